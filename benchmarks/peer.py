@@ -11,10 +11,10 @@ import numba
 import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from boosted_ukf_ros.filters import coordinates
-from boosted_ukf_ros.filters import steps as st
 from boosted_ukf_ros.filters.model import STARTED, Belief, Model, Noise, make_belief, make_model
 from boosted_ukf_ros.filters.run import run_steps
+from boosted_ukf_ros.model import coordinates
+from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.physics.motion import rk4_step, vector_at
 from boosted_ukf_ros.physics.rotations import conjugate, from_rodrigues, multiply, to_rodrigues
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, TIME, TORQUE, Array

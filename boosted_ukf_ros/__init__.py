@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .estimation.results import Estimate, Event, InputStatus, Status
+from .estimation.results.records import Estimate, Event, InputStatus, Status
 from .samples import Attitude, Gyro, Torque, WheelMomentum
 
 if TYPE_CHECKING:

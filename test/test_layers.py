@@ -15,6 +15,7 @@ LAYERS = [
     {"errors"},
     {"samples", "files"},
     {"parameters", "physics"},
+    {"model"},
     {"filters"},
     {"estimation", "prior", "simulation", "recordings"},
     {"evaluation"},

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..estimation.estimator import Estimator
 from ..estimation.parameters import FILTERS
-from ..estimation.results import Estimate
+from ..estimation.results.records import Estimate
 from ..evaluation.history import Run, run_estimator, run_with_history
 from ..evaluation.scores import estimated
 from ..parameters.definition import Values

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..estimation.results import Estimate, Status
+from ..estimation.results.records import Estimate, Status
 from ..evaluation import scores
 from ..evaluation.principal import principal_axes
 from ..evaluation.report.wording import REJECTIONS, rejected, with_sigma

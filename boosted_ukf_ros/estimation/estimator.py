@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..filters import steps as st
+from ..model import steps as st
 from ..parameters.definition import Values, resolve
 from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum
-from . import advice, readout, state_file
-from .conditioning import SaturationGuard, to_body_frame
-from .knowledge import read_knowledge
-from .learner import Learner
+from .belief import state_file
+from .belief.knowledge import read_knowledge
+from .intake.conditioning import SaturationGuard, to_body_frame
+from .intake.repeats import Repeats
+from .intake.timeline import FLUSH, INTERRUPT, Timeline
+from .learning.learner import Learner
+from .learning.signals import flagged
 from .parameters import ESTIMATOR_PARAMETERS
-from .repeats import Repeats
-from .results import Estimate, Event, InputStatus, Status
-from .signals import flagged
-from .timeline import FLUSH, INTERRUPT, Timeline
+from .results import advice, readout
+from .results.records import Estimate, Event, InputStatus, Status
 
 _BATCH = 512  # single samples are gathered up to this many
 _CHUNK = 4096  # and rows are taken at most this many at a time

@@ -11,12 +11,12 @@ from ..filters.model import chi_square_limit
 from ..filters.virtual_sensor import Evidence, disagreement
 from ..parameters.definition import resolve
 from ..samples import Array
-from . import advice, readout
+from .belief.knowledge import Knowledge, broad, read_knowledge
 from .estimator import Estimator
-from .knowledge import Knowledge, broad, read_knowledge
-from .learner import Learner
+from .learning.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
-from .results import Estimate
+from .results import advice, readout
+from .results.records import Estimate
 
 _HELD_STEPS = 1 << 20  # about 230 MB; of a longer recording, the older part is not run again
 

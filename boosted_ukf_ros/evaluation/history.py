@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..estimation.estimator import Estimator
-from ..estimation.results import Estimate, Status
+from ..estimation.results.records import Estimate, Status
 from ..files import write_text
 from ..physics.inertia import ELEMENT_NAMES
 from ..samples import TIME, Array

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimation.estimator import Estimator
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
-from ..estimation.results import Estimate, Event
+from ..estimation.results.records import Estimate, Event
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
 from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, empty_rows, present

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..estimation.conditioning import to_body_frame
+from ..estimation.intake.conditioning import to_body_frame
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
 from ..samples import ATTITUDE, SIGNALS, TIME, Array, empty_rows, present

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..estimation.results import Estimate
+from ..estimation.results.records import Estimate
 from ..samples import Array
 from .principal import principal_axes
 from .scores import sigmas_off

@@ -6,6 +6,7 @@ flies several at once. Point 0 is the mean; the rows hold offsets from it.
 
 import math
 
+from ..model.coordinates import tensor
 from ..physics.compiled import inlined, part
 from ..physics.motion import Tensor, between, rk4_step, vector_at
 from ..physics.rotations import (
@@ -19,7 +20,6 @@ from ..physics.rotations import (
     to_rodrigues,
 )
 from ..samples import Array
-from .coordinates import tensor
 from .model import ERROR, LANES, PUSH, RATE, SHAPE, STATES, Model
 
 _FACTOR, _QUATERNION = STATES, STATES + 1

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model import steps as st
+from ..model.coordinates import tensor
 from ..physics.compiled import kernel, part
 from ..physics.motion import Tensor, apply, inverse, substeps, vector_at
 from ..physics.rotations import (
@@ -18,8 +20,6 @@ from ..physics.rotations import (
     to_rodrigues,
 )
 from ..samples import Array, Mask
-from . import steps as st
-from .coordinates import tensor
 from .model import ACCEPTED, FAILURES, LANES, RESET_AT, RUN, STARTED, Belief, Model, Noise
 from .predict import (
     LANE_ROWS,

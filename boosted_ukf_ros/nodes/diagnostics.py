@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ..estimation.results import Event
+from ..estimation.results.records import Event
 from ..physics.inertia import ELEMENT_NAMES
 from ..recordings.messages import MESSAGE_TYPES
 from .backlog import Backlog

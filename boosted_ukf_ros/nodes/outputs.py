@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64MultiArray, Header
 
-from ..estimation.results import Estimate
+from ..estimation.results.records import Estimate
 from ..recordings.serialising import covariance_bytes, inertia_bytes
 from ..samples import Array
 

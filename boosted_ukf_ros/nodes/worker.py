@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..estimation.estimator import Estimator
-from ..estimation.results import Estimate, Status
+from ..estimation.results.records import Estimate, Status
 from ..recordings.messages import MessageDecoder
 from .backlog import Backlog
 from .state_file import resume

@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import inspect
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -23,8 +24,7 @@ _OPTIONS: dict[str, Any] = {
 }
 _INLINE: dict[str, Any] = _OPTIONS | {"_nrt": False, "forceinline": True}
 _PART: dict[str, Any] = _INLINE | {"no_cpython_wrapper": True}
-_PHYSICS = Path(__file__).parent
-_CONSTANTS = ("compiled.py", "model.py", "steps.py")  # no kernels, but compiled into them
+_ROOT = Path(__file__).parents[1]
 
 
 @functools.cache
@@ -34,13 +34,17 @@ def _cache_folder(package: Path) -> str | None:
     Numba watches only a kernel's own file, and would run stale code after a callee changed.
     """
     digest = hashlib.sha256()
-    callees = [_PHYSICS, package]
-    if package.name == "estimation":
-        callees.append(package.with_name("filters"))
-    for path in sorted({path for folder in callees for path in folder.glob("*.py")}):
+    sources = {*_ROOT.glob("physics/*.py"), _ROOT / "samples.py", _ROOT / "model" / "steps.py"}
+    for path in package.glob("*.py"):
         source = path.read_bytes()
-        if b"compiled import" in source or path.name in _CONSTANTS:
-            digest.update(source)
+        if b"compiled import" in source:
+            sources.add(path)
+            if re.search(rb"^from \.+model\.(?!steps)", source, re.MULTILINE):
+                sources |= {*_ROOT.glob("model/**/*.py"), *_ROOT.glob("filters/*.py")}
+    if package.name == "model":
+        sources |= {*package.glob("**/*.py")}
+    for path in sorted(sources):
+        digest.update(path.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     for root in (chosen, package / "__pycache__", Path(user_cache, "boosted_ukf_ros")):

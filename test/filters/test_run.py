@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.peer import Problem, pose, solve_with_filterpy
-from boosted_ukf_ros.filters import steps as st
 from boosted_ukf_ros.filters.model import FAILURES, STARTED, Noise, make_belief, make_model
 from boosted_ukf_ros.filters.virtual_sensor import Gaussian, inertia_part, sensor_rows, with_inertia
+from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 KINDS = ["ukf", "ekf", "enkf"]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...estimation.results import Estimate, Event, Status
+from ...estimation.results.records import Estimate, Event, Status
 from ...parameters.definition import Values
 from ...samples import Array
 from ..history import History

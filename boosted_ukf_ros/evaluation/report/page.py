@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...estimation.parameters import ESTIMATOR_PARAMETERS
-from ...estimation.results import Estimate
+from ...estimation.results.records import Estimate
 from ...files import write_text
 from ...samples import Array
 from ..history import Run

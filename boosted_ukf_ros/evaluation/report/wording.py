@@ -2,7 +2,7 @@
 
 import math
 
-from ...estimation.results import InputStatus
+from ...estimation.results.records import InputStatus
 
 REJECTIONS = ("late", "repeated", "invalid", "saturated", "outliers")
 

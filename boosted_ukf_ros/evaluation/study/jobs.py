@@ -9,7 +9,7 @@ import numpy as np
 
 from ...estimation.estimator import Estimator
 from ...estimation.refinement import refine
-from ...estimation.results import Estimate
+from ...estimation.results.records import Estimate
 from ...parameters.definition import Values
 from ...prior.training import train_prior
 from ...samples import TIME, Array

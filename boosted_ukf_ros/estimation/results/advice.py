@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..filters.virtual_sensor import Evidence, Gaussian
-from .knowledge import STATED_CLAIMS, Knowledge
-from .learner import Learner
-from .results import InputStatus
-from .timeline import Timeline
+from ...filters.virtual_sensor import Evidence, Gaussian
+from ..belief.knowledge import STATED_CLAIMS, Knowledge
+from ..intake.timeline import Timeline
+from ..learning.learner import Learner
+from .records import InputStatus
 
 _CLOCKS_APART = 1.0  # s
 _OPEN_SHAPE = 0.1  # relative sigma

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..filters import steps as st
-from ..samples import Array
+from ...model import steps as st
+from ...samples import Array
 
 _MOST_LANDMARKS = 1024
 _TOLERANCE = 1e-6  # s

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..physics.inertia import to_elements
-from ..samples import Array
+from ...physics.inertia import to_elements
+from ...samples import Array
 
 
 class Event(NamedTuple):

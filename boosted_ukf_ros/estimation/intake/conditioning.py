@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..parameters.definition import Values
-from ..physics.compiled import kernel
-from ..samples import ATTITUDE, ATTITUDE_VARIANCE, GYRO, GYRO_VARIANCE, Array
+from ...parameters.definition import Values
+from ...physics.compiled import kernel
+from ...samples import ATTITUDE, ATTITUDE_VARIANCE, GYRO, GYRO_VARIANCE, Array
 
 # For each value of `attitude.order`, the fields in which w, x, y and z really are.
 ORDERS = {"wxyz": [0, 1, 2, 3], "xyzw": [3, 0, 1, 2], "zwxy": [1, 2, 3, 0]}

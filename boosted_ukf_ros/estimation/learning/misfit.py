@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import coordinates
-from ..filters import steps as st
-from ..filters.virtual_sensor import Evidence, Gaussian
-from ..samples import Array
+from ...filters.virtual_sensor import Evidence, Gaussian
+from ...model import coordinates
+from ...model import steps as st
+from ...samples import Array
 from .balance import Balance
 from .track import Track
 

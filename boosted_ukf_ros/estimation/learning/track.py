@@ -11,11 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import coordinates
-from ..filters import steps as st
-from ..filters.model import ACCEPTED, COST, Belief, Model, Noise, make_belief, without_motion
-from ..filters.run import run_steps
-from ..filters.virtual_sensor import (
+from ...filters.model import ACCEPTED, COST, Belief, Model, Noise, make_belief, without_motion
+from ...filters.run import run_steps
+from ...filters.virtual_sensor import (
     Evidence,
     Gaussian,
     evidence_beyond,
@@ -23,9 +21,11 @@ from ..filters.virtual_sensor import (
     invert,
     with_inertia,
 )
-from ..samples import Mask
+from ...model import coordinates
+from ...model import steps as st
+from ...samples import Mask
+from ..belief.knowledge import any_body
 from .buffer import StepBuffer
-from .knowledge import any_body
 
 ANCHOR_WIDTH = 100.0  # in variance
 _WIDEST_SHAPE, _WIDEST_SCALE = 0.15, 0.4

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files import write_text
-from ..filters.virtual_sensor import Evidence
-from ..samples import Array
+from ...errors import InputError
+from ...files import write_text
+from ...filters.virtual_sensor import Evidence
+from ...samples import Array
+from ..intake.repeats import Repeats
+from ..learning.learner import Learner
+from ..learning.noise import Tuning
+from ..results.records import Event
 from .knowledge import EARLIER_CLAIM, after_change
-from .learner import Learner
-from .noise import Tuning
-from .repeats import Repeats
-from .results import Event
 
 FORMAT, VERSION = "boosted_ukf_ros state", 1
 _LARGEST_FILE = 16 << 20

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 
-from ..filters.model import Model
-from ..filters.virtual_sensor import Evidence
-from ..parameters.definition import Values
+from ...filters.model import Model
+from ...filters.virtual_sensor import Evidence
+from ...parameters.definition import Values
+from ..belief.knowledge import Knowledge
 from .challenger import Challenger, Verdict
 from .fitting import Fit
-from .knowledge import Knowledge
 from .noise import Survey, Tuning
 from .track import Track
 

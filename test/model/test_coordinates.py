@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as some
 
-from boosted_ukf_ros.filters import coordinates
+from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.physics.inertia import is_physical
 
 points = some.sampled_from([3, 6]).flatmap(

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..filters import steps as st
-from ..samples import Array, Mask
+from ...model import steps as st
+from ...samples import Array, Mask
 
 _ORDER = 4
 MOST_DIFFERENCED = 8192

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from ..filters import coordinates
-from ..filters import steps as st
-from ..filters.model import ACCEPTED, FAILURES, RECENT, REJECTED, STARTED
-from ..filters.virtual_sensor import Evidence, Gaussian, with_inertia
-from ..physics.inertia import to_matrix
-from ..samples import SIGNALS, Array
+from ...filters.model import ACCEPTED, FAILURES, RECENT, REJECTED, STARTED
+from ...filters.virtual_sensor import Evidence, Gaussian, with_inertia
+from ...model import coordinates
+from ...model import steps as st
+from ...physics.inertia import to_matrix
+from ...samples import SIGNALS, Array
+from ..belief.knowledge import STATED_CLAIMS, any_body
+from ..intake.timeline import Timeline
+from ..learning.learner import Learner
 from .advice import about_result, model_fits
-from .knowledge import STATED_CLAIMS, any_body
-from .learner import Learner
-from .results import Estimate, InputStatus, Status
-from .timeline import Timeline
+from .records import Estimate, InputStatus, Status
 
 _OBSERVED_SCALE = 0.25  # the relative sigma, from the data alone, under which it counts
 

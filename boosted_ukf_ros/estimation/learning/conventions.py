@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..samples import Array
-from .conditioning import CONJUGATE, ORDERS
+from ...samples import Array
+from ..intake.conditioning import CONJUGATE, ORDERS
 from .signals import integral, interpolate, turns
 
 _PAIRS = 200

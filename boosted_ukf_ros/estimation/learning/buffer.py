@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..filters import steps as st
-from ..samples import Array
+from ...model import steps as st
+from ...samples import Array
 
 
 class StepBuffer:

@@ -10,10 +10,10 @@ import enum
 
 import numpy as np
 
-from ..filters.model import COST, Model, chi_square_limit
-from ..filters.virtual_sensor import Evidence, Gaussian, disagreement
+from ...filters.model import COST, Model, chi_square_limit
+from ...filters.virtual_sensor import Evidence, Gaussian, disagreement
+from ..belief.knowledge import EARLIER_CLAIM, LEAST_CHANGE, Knowledge, after_change
 from .fitting import Fit
-from .knowledge import EARLIER_CLAIM, LEAST_CHANGE, Knowledge, after_change
 from .track import Checkpoint, Track, anchor_at, first_checkpoint
 
 _FEWEST_STEPS = 32

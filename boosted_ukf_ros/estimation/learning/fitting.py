@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..filters.model import ACCEPTED, COLOUR, SQUARES, WINDOWS, Noise
-from ..filters.virtual_sensor import Gaussian, invert
-from ..samples import Array
+from ...filters.model import ACCEPTED, COLOUR, SQUARES, WINDOWS, Noise
+from ...filters.virtual_sensor import Gaussian, invert
+from ...samples import Array
+from ..belief.knowledge import Knowledge
 from .balance import Balance
-from .knowledge import Knowledge
 from .noise import Survey, Tuning
 from .track import ANCHOR_WIDTH, Checkpoint, Track, anchor_at
 

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..filters import steps as st
-from ..filters.model import ACCEPTED, FAILURES, WINDOWS, Model, make_model
-from ..filters.virtual_sensor import Evidence, Gaussian, sensor_rows
-from ..parameters.definition import Values
-from ..samples import Array
+from ...filters.model import ACCEPTED, FAILURES, WINDOWS, Model, make_model
+from ...filters.virtual_sensor import Evidence, Gaussian, sensor_rows
+from ...model import steps as st
+from ...parameters.definition import Values
+from ...samples import Array
+from ..belief.knowledge import RESUMED, STATED_CLAIMS, Knowledge, after_change
+from ..results.records import Event
 from .buffer import StepBuffer
 from .challenger import Challenger, Verdict
 from .change import ChangeWatch, explain_without_change
 from .fitting import Fit, colour_of, is_stale
-from .knowledge import RESUMED, STATED_CLAIMS, Knowledge, after_change
 from .misfit import Misfit, judge
 from .noise import Survey, Tuning, stated_noise, survey
-from .results import Event
 from .signals import flagged, rate_series, varies
 from .track import Checkpoint, Track, anchor_at, first_checkpoint
 

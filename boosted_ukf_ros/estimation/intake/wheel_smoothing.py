@@ -8,8 +8,8 @@ signal stays as it is. Wheels that hold their speed are replaced by their mean.
 
 import math
 
-from ..physics.compiled import part
-from ..samples import Array
+from ...physics.compiled import part
+from ...samples import Array
 
 MOST_SAMPLES, LONGEST_SPAN = 32, 0.5  # to each side; s
 SIGMA, _SAMPLES, _STILL_MEAN, _STILL_COUNT = range(4)  # the state of an axis

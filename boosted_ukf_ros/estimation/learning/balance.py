@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..filters import coordinates
-from ..filters import steps as st
-from ..filters.virtual_sensor import Gaussian, invert
-from ..physics.inertia import to_matrix
-from ..samples import Array, Mask
+from ...filters.virtual_sensor import Gaussian, invert
+from ...model import coordinates
+from ...model import steps as st
+from ...physics.inertia import to_matrix
+from ...samples import Array, Mask
 from .signals import cross, flagged, integral, interpolate, rate_series, robust_rms
 
 _SHAPES = to_matrix(np.vstack([coordinates.IDENTITY, coordinates.BASIS]))

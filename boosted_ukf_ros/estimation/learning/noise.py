@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import steps as st
-from ..filters.model import Noise
-from ..parameters.definition import Values
-from ..samples import Array
+from ...filters.model import Noise
+from ...model import steps as st
+from ...parameters.definition import Values
+from ...samples import Array
 from .conventions import find_mismatch
 from .signals import MOST_DIFFERENCED, rate_series, series, turns, white_noise, without_spikes
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError
-from ..filters import coordinates
-from ..filters.model import chi_square_limit
-from ..filters.virtual_sensor import Evidence, Gaussian, disagreement, invert, no_evidence
-from ..parameters.definition import Values
-from ..physics.inertia import DIAGONAL, as_elements, is_physical, nearest_physical, to_elements
-from ..samples import Array
+from ...errors import InputError
+from ...filters.model import chi_square_limit
+from ...filters.virtual_sensor import Evidence, Gaussian, disagreement, invert, no_evidence
+from ...model import coordinates
+from ...parameters.definition import Values
+from ...physics.inertia import DIAGONAL, as_elements, is_physical, nearest_physical, to_elements
+from ...samples import Array
 
 STATED_CLAIMS = ("guess", "prior")
 EARLIER_CLAIM = "earlier inertia"  # the only claim after a change

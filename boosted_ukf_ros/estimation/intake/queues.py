@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..filters import steps as st
-from ..physics.compiled import part
-from ..physics.motion import vector_at
-from ..physics.rotations import add_scaled, dot
-from ..samples import Array
+from ...model import steps as st
+from ...physics.compiled import part
+from ...physics.motion import vector_at
+from ...physics.rotations import add_scaled, dot
+from ...samples import Array
 from .wheel_smoothing import smooth
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from .. import samples
-from ..filters import steps as st
-from ..parameters.definition import Values
-from ..physics.compiled import kernel, part
-from ..samples import SIGNALS, Array
+from ... import samples
+from ...model import steps as st
+from ...parameters.definition import Values
+from ...physics.compiled import kernel, part
+from ...samples import SIGNALS, Array
 from .queues import (
     ATTITUDE,
     CAPACITY,

@@ -1,0 +1,1 @@
+"""Evidence, what was known before it, and the saved state."""

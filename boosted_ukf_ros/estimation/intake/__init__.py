@@ -1,0 +1,1 @@
+"""Samples in order of arrival to steps in order of time."""

@@ -1,0 +1,1 @@
+"""Steps to evidence: the filter, the batch fits, and changes of inertia."""

@@ -1,0 +1,1 @@
+"""What users get: the estimate, the status and the warnings."""

@@ -1,0 +1,1 @@
+"""The vehicle and its sensors, as the filters see them."""
