@@ -13,8 +13,9 @@ from ..parameters.definition import Values, resolve
 from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum
 from .belief import state_file
 from .belief.knowledge import read_knowledge
-from .intake.conditioning import SaturationGuard, to_body_frame
+from .intake.conditioning import to_body_frame
 from .intake.repeats import Repeats
+from .intake.saturation import SaturationGuard
 from .intake.timeline import FLUSH, INTERRUPT, Timeline
 from .learning.learner import Learner
 from .learning.signals import flagged
@@ -152,8 +153,10 @@ class Estimator:
             self._take(rows)
 
     def _take(self, rows: Array) -> None:
-        self._saturation.remove(rows)
-        self._feed(self._timeline.advance(to_body_frame(rows, self.parameters)))
+        for part, clipped in self._saturation.remove(rows):
+            self._feed(self._timeline.advance(to_body_frame(part, self.parameters)))
+            if clipped:
+                self._saturation.count_withdrawn(self._timeline.withdraw_gyro(clipped))
 
     def _feed(self, steps: Array) -> None:
         if not len(steps):

@@ -57,6 +57,13 @@ class Timeline:
         count = _advance(self._queues, rows, self._latency, self._waits, ending, steps)
         return steps[:count]
 
+    def withdraw_gyro(self, most: int) -> int:
+        """Take back up to `most` of the newest gyro samples that still wait; return how many."""
+        count = min(most, int(self.streams["size"][GYRO]))
+        self.streams["size"][GYRO] -= count
+        self.streams["received"][GYRO] -= count
+        return count
+
     @property
     def wheel_sigma(self) -> float:
         """The noise of a wheel sample, stated or learned."""
