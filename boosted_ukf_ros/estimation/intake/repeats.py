@@ -1,5 +1,6 @@
 """Recognises data that is played again, as from a looping bag, so that it is counted once."""
 
+import bisect
 import math
 
 import numpy as np
@@ -8,15 +9,19 @@ from ...model import steps as st
 from ...samples import Array
 
 _MOST_LANDMARKS = 1024
+_HEAD = 32  # landmarks at the start that are never thinned, so that another flight shows at once
 _TOLERANCE = 1e-6  # s
-_MISSES, _MISSED_STEPS = 3, 100  # before data is taken for new; fewer may be a dropout
+_MISSES = 3  # landmarks in a row before data is taken for new; fewer may be damaged samples
+_DROPOUT = 100  # measured steps for which a sensor's samples may be missing from a repeat
+_LEAD_IN = 10.0  # s; a lap that starts earlier than this, and than its length, is on another clock
 
 
 class Repeats:
-    """Keeps a thinned list of (stamp, checksum) landmarks of the data that has been used.
+    """Keeps a thinned list of (stamp, checksum) landmarks of the measurements that were used.
 
-    After time jumps back, the steps are frozen until they pass the newest stamp used, or until the
-    landmarks show that this is other data on the same clock.
+    After time jumps back, the steps within the span of the stamps used are frozen, until the
+    landmarks show that these are other measurements. Torque and wheels decide nothing: two flights
+    can have the same commands.
     """
 
     def __init__(self) -> None:
@@ -24,7 +29,10 @@ class Repeats:
         self.span = [math.inf, -math.inf]
         self.stride = 1
         self.repeating = False
-        self._count = self._next = self._misses = 0
+        self._readings: dict[float, Array] = {}  # by stamp; a saved state has only the checksums
+        self._used = (math.inf, math.inf)  # the stamps that this lap may repeat
+        self._checked = self._agreed = -math.inf  # stamps of the last landmarks passed and matched
+        self._count = self._misses = self._contradictions = self._since_miss = 0
 
     def freeze(self, steps: Array) -> None:
         """Flag the steps that have been used before, in place."""
@@ -32,53 +40,98 @@ class Repeats:
         for index, lap in enumerate(np.split(steps, restarts)):
             if index > 0:
                 self._start_lap(lap[0, st.STAMP])
-            seen = self._count_seen(lap) if self.repeating and len(lap) else 0
-            lap[:seen, st.FLAGS] = lap[:seen, st.FLAGS].astype(int) | st.FROZEN
-            if len(lap) > seen:
-                if self.repeating:
-                    lap[seen, st.FLAGS] = int(lap[seen, st.FLAGS]) | st.BLIND
-                self.repeating = False
-                self._record(lap[seen:])
+            before, rest = np.split(lap, [np.searchsorted(lap[:, st.STAMP], self._used[0])])
+            self._record(before)
+            seen = self._count_seen(rest) if len(rest) else 0
+            rest[:seen, st.FLAGS] = rest[:seen, st.FLAGS].astype(int) | st.FROZEN
+            self.repeating |= seen > 0
+            self._record(rest[seen:])
 
     def _start_lap(self, stamp: float) -> None:
         first, last = self.span
-        self._next = self._misses = 0
-        self.repeating = first - max(last - first, 10.0) <= stamp <= last
-        if not self.repeating:
-            self._clear()
+        self.repeating, self._checked, self._agreed = False, stamp - _TOLERANCE, -math.inf
+        self._misses = self._contradictions = self._since_miss = 0
+        self._used = (first - _TOLERANCE, last + _TOLERANCE)
+        if not first - max(last - first, _LEAD_IN) <= stamp <= last:
+            self._forget_the_rest()
 
-    def _clear(self) -> None:
-        self.landmarks, self.span, self.stride, self._count = [], [math.inf, -math.inf], 1, 0
+    def _forget_the_rest(self) -> None:
+        """Keep the landmarks only as far as this lap has agreed with them."""
+        self._keep([each for each in self.landmarks if each[0] <= self._agreed])
+        self._used, self.span[1] = (math.inf, math.inf), self._agreed
+        if not self.landmarks:
+            self.span, self.stride, self._count = [math.inf, -math.inf], 1, 0
+
+    def _keep(self, landmarks: list[tuple[float, float]]) -> None:
+        self.landmarks = landmarks
+        self._readings = {t: self._readings[t] for t, _ in landmarks if t in self._readings}
 
     def _count_seen(self, lap: Array) -> int:
-        stamps, checksums = lap[:, st.STAMP], _checksums(lap)
-        while self._next < len(self.landmarks):
-            stamp, checksum = self.landmarks[self._next]
+        """How many of the first steps may be repeats."""
+        stamps, measured = lap[:, st.STAMP], np.append(0, np.cumsum(_measured(lap)))
+        counted, first = 0, bisect.bisect(self.landmarks, (self._checked, math.inf))
+        for stamp, checksum in self.landmarks[first:]:
             at = int(np.searchsorted(stamps, stamp - _TOLERANCE))
             if at == len(lap):
                 break
-            self._next += 1
-            if stamps[at] <= stamp + _TOLERANCE and checksums[at] == checksum:
-                self._misses = 0
-            elif not int(lap[at, st.FLAGS]) & st.NEW_CLOCK:
-                self._misses += 1
-            if self._misses >= max(_MISSES, _MISSED_STEPS / self.stride):
-                self._clear()
+            self._since_miss += int(measured[at] - measured[counted]) * (self._misses > 0)
+            self._checked, counted = stamp, at
+            self._compare(stamp, checksum, lap[at])
+            missing = self._misses >= _MISSES and self._since_miss >= _DROPOUT
+            if missing or self._contradictions >= _MISSES:
+                self._forget_the_rest()
                 return at
-        return int(np.searchsorted(stamps, self.span[1] + _TOLERANCE))
+        self._since_miss += int(measured[-1] - measured[counted]) * (self._misses > 0)
+        seen = int(np.searchsorted(stamps, self._used[1]))
+        if seen < len(lap):
+            self._used = (math.inf, math.inf)
+        return seen
+
+    def _compare(self, stamp: float, checksum: float, step: Array) -> None:
+        """Note whether the step matches the landmark, contradicts it, or lacks its sensor."""
+        reading, known = step[st.RATE : st.QUATERNION + 4], self._readings.get(stamp)
+        if step[st.STAMP] > stamp + _TOLERANCE:
+            same = differs = False
+        elif known is not None:
+            shared = ~np.isnan(known + reading)
+            differs = bool((known != reading)[shared].any())
+            same = bool(shared.any()) and not differs
+        elif checksum == _checksum(step) == 0.0:
+            return  # a step with no measurement has this checksum in every flight
+        else:
+            same = checksum in (_checksum(step), step[st.RATE], step[st.QUATERNION + 1])
+            differs = not (same or np.isnan(reading).any())
+        if same:
+            self._agreed, self._misses, self._contradictions, self._since_miss = stamp, 0, 0, 0
+        else:
+            self._misses, self._contradictions = self._misses + 1, self._contradictions + differs
 
     def _record(self, lap: Array) -> None:
-        self.span = [min(self.span[0], lap[0, st.STAMP]), lap[-1, st.STAMP]]
+        if not len(lap):
+            return
+        if self.repeating:
+            lap[0, st.FLAGS], self.repeating = int(lap[0, st.FLAGS]) | st.BLIND, False
+        first, last = float(lap[0, st.STAMP]), float(lap[-1, st.STAMP])
+        self.span = [min(self.span[0], first), max(self.span[1], last)]
+        self._checked = self._agreed = last
+        measured = np.flatnonzero(_measured(lap))
         at = -self._count % self.stride
-        checksums = _checksums(lap) if at < len(lap) else lap
-        while at < len(lap):
-            self.landmarks.append((float(lap[at, st.STAMP]), float(checksums[at])))
+        while at < len(measured):
+            step = lap[measured[at]]
+            bisect.insort(self.landmarks, (float(step[st.STAMP]), _checksum(step)))
+            self._readings[float(step[st.STAMP])] = step[st.RATE : st.QUATERNION + 4].copy()
             if len(self.landmarks) > _MOST_LANDMARKS:
-                self.landmarks, self.stride = self.landmarks[::2], 2 * self.stride
-            at += self.stride
-        self._count += len(lap)
+                self._keep(self.landmarks[:_HEAD] + self.landmarks[_HEAD::2])
+                self.stride *= 2
+            at += self.stride - (self._count + at) % self.stride
+        self._count += len(measured)
 
 
-def _checksums(steps: Array) -> Array:
-    values = np.nan_to_num(steps[:, [st.RATE, st.QUATERNION + 1]])
-    return np.asarray(values[:, 0] + values[:, 1])
+def _measured(steps: Array) -> Array:
+    return np.asarray(~(np.isnan(steps[:, st.RATE]) & np.isnan(steps[:, st.QUATERNION])))
+
+
+def _checksum(step: Array) -> float:
+    """The x of the rate plus the x of the quaternion, each 0 if absent. State files hold it."""
+    rate, turn = float(step[st.RATE]), float(step[st.QUATERNION + 1])
+    return (0.0 if math.isnan(rate) else rate) + (0.0 if math.isnan(turn) else turn)
