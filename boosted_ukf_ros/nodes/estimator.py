@@ -1,7 +1,8 @@
 """The estimator node.
 
-Three threads share the work, so that a second pass holds up neither input nor diagnostics: the
-intake empties the subscriptions, the worker runs the filter, and the main one serves the rest.
+Four threads share the work, so that a fit holds up neither input, outputs nor diagnostics: the
+intake empties the subscriptions, the worker runs the filter and publishes, the cadence publishes
+while the worker is busy, and the main one serves the rest.
 """
 
 from collections.abc import Callable

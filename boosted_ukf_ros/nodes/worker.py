@@ -14,6 +14,7 @@ from ..estimation.estimator import Estimator
 from ..estimation.results.records import Estimate, Status
 from ..recordings.messages import MessageDecoder
 from .backlog import Backlog
+from .cadence import Cadence
 from .state_file import resume
 
 _LONGEST_WAIT = 0.1
@@ -60,8 +61,20 @@ class Worker:
         self.snapshot = self._take_snapshot()
 
     def run(self) -> None:
-        """Work until `stop`; then use what is left, publish and save."""
+        """Work until `stop`; then use what is left, publish and save.
+
+        While the estimator is busy, another thread publishes the latest snapshot.
+        """
         period = 1 / self._values["publish.rate"]
+        cadence = Cadence(lambda: self._publish(self.snapshot), period)
+        with cadence.kept():
+            self._work(cadence, period)
+            self._flush()
+        self._publish(self._refresh())
+        if self.state_path:
+            self.save()
+
+    def _work(self, cadence: Cadence, period: float) -> None:
         publish_at = save_at = time.monotonic()
         while not self._stopping or len(self.backlog):
             self._feed(min(_LONGEST_WAIT, publish_at - time.monotonic()))
@@ -71,16 +84,13 @@ class Worker:
                 self._flush()
             if now >= publish_at:
                 publish_at = max(publish_at + period, now)
-                self._publish(self._refresh())
+                self._refresh()
+                cadence.publish()
             elif now >= self._snapshot_at + 1:  # diagnostics stay fresh at a low publishing rate
                 self._refresh()
             if self.state_path and self._unsaved and now >= save_at:
                 save_at = now + self._values["state.interval"]
                 self._save_or_report()
-        self._flush()
-        self._publish(self._refresh())
-        if self.state_path:
-            self.save()
 
     def stop(self) -> None:
         """Make `run` return."""
