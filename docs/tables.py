@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
-from boosted_ukf_ros.evaluation.training import TRAIN_PARAMETERS
 from boosted_ukf_ros.files import write_text
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from boosted_ukf_ros.parameters.definition import Parameter
+from boosted_ukf_ros.prior.pipeline import TRAIN_PARAMETERS
 from boosted_ukf_ros.simulation.parameters import SIMULATOR_PARAMETERS
 
 PAGE = Path(__file__).with_name("reference.md")

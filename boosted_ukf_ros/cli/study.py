@@ -9,9 +9,9 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..evaluation.study.bench import Bench
 from ..evaluation.study.parts import PARTS, run_study
 from ..evaluation.study.runner import Runner, workers
-from ..evaluation.training import TRAIN_PARAMETERS
 from ..parameters.definition import Parameter, Values, resolve
 from ..parameters.flags import add_parameter_options
+from ..prior.pipeline import TRAIN_PARAMETERS
 from ..prior.training import require_torch
 from .options import given_parameters, warn
 from .progress import stage_bars

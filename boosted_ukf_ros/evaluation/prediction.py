@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.estimator import Estimator
+from ..estimation.intake.conditioning import as_fused
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
 from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, empty_rows, present
-from .signals import as_fused
 from .stretch import FEWEST_SAMPLES, Stretch, is_driven, predict_stretch
 from .survey import Survey
 

@@ -1,26 +1,11 @@
-"""Rows as the estimator sees them, for code that flies a body through a recording itself."""
+"""The attitude in rows, for code that flies a body through a recording itself."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..estimation.intake.conditioning import to_body_frame
-from ..parameters.definition import Values
 from ..prior.tumble import signal_of
-from ..samples import ATTITUDE, SIGNALS, TIME, Array, empty_rows, present
-
-
-def as_fused(rows: Array, parameters: Values) -> Array:
-    """Put the samples into the body frame, and take each signal's latency from its stamps."""
-    parts = [to_body_frame(rows, parameters)]
-    for name, signal in SIGNALS.items():
-        if latency := parameters[f"{name}.latency"]:
-            held = parts[0][present(parts[0], signal)]
-            moved = empty_rows(len(held))
-            moved[:, TIME], moved[:, signal] = held[:, TIME] - latency, held[:, signal]
-            parts[0][:, signal] = np.nan
-            parts.append(moved)
-    return np.concatenate(parts)
+from ..samples import ATTITUDE, TIME, Array
 
 
 def attitudes_of(rows: Array) -> tuple[Array, Rotation]:

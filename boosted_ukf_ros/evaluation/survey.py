@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimation.intake.conditioning import as_fused
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
 from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, empty_rows, present
-from .signals import as_fused, attitude_rates
+from .signals import attitude_rates
 
 _BINS = 400
 _FEWEST_GYRO = 0.5

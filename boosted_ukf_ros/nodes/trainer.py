@@ -3,7 +3,7 @@
 import math
 import time
 
-from ..evaluation.training import TRAIN_PARAMETERS, train_to_file
+from ..prior.pipeline import TRAIN_PARAMETERS, train_to_file
 from .shell import Shell, run_node
 
 _PROGRESS_PERIOD = 2.0

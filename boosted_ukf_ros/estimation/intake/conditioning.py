@@ -3,7 +3,17 @@
 import numpy as np
 
 from ...parameters.definition import Values
-from ...samples import ATTITUDE, ATTITUDE_VARIANCE, GYRO, GYRO_VARIANCE, Array
+from ...samples import (
+    ATTITUDE,
+    ATTITUDE_VARIANCE,
+    GYRO,
+    GYRO_VARIANCE,
+    SIGNALS,
+    TIME,
+    Array,
+    empty_rows,
+    present,
+)
 
 # For each value of `attitude.order`, the fields in which w, x, y and z really are.
 ORDERS = {"wxyz": [0, 1, 2, 3], "xyzw": [3, 0, 1, 2], "zwxy": [1, 2, 3, 0]}
@@ -32,6 +42,19 @@ def to_body_frame(rows: Array, parameters: Values) -> Array:
         if (convention != np.eye(4)).any():
             _transform(rows, ATTITUDE, convention)
     return rows
+
+
+def as_fused(rows: Array, parameters: Values) -> Array:
+    """Put the samples into the body frame, and take each signal's latency from its stamps."""
+    parts = [to_body_frame(rows, parameters)]
+    for name, signal in SIGNALS.items():
+        if latency := parameters[f"{name}.latency"]:
+            held = parts[0][present(parts[0], signal)]
+            moved = empty_rows(len(held))
+            moved[:, TIME], moved[:, signal] = held[:, TIME] - latency, held[:, signal]
+            parts[0][:, signal] = np.nan
+            parts.append(moved)
+    return np.concatenate(parts)
 
 
 def _mounting(rpy: list[float]) -> tuple[Array, Array]:

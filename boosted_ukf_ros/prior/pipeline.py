@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..estimation.intake.conditioning import as_fused
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..files import write_text
 from ..parameters.definition import Parameter, Values, resolve
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
-from ..prior.design import Design
-from ..prior.moments import effective_size
-from ..prior.parameters import EXAMPLE_DESIGN, TRAINER_PARAMETERS
-from ..prior.progress import Progress
-from ..prior.training import TrainedPrior, require_torch, train_prior
-from ..prior.tumble import signal_of, step_turns
 from ..recordings.opening import Recording, open_recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
 from ..samples import GYRO, Array
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario
-from .signals import as_fused
+from .design import Design
+from .moments import effective_size
+from .parameters import EXAMPLE_DESIGN, TRAINER_PARAMETERS
+from .progress import Progress
+from .training import TrainedPrior, require_torch, train_prior
+from .tumble import signal_of, step_turns
 
 _MOST_ROWS = 500_000
 _SIMULATOR = {each.name: each for each in SIMULATOR_PARAMETERS}
