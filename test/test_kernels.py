@@ -20,7 +20,7 @@ def compiled_functions():
 
 
 def test_no_kernel_calls_isfinite():
-    """Numba computes it from x - x, which fast-math folds to 0. Write abs(x) < math.inf."""
+    """Numba computes it from x - x, which fast-math can fold to 0. Write abs(x) < math.inf."""
     names = {
         function.name: {getattr(n, "attr", getattr(n, "id", "")) for n in ast.walk(function)}
         for function in compiled_functions()

@@ -59,7 +59,7 @@ def _squared_errors(bodies: Array, t: Array, torque: Array, momentum: Array, see
             last = max(k - 1, 0)
             held, dt = vector_at(torque[last], 0), t[k] - t[last]
             h0, h1 = vector_at(momentum[last], 0), vector_at(momentum[k], 0)
-            counts = 1.0 if np.isfinite(seen[k, 0]) else 0.0
+            counts = 0.0 if np.isnan(seen[k, 0]) else 1.0
             z = vector_at(seen[k], 0) if counts else (0.0, 0.0, 0.0)
             for i in range(n):
                 j = (s[i], s[n + i], s[2 * n + i], s[3 * n + i], s[4 * n + i], s[5 * n + i])

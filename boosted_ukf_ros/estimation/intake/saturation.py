@@ -22,6 +22,8 @@ from ...physics.compiled import kernel, part
 from ...samples import GYRO, Array
 
 _FLAT = 5  # repeats that make a flat top; a smooth peak between two readings gives one
+_COARSE = 0.01  # repeats a reading, away from the extremes, above which flat tops come by chance
+_FLAT_IF_COARSE = 16  # repeats; at 1 in 3 for each, once in some days at 100 Hz
 _MEMORY = 32  # readings, over which the noise and the extremes are taken
 _ROUGH = 0.25  # share of zigzags above which noise exceeds about 1.5 steps; white noise gives 0.7
 _BEYOND_ROUNDING = 2.5  # steps of the resolution; rounding alone bends a line by 2 at most
@@ -46,6 +48,7 @@ _AXIS = np.dtype(
 _SENSOR = np.dtype(
     [
         ("readings", np.int64),  # that differ from the one before
+        ("ties", np.int64),  # repeats of an axis that was not at its extreme
         ("step", float),  # the smallest first difference
         ("grain", float),  # the smallest first or second difference
         ("count", np.int64),
@@ -87,6 +90,11 @@ class SaturationGuard:
 
 
 @part
+def _is_coarse(sensor: Any) -> bool:
+    return bool(sensor.ties > _COARSE * sensor.readings)
+
+
+@part
 def _follow(axis: Any, sensor: Any, value: float) -> None:
     """Take an axis's part of a reading that differs from the one before."""
     change = value - axis.value if sensor.readings else 0.0
@@ -99,9 +107,11 @@ def _follow(axis: Any, sensor: Any, value: float) -> None:
         if abs(bend) > _FLOAT32 * abs(value):
             sensor.grain = min(sensor.grain, abs(bend))
         shortfall = abs(axis.change) - abs(change)
-        axis.cut_short = change * axis.change > 0.0 and shortfall > _BEYOND_ROUNDING * sensor.grain
+        usual = max(sensor.grain, abs(axis.bend))
+        axis.cut_short = change * axis.change > 0.0 and shortfall > _BEYOND_ROUNDING * usual
         size = min(abs(bend), abs(axis.bend))
-        zigzag = bend * axis.bend < 0.0 and size > _BEYOND_ROUNDING * sensor.step
+        resolution = sensor.step if _is_coarse(sensor) else sensor.grain
+        zigzag = bend * axis.bend < 0.0 and size > _BEYOND_ROUNDING * resolution
         axis.moves += 1
         axis.rough += (zigzag - axis.rough) / min(max(axis.moves, 2 * _FLAT), _MEMORY)
         axis.repeats = axis.passed = 0
@@ -121,9 +131,9 @@ def _is_high(axes: Any, k: int) -> bool:
 
 
 @part
-def _is_clipped(axes: Any, k: int) -> bool:
+def _is_clipped(axes: Any, sensor: Any, k: int) -> bool:
     axis = axes[k]
-    if axis.repeats < _FLAT:
+    if axis.repeats < (_FLAT_IF_COARSE if _is_coarse(sensor) else _FLAT):
         return False
     # An axis that has hardly left its limit has not shown its own noise.
     shown = axis.moves >= _MEMORY
@@ -146,7 +156,7 @@ def _find_limits(axes: Any, sensor: Any) -> int:
                 sensor.count, sensor.presumed = sensor.count - sensor.presumed, 0
                 for other in range(3):
                     axes[other].limits[0] = axes[other].limits[1] = math.inf
-        elif still or _is_clipped(axes, k):
+        elif still or _is_clipped(axes, sensor, k):
             axis.limits[side], sensor.presumed = size, 0
             passed, axis.passed = max(passed, axis.passed), 0
     sensor.presumed += still
@@ -164,6 +174,8 @@ def _remove(rows: Array, stated: float, axes: Any, sensors: Any) -> tuple[int, i
         if x != axes[0].value or y != axes[1].value or z != axes[2].value or not sensor.readings:
             for k in range(3):
                 _follow(axes[k], sensor, rows[i, _X + k])
+            for k in range(3):
+                sensor.ties += axes[k].repeats == 1 and not _is_high(axes, k)
             sensor.readings += 1
         presumed = sensor.presumed
         passed = _find_limits(axes, sensor)

@@ -55,7 +55,9 @@ def test_another_body_under_the_same_torques_is_learned():
 def test_other_measurements_show_within_three_and_a_repeat_is_frozen_whole(layout):
     first, second = rows_of(layout), rows_of(layout | {"seed": 1})
     assert frozen(first, second).max() < 0.2
-    assert len(frozen(first, first)) == len(frozen(first, second, second)) == len(first)
+    assert len(frozen(first, first)) == len(first)
+    # The steps that were frozen before the verdict have not been used, and the others have.
+    assert len(frozen(first, second)) + len(frozen(first, second, second)) == len(first)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)

@@ -81,7 +81,6 @@ def test_a_clipped_gyro_is_no_worse_than_none(case):
     assert gyro.received == present(rows, GYRO).sum()
     rows[:, GYRO] = np.nan
     without = outcome(fed(rows), flight)
-    print(case, result.error, without.error, result.sigmas, result.estimate.sigma.max() / without.estimate.sigma.max())
     result.assert_within(max(2 * without.error, 5e-4))
     assert result.estimate.sigma.max() < 1.1 * without.estimate.sigma.max()
     assert not result.events and "saturated" in result.warnings
@@ -90,7 +89,8 @@ def test_a_clipped_gyro_is_no_worse_than_none(case):
 @pytest.mark.parametrize("case", UNCLIPPED)
 def test_a_coarse_or_noise_free_gyro_is_not_clipped(case):
     changes, step = UNCLIPPED[case]
-    assert removed(rounded(scenario(changes).rows(), step)) == 0
+    for seed in range(4):
+        assert removed(rounded(scenario(changes | {"seed": seed}).rows(), step)) == 0
 
 
 def test_a_driver_that_repeats_its_readings_neither_hides_nor_feigns_clipping():
