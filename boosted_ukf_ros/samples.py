@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import InputError
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Vector = Sequence[float] | Array
@@ -65,6 +67,14 @@ Sample = Gyro | Attitude | Torque | WheelMomentum
 def empty_rows(count: int) -> Array:
     """Return `count` rows that hold no sample."""
     return np.full((count, ROW_WIDTH), np.nan)
+
+
+def checked_rows(rows: Array) -> Array:
+    """Return a user's block as an array of rows, or raise InputError."""
+    rows = np.asarray(rows, dtype=float)
+    if rows.ndim != 2 or rows.shape[1] != ROW_WIDTH:
+        raise InputError(f"rows must have the shape (n, {ROW_WIDTH}), not {rows.shape}")
+    return rows
 
 
 def present(rows: Array, signal: slice) -> Mask:

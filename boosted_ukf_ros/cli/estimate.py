@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimation.estimator import Estimator
+from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import FILTERS
 from ..estimation.results.records import Estimate
 from ..evaluation.history import Run, run_estimator, run_with_history
@@ -103,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
             _write_report(args, estimate, online, recordings, {**parameters, **node_values}, truth)
         _write_history(args, estimate, online, recordings[0], first.first_time, node_values)
     if args.write_prior:
-        _write_prior(args.write_prior, estimate, recordings)
+        _write_prior(args.write_prior, estimate, recordings, parameters)
 
     outcome = (_shifted(estimate, first.first_time), status, recordings, compared, truth)
     print(
@@ -253,12 +254,16 @@ def _write_history(
         write_estimates(args.write_bag, points, *body)
 
 
-def _write_prior(path: Path, estimate: Estimate, recordings: list[Recording]) -> None:
+def _write_prior(
+    path: Path, estimate: Estimate, recordings: list[Recording], parameters: Values
+) -> None:
     if not (estimate.model_fits and estimate.scale_observed):
         doubt = "its size was not measured" if estimate.model_fits else "the model did not fit"
         warn(f"The prior in {path} is weak: {doubt}.")
     chosen = estimated(estimate.covariance)
     made_by = printable(f"estimate of {', '.join(each.name for each in recordings)}")
+    inherited = parameters["prior.made_by"] if parameters["filter"] == "boosted_ukf" else ""
+    made_by = signed(made_by, [Watched(each, "Marking") for each in recordings], inherited)
     write_prior(
         path, estimate.elements[chosen], estimate.covariance[np.ix_(chosen, chosen)], made_by
     )

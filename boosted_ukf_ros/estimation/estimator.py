@@ -10,10 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..model import steps as st
 from ..parameters.definition import Values, resolve
-from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum
+from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum, checked_rows
 from .belief import state_file
 from .belief.knowledge import read_knowledge
 from .intake.conditioning import to_body_frame
+from .intake.overlaps import PRIOR_WARNING, PriorWatch, set_prior_aside
 from .intake.repeats import Repeats
 from .intake.saturation import SaturationGuard
 from .intake.timeline import FLUSH, INTERRUPT, Timeline
@@ -57,6 +58,8 @@ class Estimator:
         self._timeline = Timeline(self.parameters)
         self._saturation = SaturationGuard(self.parameters)
         self._repeats = Repeats()
+        has_prior = "prior" in self._learner.knowledge.claims
+        self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
         self._waiting: list[float] = []
         self._first: float | None = None
         self._elapsed = 0.0  # before the first step, in a run that was resumed
@@ -86,9 +89,7 @@ class Estimator:
 
     def add_rows(self, rows: Array) -> None:
         """Take samples in bulk, laid out as `boosted_ukf_ros.samples` describes."""
-        rows = np.asarray(rows, dtype=float)
-        if rows.ndim != 2 or rows.shape[1] != ROW_WIDTH:
-            raise InputError(f"rows must have the shape (n, {ROW_WIDTH}), not {rows.shape}")
+        rows = checked_rows(rows)
         self._catch_up()
         for first in range(0, len(rows), _CHUNK):
             self._take(rows[first : first + _CHUNK].copy())
@@ -121,14 +122,17 @@ class Estimator:
     def save(self, path: str | Path) -> None:
         """Write what has been learned, atomically."""
         self._catch_up()
-        state_file.save(path, self._learner, self._repeats)
+        state_file.save(path, self._learner, self._repeats, self._prior_watch.saved())
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
         learner, repeats = Learner(self.parameters, read_knowledge(self.parameters)), Repeats()
-        elapsed = state_file.load(path, learner, repeats)
+        elapsed, measurements = state_file.load(path, learner, repeats)
         self.reset()
         self._learner, self._repeats, self._elapsed = learner, repeats, elapsed
+        self._prior_watch.resume(measurements)
+        if self._prior_watch.noticed:
+            set_prior_aside(learner.knowledge.claims)
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that no sample waits for that."""
@@ -141,7 +145,8 @@ class Estimator:
         return readout.input_status(self._learner, self._timeline, self._saturation.count)
 
     def _warnings_about_data(self) -> list[str]:
-        return advice.about_data(self._learner, self._timeline, self._inputs())
+        warnings = advice.about_data(self._learner, self._timeline, self._inputs())
+        return [PRIOR_WARNING, *warnings] if self._prior_watch.noticed else warnings
 
     def _end(self, ending: int) -> None:
         self._catch_up()
@@ -153,6 +158,12 @@ class Estimator:
             self._take(rows)
 
     def _take(self, rows: Array) -> None:
+        if (at := self._prior_watch.find(rows)) is not None:
+            self._order(rows[:at])
+            set_prior_aside(self._learner.knowledge.claims)
+        self._order(rows[at:])
+
+    def _order(self, rows: Array) -> None:
         for part, clipped in self._saturation.remove(rows):
             self._feed(self._timeline.advance(to_body_frame(part, self.parameters)))
             if clipped:

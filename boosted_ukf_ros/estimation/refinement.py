@@ -13,6 +13,7 @@ from ..parameters.definition import resolve
 from ..samples import Array
 from .belief.knowledge import Knowledge, broad, read_knowledge
 from .estimator import Estimator
+from .intake.overlaps import Overlaps, set_prior_aside
 from .learning.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
 from .results import advice, readout
@@ -28,20 +29,29 @@ def refine(
 
     The second passes are repeated over all of each recording, which is Gauss-Newton on its whole
     likelihood. Each recording has its own motion, gyro bias and noise. If the inertia changes in
-    one, the answer is the inertia after the last change.
+    one, the answer is the inertia after the last change. Measurements that several recordings
+    hold count once.
     """
     if not recordings:
         raise InputError("there is no recording to refine")
     settings = resolve(ESTIMATOR_PARAMETERS, parameters) | {"replay.enabled": True}
     settings["replay.steps"] = max(settings["replay.steps"], _HELD_STEPS)
-    estimators = [_fit(blocks, settings) for blocks in recordings]
-    return estimators[0].estimate() if len(estimators) == 1 else _together(estimators)
+    if len(recordings) == 1:
+        return _fit(recordings[0], settings).estimate()
+    overlaps = Overlaps()
+    fits = {n: _fit(overlaps.new_rows(blocks), settings) for n, blocks in enumerate(recordings, 1)}
+    fits = {number: fit for number, fit in fits.items() if number not in overlaps.copies}
+    estimate = fits[1].estimate() if len(fits) == 1 else _together(fits)
+    return replace(estimate, warnings=(*overlaps.warnings, *estimate.warnings))
 
 
-def _fit(blocks: Iterable[Array], parameters: Mapping[str, Any]) -> Estimator:
+def _fit(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estimator:
     estimator = Estimator(parameters)
     for rows in blocks:
-        estimator.add_rows(rows)
+        if rows is None:
+            estimator.interrupt()
+        else:
+            estimator.add_rows(rows)
     estimator.flush()
     estimator._learner.refit()
     return estimator
@@ -60,10 +70,13 @@ def _pooled(learners: list[Learner]) -> tuple[Evidence, float]:
     return total.discounted(factor), factor
 
 
-def _together(estimators: list[Estimator]) -> Estimate:
+def _together(fits: dict[int, Estimator]) -> Estimate:
+    estimators = list(fits.values())
     learners = [each._learner for each in estimators]
     parameters = estimators[0].parameters
     knowledge = read_knowledge(parameters)
+    if any(each._prior_watch.noticed for each in estimators):
+        set_prior_aside(knowledge.claims)
     # A recording that leaves part of the inertia open is linearised where the others put it.
     joint = knowledge.combine(_pooled(learners)[0])[0]
     for learner in learners:
@@ -75,7 +88,7 @@ def _together(estimators: list[Estimator]) -> Estimate:
     observed = driven and readout.knows_scale(data)
     inertia, covariance = readout.in_elements(posterior, driven * parameters["torque.scale_sigma"])
     warnings = [*knowledge.warnings]
-    for number, each in enumerate(estimators, 1):
+    for number, each in fits.items():
         warnings += [f"Recording {number}: {text}" for text in each._warnings_about_data()]
     if factor > 1:
         warnings.append(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimation.intake.conditioning import as_fused
+from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..files import write_text
 from ..parameters.definition import Parameter, Values, resolve
@@ -17,7 +18,7 @@ from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ..recordings.opening import Recording, open_recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
-from ..samples import GYRO, Array
+from ..samples import ATTITUDE, GYRO, TIME, Array
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario
 from .design import Design
@@ -88,6 +89,9 @@ def train_to_file(
         f"train: {values['weights']} weights and flow matching, from {source}; "
         f"design {design} with relative sigma {values['design.sigma']}; seed {values['seed']}"
     )
+    if recording and rows is not None and prior.fit:
+        end = signal_of(rows, GYRO)[0][0] + prior.fit.tumble.t[-1] + values["gyro.latency"]
+        made_by = signed(made_by, [_gyro_until(recording, end)])
     names = ELEMENT_NAMES if len(prior.mean) == 6 else [ELEMENT_NAMES[i] for i in DIAGONAL]
     _write_table(paths[1], dict(zip(names, prior.samples.T, strict=True)))
     _write_table(paths[2], dict(zip(names, prior.candidates.T, strict=True)) | _weights(prior))
@@ -166,6 +170,16 @@ def _read(recording: Recording, values: Values) -> Array:
         if turned > 1.1 * values["tumble.max_turn"] or sum(map(len, blocks)) > _MOST_ROWS:
             break
     return np.concatenate(blocks)
+
+
+def _gyro_until(recording: Recording, end: float) -> Iterator[Array]:
+    """The measurements that training has used, as they were recorded."""
+    for rows in recording.blocks():
+        used = rows[rows[:, TIME] <= end]
+        if not len(used) and len(signal_of(rows, GYRO)[0]):
+            return
+        used[:, ATTITUDE] = np.nan
+        yield used
 
 
 def _weights(prior: TrainedPrior) -> dict[str, Array]:

@@ -23,7 +23,7 @@ FORMAT, VERSION = "boosted_ukf_ros state", 1
 _LARGEST_FILE = 16 << 20
 
 
-def save(path: str | Path, learner: Learner, repeats: Repeats) -> None:
+def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str) -> None:
     """Write the state atomically."""
     earlier = learner.knowledge.claims.get(EARLIER_CLAIM)
     state = {
@@ -37,13 +37,14 @@ def save(path: str | Path, learner: Learner, repeats: Repeats) -> None:
         "landmarks": repeats.landmarks,
         "landmark_stride": repeats.stride,
         "stamps": repeats.span if repeats.landmarks else None,
+        "measurements": measurements,
     }
     whole = {"format": FORMAT, "version": VERSION, "sha256": _digest(state), "state": state}
     write_text(path, json.dumps(whole) + "\n")
 
 
-def load(path: str | Path, learner: Learner, repeats: Repeats) -> float:
-    """Put a saved state into a new learner, and return the seconds of data that it covers."""
+def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
+    """Put a saved state into a new learner, and return its data's seconds and fingerprint."""
     try:
         with open(path, "rb") as file:
             whole = json.loads(file.read(_LARGEST_FILE))
@@ -64,7 +65,7 @@ def load(path: str | Path, learner: Learner, repeats: Repeats) -> float:
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         cause = error if isinstance(error, ValueError) else "it is not laid out as a state file"
         raise InputError(f"state file {path} is damaged: {cause}") from error
-    return learner.elapsed
+    return learner.elapsed, str(whole["state"].get("measurements", ""))
 
 
 def _digest(state: Any) -> str:
