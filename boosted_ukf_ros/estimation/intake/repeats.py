@@ -1,6 +1,7 @@
 """Recognises data that is played again, as from a looping bag, so that it is counted once."""
 
 import bisect
+import copy
 import math
 
 import numpy as np
@@ -14,6 +15,8 @@ _TOLERANCE = 1e-6  # s
 _MISSES = 3  # landmarks in a row before data is taken for new; fewer may be damaged samples
 _DROPOUT = 100  # measured steps for which a sensor's samples may be missing from a repeat
 _LEAD_IN = 10.0  # s; a lap that starts earlier than this, and than its length, is on another clock
+_MOST_FLIGHTS = 8  # earlier flights that are known again, as in a looping list of bags
+_NO_STAMPS = (math.inf, math.inf)
 
 
 class Repeats:
@@ -30,7 +33,8 @@ class Repeats:
         self.stride = 1
         self.repeating = False
         self._readings: dict[float, Array] = {}  # by stamp; a saved state has only the checksums
-        self._used = (math.inf, math.inf)  # the stamps that this lap may repeat
+        self._earlier: list[Repeats] = []  # other flights, which are not saved
+        self._used = _NO_STAMPS  # the stamps that this lap may repeat
         self._checked = self._agreed = -math.inf  # stamps of the last landmarks passed and matched
         self._count = self._misses = self._contradictions = self._since_miss = 0
 
@@ -40,25 +44,54 @@ class Repeats:
         for index, lap in enumerate(np.split(steps, restarts)):
             if index > 0:
                 self._start_lap(lap[0, st.STAMP])
-            before, rest = np.split(lap, [np.searchsorted(lap[:, st.STAMP], self._used[0])])
-            self._record(before)
-            seen = self._count_seen(rest) if len(rest) else 0
-            rest[:seen, st.FLAGS] = rest[:seen, st.FLAGS].astype(int) | st.FROZEN
-            self.repeating |= seen > 0
-            self._record(rest[seen:])
+            if len(lap):
+                self._freeze_lap(lap)
+
+    def _freeze_lap(self, lap: Array) -> None:
+        frozen = np.zeros(len(lap), dtype=bool)
+        for flight in self._earlier:
+            frozen[flight._seen(lap)[0]] = True
+        self._record(lap[: np.searchsorted(lap[:, st.STAMP], self._used[0])])
+        seen, parted = self._seen(lap)
+        if parted:
+            self._forget_the_rest()
+        self._record(lap[seen.stop :])
+        frozen[seen] = True
+        if self.repeating or frozen.any():
+            thawed = np.append(self.repeating, frozen[:-1]) & ~frozen
+            flags = st.FROZEN * frozen | st.BLIND * thawed
+            lap[:, st.FLAGS], self.repeating = (
+                lap[:, st.FLAGS].astype(int) | flags,
+                bool(frozen[-1]),
+            )
 
     def _start_lap(self, stamp: float) -> None:
+        self.repeating, self._earlier = False, self._earlier[-_MOST_FLIGHTS:]
+        for flight in (self, *self._earlier):
+            flight._used = (flight._first_used(stamp) - _TOLERANCE, flight.span[1] + _TOLERANCE)
+            flight._checked, flight._agreed = stamp - _TOLERANCE, -math.inf
+            flight._misses = flight._contradictions = flight._since_miss = 0
         first, last = self.span
-        self.repeating, self._checked, self._agreed = False, stamp - _TOLERANCE, -math.inf
-        self._misses = self._contradictions = self._since_miss = 0
-        self._used = (first - _TOLERANCE, last + _TOLERANCE)
         if not first - max(last - first, _LEAD_IN) <= stamp <= last:
             self._forget_the_rest()
 
+    def _first_used(self, stamp: float) -> float:
+        """Where a lap from `stamp` meets the data used, which it does not in a hole of the span."""
+        stamps = np.array([t for t, _ in self.landmarks])
+        at = int(np.searchsorted(stamps, stamp))
+        if not 0 < at < len(stamps):
+            return self.span[0]
+        usual = _MISSES * float(np.median(np.diff(stamps)))
+        return float(stamps[at]) if stamps[at] - stamp > max(usual, _LEAD_IN) else self.span[0]
+
     def _forget_the_rest(self) -> None:
-        """Keep the landmarks only as far as this lap has agreed with them."""
+        """Keep the landmarks as far as this lap has agreed, and all as an earlier flight."""
+        if self.landmarks:
+            flight = copy.copy(self)
+            flight._earlier = []
+            self._earlier.append(flight)
         self._keep([each for each in self.landmarks if each[0] <= self._agreed])
-        self._used, self.span[1] = (math.inf, math.inf), self._agreed
+        self._used, self.span = _NO_STAMPS, [self.span[0], self._agreed]
         if not self.landmarks:
             self.span, self.stride, self._count = [math.inf, -math.inf], 1, 0
 
@@ -66,8 +99,17 @@ class Repeats:
         self.landmarks = landmarks
         self._readings = {t: self._readings[t] for t, _ in landmarks if t in self._readings}
 
-    def _count_seen(self, lap: Array) -> int:
-        """How many of the first steps may be repeats."""
+    def _seen(self, lap: Array) -> tuple[slice, bool]:
+        """The steps that may be repeats, and whether other measurements have ended them."""
+        start = int(np.searchsorted(lap[:, st.STAMP], self._used[0]))
+        if start == len(lap):
+            return slice(start, start), False
+        count, parted = self._count_seen(lap[start:])
+        if start + count < len(lap):
+            self._used = _NO_STAMPS
+        return slice(start, start + count), parted
+
+    def _count_seen(self, lap: Array) -> tuple[int, bool]:
         stamps, measured = lap[:, st.STAMP], np.append(0, np.cumsum(_measured(lap)))
         counted, first = 0, bisect.bisect(self.landmarks, (self._checked, math.inf))
         for stamp, checksum in self.landmarks[first:]:
@@ -79,13 +121,9 @@ class Repeats:
             self._compare(stamp, checksum, lap[at])
             missing = self._misses >= _MISSES and self._since_miss >= _DROPOUT
             if missing or self._contradictions >= _MISSES:
-                self._forget_the_rest()
-                return at
+                return at, True
         self._since_miss += int(measured[-1] - measured[counted]) * (self._misses > 0)
-        seen = int(np.searchsorted(stamps, self._used[1]))
-        if seen < len(lap):
-            self._used = (math.inf, math.inf)
-        return seen
+        return int(np.searchsorted(stamps, self._used[1])), False
 
     def _compare(self, stamp: float, checksum: float, step: Array) -> None:
         """Note whether the step matches the landmark, contradicts it, or lacks its sensor."""
@@ -109,8 +147,6 @@ class Repeats:
     def _record(self, lap: Array) -> None:
         if not len(lap):
             return
-        if self.repeating:
-            lap[0, st.FLAGS], self.repeating = int(lap[0, st.FLAGS]) | st.BLIND, False
         first, last = float(lap[0, st.STAMP]), float(lap[-1, st.STAMP])
         self.span = [min(self.span[0], first), max(self.span[1], last)]
         self._checked = self._agreed = last

@@ -56,8 +56,7 @@ def test_other_measurements_show_within_three_and_a_repeat_is_frozen_whole(layou
     first, second = rows_of(layout), rows_of(layout | {"seed": 1})
     assert frozen(first, second).max() < 0.2
     assert len(frozen(first, first)) == len(first)
-    # The steps that were frozen before the verdict have not been used, and the others have.
-    assert len(frozen(first, second)) + len(frozen(first, second, second)) == len(first)
+    assert len(frozen(first, second, second)) == len(frozen(first, second, first)) == len(first)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
@@ -102,6 +101,19 @@ def test_a_lap_that_starts_earlier_teaches_its_beginning_once():
     rows = rows_of()
     assert frozen(rows[2000:], rows).min() == rows[2000, TIME]
     assert len(frozen(rows[2000:], rows, rows)) == len(rows)
+
+
+def test_a_looping_list_of_flights_on_clocks_of_their_own_is_frozen():
+    first, second = rows_of(), rows_of({"seed": 1})
+    first[:, TIME] += 1000
+    assert frozen(first, np.vstack([second, first])).tolist() == first[:, TIME].tolist()
+
+
+def test_a_flight_in_a_hole_of_the_stamps_used_is_new():
+    early, late, between = (rows_of({"seed": seed}) for seed in range(3))
+    late[:, TIME] += 1000
+    between[:, TIME] += 500
+    assert len(frozen(np.vstack([early, late]), between)) == 0
 
 
 def test_the_blocks_do_not_matter():
