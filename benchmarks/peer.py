@@ -11,10 +11,14 @@ import numba
 import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
-from boosted_ukf_ros.filters.model import STARTED, Belief, Model, Noise, make_belief, make_model
+from boosted_ukf_ros.filters.belief import Belief, make_belief
+from boosted_ukf_ros.filters.innovations import STARTED
+from boosted_ukf_ros.filters.method import Method, make_method
 from boosted_ukf_ros.filters.run import run_steps
-from boosted_ukf_ros.model import coordinates
+from boosted_ukf_ros.model import coordinates, quantities
 from boosted_ukf_ros.model import steps as st
+from boosted_ukf_ros.model.layout import Choice, Model, make_model
+from boosted_ukf_ros.model.noise import Noise
 from boosted_ukf_ros.physics.motion import rk4_step, vector_at
 from boosted_ukf_ros.physics.rotations import conjugate, from_rodrigues, multiply, to_rodrigues
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, TIME, TORQUE, Array
@@ -26,6 +30,7 @@ class Problem(NamedTuple):
     """What both filters are given."""
 
     model: Model
+    method: Method
     noise: Noise
     start: Belief
     steps: Array
@@ -33,38 +38,44 @@ class Problem(NamedTuple):
     def solve(self) -> Belief:
         """Run the package's compiled filter over every step."""
         belief = self.start.copy()
-        pushed = np.zeros(len(self.steps), dtype=bool)
-        run_steps(self.model, self.noise, belief, self.steps, pushed, False)
+        run_steps(self.model, self.method, self.noise, belief, self.steps)
         return belief
 
 
 def pose(rows: Array, guess: Array, size: int, bias: bool, kind: str = "ukf") -> Problem:
     """The problem of rows that each hold gyro, attitude and torque, with the paper's noise."""
-    model = make_model(kind, size, bias=bias, alpha=ALPHA, gate_sigmas=30.0)
+    model = make_model(Choice(estimated=(*range(size),), bias=bias))
+    method = make_method(kind, len(model.states), alpha=ALPHA, gate_sigmas=30.0)
     noise = Noise(np.full(3, 0.005), np.full(3, 0.01), np.zeros((2, 3)))
     sigmas = np.concatenate([np.full(size, 0.05), [0.01] * 3 * bias, noise.gyro, noise.attitude])
-    start = make_belief(model, sigmas**2)
-    start.mean[:size], start.mean[-6:-3] = coordinates.point_of(guess, size), rows[0, GYRO]
+    start = make_belief(model)
+    start.covariance[:] = np.diag(sigmas**2)
+    start.mean[:size] = coordinates.point_of(guess, size)
+    start.mean[quantities.RATE : quantities.RATE + 3] = rows[0, GYRO]
     start.attitude[:] = rows[0, ATTITUDE]
     start.tally[:, STARTED] = 1.0
-    steps = np.zeros((len(rows) - 1, st.WIDTH))
+    steps = np.zeros((len(rows) - 1, st.ALIGNED_WIDTH))
     steps[:, st.TIME], steps[:, st.DURATION] = rows[1:, TIME], np.diff(rows[:, TIME])
     steps[:, st.RATE : st.RATE + 3] = rows[1:, GYRO]
     steps[:, st.QUATERNION : st.QUATERNION + 4] = rows[1:, ATTITUDE]
     steps[:, st.TORQUE : st.TORQUE + 3] = rows[:-1, TORQUE]
-    return Problem(model, noise, start, steps)
+    return Problem(model, method, noise, start, steps)
 
 
 def solve_with_filterpy(problem: Problem) -> tuple[Array, Array]:
     """Return the mean and covariance after every step, with no process noise."""
-    model, noise, start, steps = problem
-    states, size = len(start.mean), model.inertia_size
+    model, _, noise, start, steps = problem
+    states, size = len(model.states), model.constants
     sensed = np.eye(states)[-6:]
-    if model.bias_at >= 0:
-        sensed[:3, model.bias_at : model.bias_at + 3] = np.eye(3)
+    if (bias := model.places[quantities.BIAS]) >= 0:
+        sensed[:3, bias : bias + 3] = np.eye(3)
     points = MerweScaledSigmaPoints(states, alpha=ALPHA, beta=2.0, kappa=0.0)
     ukf = UnscentedKalmanFilter(states, 6, 0.0, sensed.dot, _move, points)
-    ukf.x, ukf.P, ukf.Q = start.mean.copy(), start.covariance.copy(), np.zeros((states, states))
+    ukf.x, ukf.P, ukf.Q = (
+        start.mean[model.states],
+        start.covariance.copy(),
+        np.zeros((states, states)),
+    )
     ukf.R = np.diag(np.concatenate([noise.gyro, noise.attitude]) ** 2)
     reference, turn = start.attitude.copy(), np.zeros(4)
     for step in steps:

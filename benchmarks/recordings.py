@@ -22,6 +22,7 @@ from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.samples import Array
 
 REFERENCE_SIGMA = 0.01  # of the throws' reference tensors
+CRAZYFLIE = Path("crazyflie", "flight.csv.gz")
 INNOCUBE_FILES = {
     "gyro": "Rates.csv",
     "attitude": "Attitude quaternion.csv",
@@ -138,6 +139,10 @@ def main(folder: Path) -> None:
     ratios, claimed = phone(folder)
     print(f"Phone: xx/zz and yy/zz, median {np.median(ratios, axis=0).round(3)}")
     print(f"  from {ratios.min(axis=0).round(3)} to {ratios.max(axis=0).round(3)}; scale {claimed}")
+    estimate = refined(folder / CRAZYFLIE, np.empty(0))
+    moments, sigma = 1e5 * estimate.elements[DIAGONAL], 1e5 * estimate.sigma[DIAGONAL]
+    print(f"Crazyflie: {moments.round(2)} with sigma {sigma.round(2)}, in 1e-5 kg m²")
+    print("  " + "; ".join(f"{each.name} {np.round(each.values, 4)}" for each in estimate.effects))
     estimate = innocube(folder)
     moments, sigma = estimate.inertia.diagonal(), to_matrix(estimate.sigma).diagonal()
     print(f"InnoCube: {moments.round()} with sigma {sigma.round()} rotor inertias")

@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .estimation.results.records import Estimate, Event, InputStatus, Status
+from .estimation.results.records import Estimate, Event, FoundEffect, InputStatus, Status
 from .samples import Attitude, Gyro, Torque, WheelMomentum
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "Event",
+    "FoundEffect",
     "Gyro",
     "InputError",
     "InputStatus",

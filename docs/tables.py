@@ -1,11 +1,15 @@
-"""Rewrite the parameter tables of reference.md from the definitions; `--check` only compares."""
+"""Rewrite the tables of reference.md from the definitions; `--check` only compares."""
 
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
+from boosted_ukf_ros.estimation.results.effects import GYRO_DELAY, wheel_noise
 from boosted_ukf_ros.files import write_text
+from boosted_ukf_ros.model.effects import EFFECTS
+from boosted_ukf_ros.model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from boosted_ukf_ros.parameters.definition import Parameter
 from boosted_ukf_ros.prior.pipeline import TRAIN_PARAMETERS
@@ -27,6 +31,14 @@ KINDS = {
     "floats": "numbers",
     "strs": "names",
 }
+# Each effect has these, so one row stands for all.
+ALIKE = dict.fromkeys(
+    (each.name for each in VALUE_PARAMETERS),
+    ("`effects.NAME.value`", "unset", "the effect's", "numbers", "An [effect](#effects)'s values."),
+) | {
+    each.name: ("`effects.NAME.sigma`", "unset", "the effect's", "number, ≥ 0", each.description)
+    for each in SIGMA_PARAMETERS
+}
 
 
 def allowed(parameter: Parameter) -> str:
@@ -46,12 +58,31 @@ def row(parameter: Parameter) -> str:
         allowed(parameter),
         parameter.description,
     )
+    return line(*ALIKE.get(parameter.name, cells))
+
+
+def line(*cells: str) -> str:
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
+def effect_rows() -> Iterator[str]:
+    stated, noise = {each.name: each for each in VALUE_PARAMETERS}, wheel_noise(1.0)
+    for name, effect in EFFECTS.items():
+        parameter = stated.get(f"effects.{name}.value")
+        limits = f"{parameter.at_least:g} to {parameter.at_most:g}" if parameter else "no"
+        values = " ".join(effect.labels) or "one"
+        yield line(f"`{name}`", effect.unit, values, limits, effect.meaning)
+    yield line("`gyro_delay`", "s", "one", "no", GYRO_DELAY)
+    yield line(f"`{noise.name}`", noise.unit, "one", "no", noise.meaning)
+
+
 def table(match: re.Match[str]) -> str:
-    lines = ["| Name | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
-    lines += map(row, TABLES[match[1]])
+    if match[1] == "effects":
+        head, rows = line("Name", "Unit", "Values", "Can be stated", "Meaning"), [*effect_rows()]
+    else:
+        head = line("Name", "Default", "Unit", "Allowed", "Meaning")
+        rows = [*dict.fromkeys(map(row, TABLES[match[1]]))]
+    lines = [head, "|---|---|---|---|---|", *rows]
     return "\n".join([f"<!-- table: {match[1]} -->", *lines, "<!-- end -->"])
 
 

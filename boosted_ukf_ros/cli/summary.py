@@ -6,6 +6,7 @@ from typing import Any
 from ..estimation.results.records import Estimate, Status
 from ..evaluation import scores
 from ..evaluation.principal import principal_axes
+from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import REJECTIONS, rejected, with_sigma
 from ..evaluation.verdict import judge, percent
 from ..physics.inertia import DIAGONAL, to_matrix
@@ -63,6 +64,7 @@ def as_text(
     ]
     if truth is not None:
         facts.append(("Error", _error(estimate, truth)))
+    facts += [("Effect", sentence(effect)) for effect in estimate.effects]
     facts += [("Event", f"{kind} at {t:.2f} s") for t, kind in estimate.events[:_MAX_EVENTS]]
     if len(estimate.events) > _MAX_EVENTS:
         facts.append(("Event", f"{len(estimate.events) - _MAX_EVENTS} more; --json lists all"))

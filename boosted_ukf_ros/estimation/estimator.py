@@ -12,7 +12,7 @@ from ..model import steps as st
 from ..parameters.definition import Values, resolve
 from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum, checked_rows
 from .belief import state_file
-from .belief.knowledge import read_knowledge
+from .intake.averaging import Averager
 from .intake.conditioning import to_body_frame
 from .intake.overlaps import PRIOR_WARNING, PriorWatch, set_prior_aside
 from .intake.repeats import Repeats
@@ -54,11 +54,11 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
-        self._learner = Learner(self.parameters, read_knowledge(self.parameters))
+        self._learner = Learner(self.parameters)
         self._timeline = Timeline(self.parameters)
         self._saturation = SaturationGuard(self.parameters)
-        self._repeats = Repeats()
-        has_prior = "prior" in self._learner.knowledge.claims
+        self._repeats, self._averager = Repeats(), Averager()
+        has_prior = "prior" in self._learner.ledger.knowledge.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
         self._waiting: list[float] = []
         self._first: float | None = None
@@ -97,6 +97,7 @@ class Estimator:
     def flush(self) -> None:
         """Use the samples that are still held for reordering, when the input has ended."""
         self._end(FLUSH)
+        self._learner.finish()
 
     def interrupt(self) -> None:
         """Say that a stretch of all inputs is missing: the motion is taken afresh after it."""
@@ -111,7 +112,7 @@ class Estimator:
     def estimate(self) -> Estimate:
         """The inertia as it is known now."""
         self._catch_up()
-        return readout.estimate(self._learner, self._warnings_about_data())
+        return readout.estimate(self._learner, self._timeline, self._warnings_about_data())
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""
@@ -126,13 +127,13 @@ class Estimator:
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
-        learner, repeats = Learner(self.parameters, read_knowledge(self.parameters)), Repeats()
+        learner, repeats = Learner(self.parameters), Repeats()
         elapsed, measurements = state_file.load(path, learner, repeats)
         self.reset()
         self._learner, self._repeats, self._elapsed = learner, repeats, elapsed
         self._prior_watch.resume(measurements)
         if self._prior_watch.noticed:
-            set_prior_aside(learner.knowledge.claims)
+            set_prior_aside(learner.ledger.knowledge.claims)
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that no sample waits for that."""
@@ -140,6 +141,7 @@ class Estimator:
         for k in range(16):
             scratch.add(Gyro(k / 100, (0.1, 0.1, 0.1 + k % 2 / 100)))
         scratch.flush()
+        scratch.estimate()
 
     def _inputs(self) -> dict[str, InputStatus]:
         return readout.input_status(self._learner, self._timeline, self._saturation.count)
@@ -151,6 +153,7 @@ class Estimator:
     def _end(self, ending: int) -> None:
         self._catch_up()
         self._feed(self._timeline.advance(np.empty((0, ROW_WIDTH)), ending))
+        self._learner.feed(self._averager.advance(np.empty((0, st.WIDTH)), ending=True))
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -160,7 +163,7 @@ class Estimator:
     def _take(self, rows: Array) -> None:
         if (at := self._prior_watch.find(rows)) is not None:
             self._order(rows[:at])
-            set_prior_aside(self._learner.knowledge.claims)
+            set_prior_aside(self._learner.ledger.knowledge.claims)
         self._order(rows[at:])
 
     def _order(self, rows: Array) -> None:
@@ -181,7 +184,7 @@ class Estimator:
             steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN
         elif self._resuming:
             steps[0, st.FLAGS], self._resuming = int(steps[0, st.FLAGS]) | st.BLIND, False
-        self._learner.feed(steps)
-        events = self._learner.events
+        events = self._learner.ledger.events
         if len(events) < _MOST_EVENTS:
             events += [Event(float(steps[at, st.TIME]), "time_jump") for at in jumps]
+        self._learner.feed(self._averager.advance(steps))

@@ -1,5 +1,6 @@
 """The estimator's parameters."""
 
+from ..model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ..parameters.definition import Parameter
 from ..samples import SIGNALS
 
@@ -76,7 +77,12 @@ ESTIMATOR_PARAMETERS = (
               "Noise of the summed wheel momentum, an axis. Unset: learned.", "N m s",
               at_least=0, at_most=1e12),
     *(Parameter(f"{signal}.latency", "float", 0.0,
-                f"Subtracted from each stamp of the {signal} input.", "s") for signal in SIGNALS),
+                f"Subtracted from each stamp of the {signal} input. What is left of its delay "
+                "is found from the data.", "s") for signal in SIGNALS),
+    Parameter("effects.find", "bool", True,
+              "Look for the effects that are not stated. Off rules them all out."),
+    *VALUE_PARAMETERS,
+    *SIGMA_PARAMETERS,
     Parameter("input.horizon", "float", 0.1,
               "A sample may trail the newest one by this much and still be fused in order.", "s",
               at_least=0, at_most=600),
@@ -84,7 +90,8 @@ ESTIMATOR_PARAMETERS = (
               "How much longer to wait for an input whose next sample is overdue.", "s",
               at_least=0, at_most=600),
     Parameter("gate.sigmas", "float", 5.0,
-              "Reject a sample as unlikely as this many sigmas of a normal distribution.",
+              "A sample as unlikely as this many sigmas of a normal distribution is an outlier, "
+              "and counts for less the further off it is.",
               at_least=2, at_most=30),
     Parameter("replay.enabled", "bool", True,
               "Run second passes. Off is the paper's single pass: it needs a guess or a prior "

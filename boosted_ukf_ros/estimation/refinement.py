@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..filters.model import chi_square_limit
-from ..filters.virtual_sensor import Evidence, disagreement
 from ..parameters.definition import resolve
 from ..samples import Array
+from .belief.evidence import decisive, disagreement
 from .belief.knowledge import Knowledge, broad, read_knowledge
+from .belief.learned import Learned
 from .estimator import Estimator
 from .intake.overlaps import Overlaps, set_prior_aside
 from .learning.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
-from .results import advice, readout
+from .results import readout
 from .results.records import Estimate
 
-_HELD_STEPS = 1 << 20  # about 230 MB; of a longer recording, the older part is not run again
+_HELD_STEPS = 1 << 20  # about 280 MB; of a longer recording, the older part is not run again
 
 
 def refine(
@@ -53,21 +53,20 @@ def _fit(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estim
         else:
             estimator.add_rows(rows)
     estimator.flush()
-    estimator._learner.refit()
+    estimator._learner.finish(refine=True)
     return estimator
 
 
-def _pooled(learners: list[Learner]) -> tuple[Evidence, float]:
-    """The recordings' evidence, and the factor by which they disagree beyond their noise."""
-    parts = sorted((each.data() for each in learners), key=lambda part: -part.information[0, 0])
+def _pooled(learners: list[Learner]) -> tuple[Learned, float]:
+    """What the recordings say together, and the factor by which they disagree beyond noise."""
+    parts = [each.ledger.this_run(each.present()) for each in learners]
     total, scatter = parts[0], 0.0
     for part in parts[1:]:
-        scatter += disagreement(total, part)
-        total = total.plus(part)
-    freedom = len(total.centre) * (len(parts) - 1)
-    beyond_doubt = scatter > (chi_square_limit(freedom, 3.0) if freedom < 100 else 1.5 * freedom)
-    factor = scatter / freedom if beyond_doubt else 1.0
-    return total.discounted(factor), factor
+        scatter += disagreement(total.on_inertia(), part.on_inertia())
+        total = total.lasting().then(part)
+    freedom = total.size * (len(parts) - 1)
+    factor = scatter / freedom if decisive(scatter, freedom) else 1.0
+    return total._replace(data=total.data.discounted(factor)), factor
 
 
 def _together(fits: dict[int, Estimator]) -> Estimate:
@@ -78,32 +77,26 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
     if any(each._prior_watch.noticed for each in estimators):
         set_prior_aside(knowledge.claims)
     # A recording that leaves part of the inertia open is linearised where the others put it.
-    joint = knowledge.combine(_pooled(learners)[0])[0]
+    joint = _pooled(learners)[0].posterior(knowledge)[0].mean[: knowledge.size]
     for learner in learners:
-        learner.knowledge = Knowledge(knowledge.size, {"other recordings": broad(joint.mean)})
-        learner.refit()
-    data, factor = _pooled(learners)
-    posterior, conflicts = knowledge.combine(data)
-    driven = any(learner.driven for learner in learners)
-    observed = driven and readout.knows_scale(data)
-    inertia, covariance = readout.in_elements(posterior, driven * parameters["torque.scale_sigma"])
-    warnings = [*knowledge.warnings]
-    for number, each in fits.items():
-        warnings += [f"Recording {number}: {text}" for text in each._warnings_about_data()]
+        learner.ledger.knowledge = Knowledge(knowledge.size, {"other recordings": broad(joint)})
+        learner.finish(refine=True)
+    learned, factor = _pooled(learners)
+    warnings = [
+        f"Recording {number}: {text}"
+        for number, each in fits.items()
+        for text in each._warnings_about_data()
+    ]
     if factor > 1:
         warnings.append(
             "The recordings disagree on the inertia beyond their noise, so sigma has been widened "
             f"{np.sqrt(factor):.2g} times. Check that they are of one body."
         )
-    warnings += advice.about_result(knowledge, data, posterior, conflicts, observed)
+    pooled = readout.Pooled(learned, knowledge, any(learner.driven for learner in learners))
     estimates = [each.estimate() for each in estimators]
     return replace(
-        estimates[-1],
-        inertia=inertia,
-        covariance=covariance,
-        scale_observed=observed,
-        warnings=tuple(warnings),
+        readout.estimate(learners[-1], estimators[-1]._timeline, warnings, pooled),
         events=tuple(event for each in estimates for event in each.events),
-        model_fits=factor < 4 and all(each.model_fits for each in estimates),
+        model_fits=factor == 1 and all(each.model_fits for each in estimates),
         free_body=all(each.free_body for each in estimates),
     )

@@ -1,107 +1,41 @@
 """The Cramér-Rao bound: the least covariance that an unbiased estimate of the inertia can have.
 
-The unknowns are the initial attitude, the initial rate and the inertia. Differencing a whole
-trajectory fails when the motion amplifies perturbations, so the information is carried along the
-true motion a step at a time. Its inverse is kept as P = S S': a step is S <- F S with the step's
-Jacobian F, and a measurement is Potter's update of S. The state is the attitude error, the rate,
-and the inertia's elements in units of the mean moment.
+The unknowns are the initial attitude, the initial rate, the inertia, and any effects. A batch pass
+of the estimator's own model over noise-free samples, with the constants held at the truth, sums
+their Fisher information. It goes a step at a time, because differences of whole runs fail when the
+motion amplifies perturbations.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..errors import InputError
-from ..physics.compiled import inlined, kernel
+from ..estimation.belief.effect_priors import rows_of
+from ..filters.belief import Belief, make_belief
+from ..filters.innovations import STARTED
+from ..filters.method import make_batch_method
+from ..filters.run import run_steps
+from ..model import coordinates
+from ..model import quantities as q
+from ..model import steps as st
+from ..model.alignment import timing_of
+from ..model.effects import CONSTANTS, EFFECTS, PLACES
+from ..model.effects.effect import Flight
+from ..model.layout import Choice, Model, make_model
+from ..model.noise import GYRO, Noise
 from ..physics.inertia import DIAGONAL
-from ..physics.motion import between, rk4_step, substeps, vector_at
-from ..physics.rotations import Quat, Vec, conjugate, from_rodrigues, multiply, to_rodrigues
 from ..samples import Array
 from ..simulation.scenario import Scenario
+from .ideal_steps import ideal_steps
 
-_MOTION = 6
-_NUDGE = 1e-5
-_UNKNOWN = 1e3  # a sigma that says nothing, in rad, rad/s and mean moments
-
-
-@inlined
-def _step(
-    x: Array, unit: float, q: Quat, torque: Vec, h: tuple[Vec, Vec], dt: float, n: int
-) -> tuple[Quat, Vec]:
-    """Fly the state x, whose attitude error is about q, for dt in n substeps."""
-    j = (unit * x[6], unit * x[7], unit * x[8], unit * x[9], unit * x[10], unit * x[11])
-    q, w = multiply(q, from_rodrigues(vector_at(x, 0))), vector_at(x, 3)
-    for i in range(n):
-        start, end = between(h[0], h[1], i / n), between(h[0], h[1], (i + 1) / n)
-        q, w = rk4_step(j, q, w, torque, start, end, dt / n)
-    return q, w
-
-
-@inlined
-def _measure(root: Array, index: int, variance: float, row: Array) -> None:
-    """Potter's update for a measurement of one state: with f = S[index] and s = f'f + variance,
-
-    S <- S - (S f) f' / (s + sqrt(s variance)).
-    """
-    total = variance
-    for k in range(len(row)):
-        row[k] = root[index, k]
-        total += row[k] ** 2
-    factor = 1.0 / (total + math.sqrt(total * variance))
-    for i in range(len(root)):
-        along = 0.0
-        for k in range(len(row)):
-            along += root[i, k] * row[k]
-        for k in range(len(row)):
-            root[i, k] -= factor * along * row[k]
-
-
-@kernel
-def _carry(
-    root: Array,
-    free: np.ndarray,
-    elements: Array,
-    motion: tuple[Array, Array, Array, Array, Array],
-    variances: Array,
-    first: int,
-    last: int,
-) -> None:
-    """Advance `root` over the instants first to last - 1, measuring at each.
-
-    `motion` is time, attitude, rate, torque and wheel momentum. `free` indexes the unknown states.
-    `variances` (n, 2) are the attitude's and the gyro's, and zero where there is no sample.
-    """
-    t, attitude, rate, torque, momentum = motion
-    j = (elements[0], elements[1], elements[2], elements[3], elements[4], elements[5])
-    unit = (j[0] + j[3] + j[5]) / 3
-    x, row, moved = np.zeros(12), np.empty(root.shape[1]), np.empty((_MOTION, root.shape[1]))
-    x[_MOTION:] = elements / unit
-    for k in range(first, last):
-        if k > 0:
-            q = (attitude[k - 1, 0], attitude[k - 1, 1], attitude[k - 1, 2], attitude[k - 1, 3])
-            h = (vector_at(momentum[k - 1], 0), vector_at(momentum[k], 0))
-            held, dt = vector_at(torque[k - 1], 0), t[k] - t[k - 1]
-            x[3], x[4], x[5] = rate[k - 1, 0], rate[k - 1, 1], rate[k - 1, 2]
-            n = substeps(j, vector_at(x, 3), h[0], dt, 0.02)
-            moved[:] = 0.0
-            for state in free:
-                value = x[state]
-                x[state] = value + _NUDGE
-                q1, w1 = _step(x, unit, q, held, h, dt, n)
-                x[state] = value - _NUDGE
-                q0, w0 = _step(x, unit, q, held, h, dt, n)
-                x[state] = value
-                turn = to_rodrigues(multiply(conjugate(q0), q1))
-                for axis in range(3):
-                    for column in range(len(row)):
-                        weight = root[state, column] / (2 * _NUDGE)
-                        moved[axis, column] += weight * turn[axis]
-                        moved[3 + axis, column] += weight * (w1[axis] - w0[axis])
-            root[:_MOTION] = moved
-        for index in range(_MOTION):
-            if variances[k, index // 3] > 0.0:
-                _measure(root, index, variances[k, index // 3], row)
+# Sizes are in rad, rad/s and s, and in mean moments where the unit holds a mass.
+_NUDGE = 1e-6  # of a forward difference: far above rounding, and far below any curvature
+_UNKNOWN = 1e3  # a sigma that says nothing
+_RESOLUTION = 1e-12  # a share of the information that is only the error of those differences
+_FIRST_TURN = 3.0  # rad between attitude samples; a filter that knows less drops the attitude
+_GATE_SIGMAS = 30.0  # no sample is an outlier
 
 
 def cramer_rao_bound(
@@ -109,48 +43,149 @@ def cramer_rao_bound(
     times: Sequence[float] | None = None,
     model: str = "principal",
     prior: Array | None = None,
+    effects: Collection[str] | Mapping[str, float] = (),
 ) -> Array:
     """Return the bound (len(times), 6, 6) on the elements' covariance; by default at the end.
 
     `model` is `principal` or `full`. With a `prior` covariance (6, 6) this is the Bayesian bound.
-    Without one, what the motion does not reveal has a sigma of hundreds of times the inertia.
+    `effects` names those that are unknown too, or maps each to the sigma of its prior; the
+    scenario's other effects are known. With no prior, what the motion does not reveal has a sigma
+    of hundreds of times the inertia, as the size has beside an unknown gain of the actuators.
     Only the sensors' white noise counts: faults, bias and disturbance could only raise the bound.
+    Near 1e-8 of the inertia, the model's allowance for rounding raises it by a few percent.
     """
+    wanted = _checked_times(scenario, times)
+    for name in {*effects} - {*EFFECTS}:
+        raise InputError(f"the bound knows no effect {name!r}, only {', '.join(EFFECTS)}")
+    if isinstance(effects, Mapping) and not all(sigma > 0 for sigma in effects.values()):
+        raise InputError("the bound needs the sigma of each unknown effect above zero")
+    truth, sizes = _true_constants(scenario)
+    chosen = DIAGONAL if model == "principal" else [*range(6)]
+    held, sigmas = rows_of(effects, 6), _UNKNOWN * sizes
+    sigmas[:6] = _UNKNOWN * math.exp(truth[0])
+    for name, sigma in effects.items() if isinstance(effects, Mapping) else ():
+        sigmas[PLACES[name]] = sigma
+    to_coordinates = np.eye(len(held))
+    to_coordinates[:6, :6] = np.linalg.inv(coordinates.jacobian(truth[:6]))
+
+    bounds = np.zeros((len(wanted), 6, 6))
+    passes = _information(scenario, truth, sizes, {*effects}, wanted)
+    for bound, (information, flight) in zip(bounds, passes, strict=True):
+        acting = [name for name in effects if _can_act(name, flight)]
+        free = [*chosen, *rows_of(acting)]
+        before = np.diag(1 / sigmas[free])
+        if prior is not None:
+            root = np.linalg.cholesky(prior[np.ix_(chosen, chosen)])
+            before[: len(chosen), : len(chosen)] = np.linalg.inv(root)
+        data = _root(information) @ to_coordinates[:, np.searchsorted(held, free)]
+        spread = np.linalg.inv(np.linalg.qr(np.vstack([data, before]), mode="r"))[: len(chosen)]
+        bound[np.ix_(chosen, chosen)] = spread @ spread.T
+    return bounds
+
+
+def _checked_times(scenario: Scenario, times: Sequence[float] | None) -> Array:
     values = scenario.parameters
     if len(scenario.truth_history()) > 1:
         raise InputError("the bound is for a body whose inertia does not change")
-    sigmas = {signal: values[f"{signal}.sigma"] for signal in ("attitude", "gyro")}
-    if any(scenario.rates[signal] and not sigma for signal, sigma in sigmas.items()):
+    if any(scenario.rates[each] and not values[f"{each}.sigma"] for each in ("attitude", "gyro")):
         raise InputError("the bound needs gyro.sigma and attitude.sigma above zero")
     wanted = np.array([values["duration"]] if times is None else times, dtype=float)
     if (np.diff(wanted, prepend=0.0, append=values["duration"]) < 0).any():
         raise InputError("the bound's times must ascend, and lie within the run")
+    return wanted
 
-    elements = scenario.truth(0.0)
-    unit = elements[DIAGONAL].mean()
-    chosen = np.array(DIAGONAL if model == "principal" else range(6))
-    free = np.concatenate([np.arange(_MOTION), _MOTION + chosen])
-    root = np.zeros((_MOTION + 6, len(free)))
-    root[free, np.arange(len(free))] = _UNKNOWN
-    if prior is not None:
-        root[_MOTION + chosen, _MOTION:] = np.linalg.cholesky(prior[np.ix_(chosen, chosen)]) / unit
 
-    roots: list[Array] = []
-    for stretch in scenario.motion():
-        t = stretch.t
-        variances = np.zeros((len(t), 2))
-        for column, (signal, sigma) in enumerate(sigmas.items()):
-            variances[stretch.sampled[signal], column] = sigma**2
-        motion, first = (t, stretch.attitude, stretch.rate, stretch.torque, stretch.momentum), 0
-        for time in wanted[len(roots) :]:
-            last = int(np.searchsorted(t, time, side="right"))
-            _carry(root, free, elements, motion, variances, first, last)
-            first = last
-            if time > t[-1]:
-                break
-            roots.append(root.copy())
-        if len(roots) == len(wanted):
-            break
-    roots += [root] * (len(wanted) - len(roots))
-    spread = unit * np.reshape(roots, (len(wanted), *root.shape))[:, _MOTION:]
-    return np.asarray(spread @ spread.transpose(0, 2, 1))
+def _true_constants(scenario: Scenario) -> tuple[Array, Array]:
+    """The model's constants for the ideal steps, and the natural size of each."""
+    truth, sizes = np.zeros(CONSTANTS), np.ones(CONSTANTS)
+    truth[:6] = coordinates.point_of(scenario.truth(0.0), 6)
+    for name, effect in EFFECTS.items():
+        truth[PLACES[name]] = scenario.effects.values.get(name, 0.0)
+        if effect.per_moment:
+            sizes[PLACES[name]] = math.exp(truth[0])
+    # Those steps are at the instants at which samples are taken, so no stamp is late.
+    truth[rows_of(["attitude_delay", "wheels_delay"])] = 0.0
+    truth[PLACES["torque_delay"]] = max(scenario.effects.seconds("torque_delay"), 0.0)
+    return truth, sizes
+
+
+def _can_act(name: str, flight: Flight) -> bool:
+    if name == "actuator_scale":
+        return flight.torque or flight.wheels > 0
+    return EFFECTS[name].ordinary(flight) is not None
+
+
+def _root(information: Array) -> Array:
+    """R with R' R = information, and exactly none in the directions that are hidden."""
+    sizes = np.sqrt(np.maximum(information.diagonal(), 1e-300))
+    shares, directions = np.linalg.eigh(information / sizes / sizes[:, None])
+    return np.asarray((directions * np.sqrt(np.where(shares > _RESOLUTION, shares, 0))).T * sizes)
+
+
+def _start(scenario: Scenario, model: Model, truth: Array, held: int) -> Belief:
+    """On the true motion, of which it knows next to nothing."""
+    belief, rates = make_belief(model, held), scenario.rates
+    wxyz = np.array(scenario.parameters["body.initial_attitude"])
+    belief.mean[:CONSTANTS], belief.attitude[:] = truth, wxyz / np.linalg.norm(wxyz)
+    belief.mean[q.RATE : q.RATE + 3] = scenario.parameters["body.initial_rate"]
+    sigma = _UNKNOWN * scenario.parameters["gyro.sigma"]
+    belief.covariance[:3, :3] = np.eye(3) * (
+        sigma**2 if rates["gyro"] else (_FIRST_TURN * rates["attitude"]) ** 2
+    )
+    belief.tally[GYRO, STARTED] = bool(rates["gyro"])
+    return belief
+
+
+def _information(
+    scenario: Scenario, truth: Array, sizes: Array, unknown: set[str], times: Array
+) -> Iterator[tuple[Array, Flight]]:
+    """At each time: that on the inertia's coordinates and the unknown effects, and what acted."""
+    values, rates = scenario.parameters, scenario.rates
+    on = tuple(name for name in EFFECTS if name in unknown or truth[PLACES[name]].any())
+    model, held = make_model(Choice(on, in_units=on), truth), rows_of(unknown, 6)
+    nudges = np.full(q.COUNT, _NUDGE)
+    nudges[:CONSTANTS] *= sizes
+    method = make_batch_method(np.array(held, dtype=np.int64), nudges, _GATE_SIGMAS)
+    sigmas = np.outer([values["gyro.sigma"], values["attitude.sigma"]], np.ones(3))
+    noise, belief = (
+        Noise(sigmas[0], sigmas[1], sigmas**2),
+        _start(scenario, model, truth, len(held)),
+    )
+    period = 1 / values["rate"]
+    timing = timing_of(truth, period if any(EFFECTS[name].timing for name in unknown) else 0.0)
+    flight = Flight(1.0, 1.0, period, bool(rates["gyro"]), bool(rates["attitude"]), False, 0.0)
+
+    def information() -> Array:
+        lower = np.tril(belief.information[:-1])
+        return np.asarray(lower + np.tril(lower, -1).T)
+
+    waiting = times.tolist()
+    for block in ideal_steps(scenario, timing):
+        while len(block) and waiting:
+            steps, block = np.split(
+                block, [np.searchsorted(block[:, st.TIME], waiting[0], "right")]
+            )
+            run_steps(model, method, noise, belief, steps)
+            flight = flight._replace(
+                torque=flight.torque or bool(steps[:, st.TORQUE : st.TORQUE + 3].any()),
+                wheels=flight.wheels + steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3].any(),
+            )
+            if "gyro_lowpass" in unknown:
+                at = held.index(PLACES["gyro_lowpass"][0])
+                belief.information[at, at] += _told_by_noise(steps, model.gyro_lag)
+            if len(block):
+                waiting.pop(0)
+                yield information(), flight
+        if not waiting:
+            return
+    yield from ((information(), flight) for _ in waiting)
+
+
+def _told_by_noise(steps: Array, lag: float) -> float:
+    """What the colour of the gyro's noise says of its filter, which noise-free samples leave out.
+
+    The noise is autoregressive with k = T / (T + interval), and says 1 / (1 - k²) of k an axis.
+    """
+    intervals = steps[steps[:, st.RATE_INTERVAL] > 0, st.RATE_INTERVAL]
+    kept = lag / (lag + intervals)
+    return float(3 * (((1 - kept) / (lag + intervals)) ** 2 / (1 - kept**2)).sum())

@@ -12,8 +12,9 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
-from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, empty_rows, present
-from .stretch import FEWEST_SAMPLES, Stretch, is_driven, predict_stretch
+from ..samples import ATTITUDE, GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, empty_rows, present
+from ..simulation.effects import KnownEffects, stated_effects
+from .stretch import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
 from .survey import Survey
 
 ESTIMATE = "estimate"
@@ -63,6 +64,20 @@ def starting_point(parameters: Values) -> tuple[str, Array] | None:
         if parameters[parameter]:
             return name, nearest_physical(as_elements(parameters[parameter]))
     return None
+
+
+def _vehicle(early: Estimate, parameters: Values, has_gyro: bool) -> Vehicle:
+    """With the effects that were stated, and those that were found."""
+    values = stated_effects(parameters)
+    found = {each.name: np.array(each.values) for each in early.effects}
+    if "gyro_delay" in found:  # the delays that were found are then not counted from the gyro
+        values = {name: each for name, each in values.items() if not name.endswith("_delay")}
+    values |= found
+    late = {name: float(values.get(f"{name}_delay", [0.0])[0]) for name in SIGNALS}
+    late["torque"] *= -1
+    wheel_noise = float(values.get("wheel_noise", [0.0])[0])
+    rate_noise = wheel_noise * math.sqrt((early.principal_moments**-2).mean())
+    return Vehicle(KnownEffects(values), late, early.gyro_bias if has_gyro else None, rate_noise)
 
 
 class _Windows:
@@ -120,7 +135,7 @@ def predict_held_out(
 
     A stretch lasts while the body turns about 3 rad, or 6 without a gyro. Up to 12 are spread
     evenly, and up to 12 more are taken where torque or wheels act. Returns None if the recording
-    is too short for that.
+    is too short for that. Every inertia is flown with the effects that the first part showed.
     """
     if (plan := _plan(survey, events)) is None:
         return None
@@ -145,13 +160,13 @@ def predict_held_out(
         yield from windows.until(math.inf)
 
     bodies = dict(filter(None, [(ESTIMATE, early.elements), starting_point(parameters)]))
-    bias = early.gyro_bias if survey.has_gyro else None
+    vehicle = _vehicle(early, parameters, survey.has_gyro)
     stretches, due, extras = [], 0, 0
     for number, rows in spans():
         extra = number < due
         if extra and not (extras < _MOST_STRETCHES and is_driven(rows)):
             continue
-        if stretch := predict_stretch(rows, bodies, bias, noise):
+        if stretch := predict_stretch(rows, bodies, vehicle, noise):
             stretches.append(stretch)
             extras += extra
             due = due if extra else number + math.ceil(count / _MOST_STRETCHES)

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from ..physics.motion import fly
 from ..prior.fit import find_spikes
 from ..prior.tumble import inputs_at, signal_of
-from ..samples import GYRO, MOMENTUM, TORQUE, Array
+from ..samples import GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, empty_rows, present
+from ..simulation.dynamics import Drive, fly_body
+from ..simulation.effects import KnownEffects, Lowpass, lagged
 from .signals import attitude_rates, attitudes_of, has_attitude
 
 STEADY = "steady spin"
@@ -23,6 +25,21 @@ _ATTITUDE_LEAD_IN = 0.5  # the rate must be found from it too
 _GAP_PERIODS = 10
 _MOST_TRACED = 150
 _SPHERE = np.array([1.0, 0.0, 0.0, 1.0, 0.0, 1.0])
+_BARE = KnownEffects({})
+_SETTLED = 5.0  # time constants, after which the lag's unknown start is under 1% of its output
+_MOST_SKIPPED = 0.25  # of a stretch, while its inputs are not known yet
+
+
+class Vehicle(NamedTuple):
+    """What is known beside the inertia."""
+
+    effects: KnownEffects
+    late: Mapping[str, float]
+    """By signal, the seconds to take from its stamps."""
+    bias: Array | None
+    """The gyro's; None to predict the attitude instead."""
+    rate_noise: float
+    """rad/s an axis, which the noise of the wheels puts into a predicted rate."""
 
 
 @dataclass(frozen=True)
@@ -60,30 +77,63 @@ def _longest_run(t: Array) -> slice:
     return slice(first, first + lengths.max())
 
 
+def _restamped(rows: Array, late: Mapping[str, float]) -> Array:
+    parts = []
+    for name, signal in SIGNALS.items():
+        held = rows[present(rows, signal)]
+        parts.append(empty_rows(len(held)))
+        parts[-1][:, TIME], parts[-1][:, signal] = held[:, TIME] - late[name], held[:, signal]
+    return np.concatenate(parts)
+
+
+def _drive(rows: Array, t: Array, effects: KnownEffects) -> Drive:
+    """The inputs at each of their own times and at `t`, from its first to its last."""
+    inputs = np.concatenate([signal_of(rows, signal)[0] for signal in (TORQUE, MOMENTUM)])
+    grid = np.union1d(t, inputs[inputs < t[-1]])
+    torque, wheels = inputs_at(grid, rows)
+    output = lagged(grid, torque, effects.lag, torque[0])
+    whole = (grid, torque, output, torque, effects.momentum(wheels))
+    return Drive(*(each[np.searchsorted(grid, t[0]) :] for each in whole))
+
+
+def _first_attitude(rows: Array, t: Array, rates: Array) -> Rotation:
+    """Which tells where gravity is: the nearest sample, turned back to t[0] by the gyro."""
+    if not has_attitude(rows).any():
+        return Rotation.identity()
+    times, turns = attitudes_of(rows)
+    nearest = np.abs(times - t[0]).argmin()
+    since = rates[: np.searchsorted(t, times[nearest]) + 1].mean(axis=0) * (times[nearest] - t[0])
+    return turns[nearest] * Rotation.from_rotvec(-since)
+
+
 class _Flight:
     """The samples of a stretch, and a body flown through it from a state at the first.
 
     The state is the rate and, against an attitude, a rotation vector from the first sample.
     """
 
-    def __init__(self, rows: Array, t: Array, rates: Array, turns: Rotation | None) -> None:
-        self.t, self.measured, self._turns = t, rates, turns
-        inputs = np.concatenate([signal_of(rows, signal)[0] for signal in (TORQUE, MOMENTUM)])
-        self._grid = np.union1d(t, inputs[(inputs > t[0]) & (inputs < t[-1])])
-        self._places = np.searchsorted(self._grid, t)
-        self._inputs = inputs_at(self._grid, rows)
+    def __init__(
+        self, rows: Array, t: Array, rates: Array, turns: Rotation | None, effects: KnownEffects
+    ) -> None:
+        self.t, self.measured, self._turns, self._effects = t, rates, turns, effects
+        self._drive = _drive(rows, t, effects)
+        self._places = np.searchsorted(self._drive.t, t)
+        self._first = _first_attitude(rows, t, rates) if turns is None else turns[0]
 
     def errors(self, elements: Array | None, state: Array, count: int) -> tuple[Array, Array]:
         """The errors and the rates at the first `count` samples; None flies a steady spin."""
-        places = self._places[:count]
-        inputs = [each[: places[-1] + 1] * (elements is not None) for each in self._inputs]
-        start = np.array([1.0, 0.0, 0.0, 0.0])
-        if self._turns is not None:
-            start = np.roll((self._turns[0] * Rotation.from_rotvec(state[3:])).as_quat(), 1)
-        body = _SPHERE if elements is None else elements
-        wxyz, rates = fly(body, start, state[:3].copy(), self._grid[: places[-1] + 1], *inputs)
+        places, effects = self._places[:count], _BARE if elements is None else self._effects
+        t, *inputs = (each[: places[-1] + 1] for each in self._drive)
+        drive = Drive(t, *(each * (elements is not None) for each in inputs))
+        first = (
+            self._first if self._turns is None else self._first * Rotation.from_rotvec(state[3:])
+        )
+        start = np.roll(first.as_quat(), 1)
+        body = np.tile(_SPHERE if elements is None else elements, (len(t), 1))
+        wxyz, rates = fly_body(body, start, state[:3].copy(), drive, effects)
         wxyz, rates = wxyz[places], np.clip(np.nan_to_num(rates[places], nan=1e9), -1e9, 1e9)
         if self._turns is None:
+            rates = _as_read(self.t[:count], rates, effects)
             return rates - self.measured[:count], rates
         wxyz[~(np.abs(wxyz).max(axis=1) > 0.25)] = start  # a flight that overflowed
         flown = Rotation.from_quat(np.roll(wxyz, -1, axis=1))
@@ -104,11 +154,18 @@ class _Flight:
         return errors[lead:], rates[lead:]
 
 
-def _flight(rows: Array, bias: Array | None) -> _Flight | None:
+def _as_read(t: Array, rates: Array, effects: KnownEffects) -> Array:
+    """What the gyro reads. Its filter starts as far behind as a steady acceleration leaves it."""
+    felt, lag = effects.gyro(rates), effects.seconds("gyro_lowpass")
+    start = felt[0] - lag * (felt[1] - felt[0]) / (t[1] - t[0])
+    return Lowpass(lag).filtered(t, np.vstack([start, felt[1:]]))
+
+
+def _flight(rows: Array, vehicle: Vehicle) -> _Flight | None:
     turns = None
-    if bias is not None:
+    if vehicle.bias is not None:
         t, rates = signal_of(rows, GYRO)
-        rates = rates - bias
+        rates = rates - vehicle.bias
     elif has_attitude(rows).any():
         t, turns = attitudes_of(rows)
         rates = attitude_rates(rows)[1]
@@ -119,10 +176,27 @@ def _flight(rows: Array, bias: Array | None) -> _Flight | None:
     known = np.searchsorted(t, wheels[-1], side="right") if len(wheels) else len(t)
     if known < FEWEST_SAMPLES:
         return None
-    run = _longest_run(t[:known])
-    if len(t[run]) < FEWEST_SAMPLES:
+    # The inputs from before the stretch are not at hand, though they act on its first samples.
+    begin = [*(signal_of(rows, TORQUE)[0][:1] + _SETTLED * vehicle.effects.lag), *wheels[:1]]
+    waits = vehicle.effects.lag or any(vehicle.late.values())
+    first = np.searchsorted(t, max(begin)) if begin and waits else 0
+    run = np.arange(min(first, int(_MOST_SKIPPED * known)), known)
+    run = run[_longest_run(t[run])]
+    if len(run) < FEWEST_SAMPLES:
         return None
-    return _Flight(rows, t[run], rates[run], None if turns is None else turns[run])
+    return _Flight(rows, t[run], rates[run], None if turns is None else turns[run], vehicle.effects)
+
+
+def _floor(t: Array, lead: int, vehicle: Vehicle, noise: float) -> float:
+    """The noise, and the variance of a mean, or for an attitude of a line, carried forward."""
+    if vehicle.bias is None:
+        offsets = (t - t[:lead].mean()) ** 2
+        return float(noise**2 * (1 + 1 / lead + offsets[lead:].mean() / offsets[:lead].sum()))
+    # Behind a filter, `noise` is what is new in a sample, and each holds on to the earlier ones'.
+    lowpass = Lowpass(max(vehicle.effects.seconds("gyro_lowpass"), 0.0))
+    kept = lowpass.kept(np.diff(t)).mean()
+    gyro = noise**2 * (1 / (1 - kept**2) + 1 / (lead * (1 - kept) ** 2))
+    return float(gyro + vehicle.rate_noise**2 * (1 + 1 / lead))
 
 
 def _running_rms(errors: Array) -> Array:
@@ -131,20 +205,18 @@ def _running_rms(errors: Array) -> Array:
 
 
 def predict_stretch(
-    rows: Array, bodies: Mapping[str, Array], bias: Array | None, noise: float
+    rows: Array, bodies: Mapping[str, Array], vehicle: Vehicle, noise: float
 ) -> Stretch | None:
-    """Score the named `bodies` against the gyro less its `bias`, or with None, the attitude.
+    """Score the named `bodies` in the `vehicle`, against its gyro or else its attitude.
 
     Each starts from the state that best fits a lead-in, which is not scored. Returns None if
     there are too few samples.
     """
-    flight = _flight(rows, bias)
+    flight = _flight(_restamped(rows, vehicle.late), vehicle)
     if flight is None:
         return None
-    lead = max(round((_ATTITUDE_LEAD_IN if bias is None else _GYRO_LEAD_IN) * len(flight.t)), 4)
-    # The variance of a mean, or for an attitude of a straight line, carried forward.
-    offsets = (flight.t - flight.t[:lead].mean()) ** 2
-    leverage = 1 / lead + (offsets[lead:].mean() / offsets[:lead].sum() if bias is None else 0)
+    share = _ATTITUDE_LEAD_IN if vehicle.bias is None else _GYRO_LEAD_IN
+    lead = max(round(share * len(flight.t)), 4)
     flown = {
         name: flight.predict(elements, lead, noise)
         for name, elements in {**bodies, STEADY: None}.items()
@@ -156,7 +228,7 @@ def predict_stretch(
     return Stretch(
         count=len(kept),
         mean_squares={name: float(np.mean(each[0][kept] ** 2)) for name, each in flown.items()},
-        floor=noise**2 * (1 + leverage),
+        floor=_floor(flight.t, lead, vehicle, noise),
         driven=is_driven(rows),
         t=flight.t[lead:][traced],
         errors={name: _running_rms(each[0][kept])[::stride] for name, each in flown.items()},

@@ -1,12 +1,15 @@
-"""The updates. Each sensor is linear in the state, where the unscented update is Kalman's."""
+"""The updates. A sensor is linear in the states over their spread, so the update is Kalman's."""
 
 import math
 
+from ..model.layout import Model
 from ..physics.compiled import part
 from ..physics.motion import Tensor, vector_at
 from ..physics.rotations import Vec, add_scaled, dot
+from ..physics.simd import add_rows, set_row
 from ..samples import Array
-from .model import Model
+from .belief import Belief
+from .method import Method
 
 
 @part
@@ -28,63 +31,91 @@ def whiten(w: Tensor, v: Vec) -> Vec:
 
 
 @part
-def project(covariance: Array, at: int, also: int, noise: Tensor, gain: Array) -> Tensor:
-    """For a sensor that reads x[at:] + x[also:], put H P in `gain` and return H P H' + R."""
-    for k in range(3):
-        for i in range(len(covariance)):
-            gain[k, i] = covariance[at + k, i] + (covariance[also + k, i] if also >= 0 else 0.0)
-    x, y, z = vector_at(gain[0], at), vector_at(gain[1], at), vector_at(gain[2], at)
-    if also >= 0:
-        x = add_scaled(x, 1.0, vector_at(gain[0], also))
-        y = add_scaled(y, 1.0, vector_at(gain[1], also))
-        z = add_scaled(z, 1.0, vector_at(gain[2], also))
-    r = noise
-    return (r[0] + x[0], r[1] + x[1], r[2] + x[2], r[3] + y[1], r[4] + y[2], r[5] + z[2])
+def project(
+    model: Model, method: Method, belief: Belief, slopes: Array, noise: Vec, gain: Array
+) -> Tensor:
+    """Return H P H' + R, and clear the sensor's `slopes` H for the next.
 
-
-@part
-def condition(mean: Array, covariance: Array, gain: Array, w: Tensor, z: Vec, held: int) -> None:
-    """With G = W H P and the whitened innovation z: x += G' z, P -= G' G.
-
-    The first `held` states keep their mean and covariance, as in Schmidt's filter.
+    The columns of `gain` get H P, then the innovation's derivatives by the held constants, H S + D.
     """
-    n = len(mean)
+    p, s = belief.covariance, belief.sensitivity
+    n, held = len(p), len(method.held)
+    stride = gain.shape[1]
+    for axis in range(3):
+        set_row(gain, axis * stride, (n + 3) & ~3, 0.0)
+        for k in range(held):
+            gain[axis, n + k], slopes[method.held[k], axis] = slopes[method.held[k], axis], 0.0
+        for i in range(n):
+            slope = slopes[model.states[i], axis]
+            if slope != 0.0:
+                add_rows(gain, axis * stride, n, (slope,), p, i * n, 0)
+                add_rows(gain, axis * stride + n, held, (slope,), s, i * held, 0)
+    x, y, z = (noise[0], 0.0, 0.0), (0.0, noise[1], 0.0), (0.0, 0.0, noise[2])
     for i in range(n):
-        gain[0, i], gain[1, i], gain[2, i] = whiten(w, (gain[0, i], gain[1, i], gain[2, i]))
-    for i in range(held, n):
-        g = (gain[0, i], gain[1, i], gain[2, i])
-        mean[i] += dot(g, z)
-        for k in range(n):
-            covariance[i, k] -= dot(g, (gain[0, k], gain[1, k], gain[2, k]))
-    for i in range(held):
-        for k in range(held, n):
-            covariance[i, k] = covariance[k, i]
+        row = slopes[model.states[i]]
+        h = vector_at(row, 0)
+        x, y = add_scaled(x, gain[0, i], h), add_scaled(y, gain[1, i], h)
+        z = add_scaled(z, gain[2, i], h)
+        row[0] = row[1] = row[2] = 0.0
+    return (x[0], x[1], x[2], y[1], y[2], z[2])
 
 
 @part
-def apply_virtual_sensor(model: Model, mean: Array, covariance: Array, gain: Array) -> None:
+def condition(
+    model: Model, belief: Belief, gain: Array, w: Tensor, z: Vec, frozen: int, counted: bool
+) -> None:
+    """With G = W H P, A = W (H S + D) and the whitened innovation z:
+
+    x += G' z,  P -= G' G,  S -= G' A,  information += A' A,  gradient += A' z
+
+    The first `frozen` states keep their mean and covariance, as in Schmidt's filter.
+    """
+    p, s = belief.covariance, belief.sensitivity
+    n, held, stride = len(p), s.shape[1], gain.shape[1]
+    for i in range(n + held):
+        gain[0, i], gain[1, i], gain[2, i] = whiten(w, (gain[0, i], gain[1, i], gain[2, i]))
+    for i in range(frozen, n):
+        belief.mean[model.states[i]] += dot((gain[0, i], gain[1, i], gain[2, i]), z)
+        less = (-gain[0, i], -gain[1, i], -gain[2, i])
+        add_rows(p, i * n, n, less, gain, 0, stride)
+        add_rows(s, i * held, held, less, gain, n, stride)
+    for i in range(frozen):
+        for k in range(frozen, n):
+            p[i, k] = p[k, i]
+    for i in range(held + 1 if counted else 0):
+        a = (gain[0, n + i], gain[1, n + i], gain[2, n + i]) if i < held else z
+        # In whole fours, which may run past the diagonal.
+        add_rows(belief.information, i * held, min((i | 3) + 1, held), a, gain, n, stride)
+
+
+@part
+def apply_virtual_sensor(model: Model, method: Method, belief: Belief, gain: Array) -> None:
     """The paper's second update: the prior's mean, taken as a measurement of the inertia."""
-    sensor, size, n = model.virtual_sensor, model.inertia_size, len(mean)
+    sensor, p = method.virtual_sensor, belief.covariance
+    n = len(p)
     for row in range(len(sensor)):
+        innovation, variance = sensor[row, n], 1.0
         for i in range(n):
-            gain[0, i] = 0.0
-            for k in range(size):
-                gain[0, i] += sensor[row, k] * covariance[i, k]
-        innovation, variance = sensor[row, size], 1.0
-        for k in range(size):
-            innovation -= sensor[row, k] * mean[k]
-            variance += sensor[row, k] * gain[0, k]
+            total = 0.0
+            for k in range(n):
+                total += sensor[row, k] * p[i, k]
+            gain[0, i] = total
+            innovation -= sensor[row, i] * belief.mean[model.states[i]]
+            variance += sensor[row, i] * total
         for i in range(n):
             factor = gain[0, i] / variance
-            mean[i] += factor * innovation
+            belief.mean[model.states[i]] += factor * innovation
             for k in range(n):
-                covariance[i, k] -= factor * gain[0, k]
+                p[i, k] -= factor * gain[0, k]
 
 
 @part
-def forget(covariance: Array, at: int, variance: Vec) -> None:
-    """Make three states independent of the rest, with the given variances."""
-    for k in range(3):
-        for i in range(len(covariance)):
-            covariance[at + k, i] = covariance[i, at + k] = 0.0
-        covariance[at + k, at + k] = variance[k]
+def forget(belief: Belief, at: int, variance: float) -> None:
+    """Make three states independent of all else, each with the given variance."""
+    p = belief.covariance
+    for k in range(at, at + 3):
+        for i in range(len(p)):
+            p[k, i] = p[i, k] = 0.0
+        for i in range(belief.sensitivity.shape[1]):
+            belief.sensitivity[k, i] = 0.0
+        p[k, k] = variance

@@ -52,6 +52,12 @@ def jacobian(point: Array) -> Array:
     return np.column_stack([elements_of(point), shape.T])
 
 
+def least_moment(point: Array) -> float:
+    """The least principal moment over the mean one."""
+    shape = IDENTITY + point[1:] @ BASIS[: len(point) - 1]
+    return float(np.linalg.eigvalsh(to_matrix(shape))[0])
+
+
 def shape_covariance(point: Array, sigma: float) -> Array:
     """The shape's covariance when each moment is uncertain by the same relative `sigma`."""
     moments, axes = np.linalg.eigh(to_matrix(elements_of(point) / math.exp(point[0])))

@@ -1,4 +1,7 @@
-"""The filters' input: an array with a row for each step, from one instant with data to the next."""
+"""The filters' input: an array with a row for each step, from one instant with data to the next.
+
+The timeline writes the first `WIDTH` columns. `alignment` adds the rest.
+"""
 
 TIME = 0  # at the step's end; never goes back
 STAMP = 1  # the same instant on the samples' own clock
@@ -12,11 +15,27 @@ RATE_VARIANCE = 19  # as the sensor states it; NaN if it does not
 ATTITUDE_VARIANCE = 22
 IMPULSE_VARIANCE = 25  # (N m s)² an axis, from torque messages that are missing
 WHEELS_VARIANCE = 26  # of each axis, from noise and interpolation
-FLAGS = 29
-WIDTH = 30
+WHEELS_MEMORY = (
+    29  # s, for which that error lasts: its density at low frequencies over its variance
+)
+RATE_SAMPLES = 32  # how many samples the rate is the mean of
+ATTITUDE_SAMPLES = 33
+ATTITUDE_AGE = 34  # s by which the attitude was taken before the step's end
+FLAGS = 35
+WIDTH = 36
+
+TORQUE_BY_DELAY = 36  # the derivative of the torque by its delay
+TORQUE_BY_LAG = 39
+WHEELS_SLOPE_BEFORE = 42
+WHEELS_SLOPE_AFTER = 45
+PREVIOUS_RATE = 48  # the gyro's sample before this one
+RATE_INTERVAL = 51  # s since that sample; 0 if there is none
+DISTURBANCE = 52  # rad/s²/√Hz, beyond the flight's usual density
+TORQUE_RISE = 53  # over the step, of the straight line that best stands for the torque
+ALIGNED_WIDTH = 56
 
 RESTART = 1  # the motion before this step says nothing of the motion after it
 BLIND = 2  # the torque or the wheels are unknown, so the step teaches nothing
-FROZEN = 4  # follow the motion, but leave the inertia as it is
+FROZEN = 4  # follow the motion, but leave the constants as they are
 NEW_CLOCK = 8  # the first step of all, or the first after time jumped back
 LATE_INPUT = 16  # torque or wheels are first heard here, and may have acted before

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ..estimation.results.records import Event
+from ..estimation.results.records import Event, FoundEffect
+from ..evaluation.report.effect_wording import sentence
 from ..physics.inertia import ELEMENT_NAMES
 from ..recordings.messages import MESSAGE_TYPES
 from .backlog import Backlog
@@ -25,7 +26,7 @@ _KNOWS_LITTLE = ("Too few gyro or attitude", "The motion so far", "The scale is 
 
 
 class Diagnostics:
-    """Publishes one status for the node, and logs each warning and event when it first appears."""
+    """Publishes one status for the node, and logs each warning, event and effect that is new."""
 
     def __init__(self, shell: Shell) -> None:
         self._node, self._log, self._values = shell.node, shell.log, shell.values
@@ -34,6 +35,7 @@ class Diagnostics:
         self._patient_until = math.inf
         self._logged: set[str] = set()
         self._events: set[Event] = set()
+        self._effects: set[str] = set()
         self._logged_estimate = 0, 0.0
         self._losses: dict[str, tuple[int, float]] = {}
 
@@ -54,6 +56,7 @@ class Diagnostics:
             *snapshot.estimate.warnings,
         ]
         self._log_news(self._worth_logging(warnings, snapshot), snapshot.estimate.events)
+        self._log_effects(snapshot.estimate.effects)
         self._log_estimate(snapshot)
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         level = DiagnosticStatus.ERROR if snapshot.save_error else level
@@ -132,6 +135,12 @@ class Diagnostics:
                 self._log.warning(f"Event: {_describe(event)}.")
         self._logged, self._events = set(kinds), set(events)
 
+    def _log_effects(self, effects: tuple[FoundEffect, ...]) -> None:
+        for effect in effects:
+            if effect.name not in self._effects:
+                self._effects.add(effect.name)
+                self._log.info(f"Effect: {sentence(effect)}.")
+
     def _log_estimate(self, snapshot: Snapshot) -> None:
         """Whenever its uncertainty has halved or doubled, and when the input stops."""
         estimate, (steps, spread) = snapshot.estimate, self._logged_estimate
@@ -171,6 +180,7 @@ def _figures(snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> 
     figures: dict[str, object] = {
         "filter": status.filter,
         "learning": status.learning,
+        "phase": status.phase,
         "scale_observed": estimate.scale_observed,
         "model_fits": estimate.model_fits,
         "prior_conflict": status.prior_conflict,
@@ -180,11 +190,16 @@ def _figures(snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> 
         "failed_steps": status.failed_steps,
         "backlog": len(backlog),
         "dropped": backlog.dropped,
-        "gyro_bias": " ".join(map(_text, estimate.gyro_bias)),
+        "gyro_bias": tuple(estimate.gyro_bias),
+        "effects": tuple(effect.name for effect in estimate.effects),
         **status.noise,
     }
     for name, element, sigma in zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True):
         figures |= {name: element, f"{name}.sigma": sigma}
+    for effect in estimate.effects:
+        key = f"effect.{effect.name}"
+        figures |= {key: effect.values, f"{key}.sigma": effect.sigmas, f"{key}.unit": effect.unit}
+        figures |= {f"{key}.against": effect.against} if effect.against else {}
     for signal, topic in topics.items():
         counts = {
             "topic": topic.name,
@@ -200,6 +215,8 @@ def _describe(event: Event) -> str:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(_text, value))
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.6g}" if isinstance(value, float) else str(value)

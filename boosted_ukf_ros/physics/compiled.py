@@ -40,9 +40,9 @@ def _cache_folder(package: Path) -> str | None:
         if b"compiled import" in source:
             sources.add(path)
             if re.search(rb"^from \.+model\.(?!steps)", source, re.MULTILINE):
-                sources |= {*_ROOT.glob("model/**/*.py"), *_ROOT.glob("filters/*.py")}
+                sources |= {*_ROOT.glob("model/*.py"), *_ROOT.glob("filters/*.py")}
     if package.name == "model":
-        sources |= {*package.glob("**/*.py")}
+        sources |= {*package.glob("*.py")}
     for path in sorted(sources):
         digest.update(path.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

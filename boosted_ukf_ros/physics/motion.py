@@ -47,21 +47,29 @@ def _slopes(a: Tensor, q: Quat, total: Vec, torque: Vec, wheels: Vec) -> tuple[Q
 
 
 @inlined
-def rk4_step(
-    j: Tensor, q: Quat, w: Vec, torque: Vec, h0: Vec, h1: Vec, dt: float
+def rk4_rising(
+    j: Tensor, q: Quat, w: Vec, torque: Vec, rise: Vec, h0: Vec, h1: Vec, dt: float
 ) -> tuple[Quat, Vec]:
-    """Return the attitude and rate after `dt`, as the wheel momentum goes from h0 to h1."""
+    """`rk4_step` under a torque that grows steadily by `rise`, about the mean `torque`."""
     a = inverse(j)
     total = add_scaled(h0, 1.0, apply(j, w))
-    middle = scaled(0.5, add_scaled(h0, 1.0, h1))
+    middle, late = scaled(0.5, add_scaled(h0, 1.0, h1)), add_scaled(total, -dt / 8, rise)
     q1, m1 = _slopes(a, q, total, torque, h0)
-    q2, m2 = _slopes(a, _advanced(q, dt / 4, q1), add_scaled(total, dt / 2, m1), torque, middle)
-    q3, m3 = _slopes(a, _advanced(q, dt / 4, q2), add_scaled(total, dt / 2, m2), torque, middle)
+    q2, m2 = _slopes(a, _advanced(q, dt / 4, q1), add_scaled(late, dt / 2, m1), torque, middle)
+    q3, m3 = _slopes(a, _advanced(q, dt / 4, q2), add_scaled(late, dt / 2, m2), torque, middle)
     q4, m4 = _slopes(a, _advanced(q, dt / 2, q3), add_scaled(total, dt, m3), torque, h1)
     turn = _advanced(_advanced(q1, 1.0, q4), 2.0, _advanced(q2, 1.0, q3))
     gain = add_scaled(add_scaled(m1, 1.0, m4), 2.0, add_scaled(m2, 1.0, m3))
     change = add_scaled(add_scaled(h0, -1.0, h1), dt / 6, gain)
     return normalised(_advanced(q, dt / 12, turn)), add_scaled(w, 1.0, apply(a, change))
+
+
+@inlined
+def rk4_step(
+    j: Tensor, q: Quat, w: Vec, torque: Vec, h0: Vec, h1: Vec, dt: float
+) -> tuple[Quat, Vec]:
+    """Return the attitude and rate after `dt`, as the wheel momentum goes from h0 to h1."""
+    return rk4_rising(j, q, w, torque, (0.0, 0.0, 0.0), h0, h1, dt)
 
 
 @inlined

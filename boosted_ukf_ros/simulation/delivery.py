@@ -26,8 +26,8 @@ class Messages(NamedTuple):
 class Link:
     """The way from one sensor to its listener. It holds the messages that are under way."""
 
-    def __init__(self, values: Values, signal: str) -> None:
-        self._latency = nanoseconds(values[f"{signal}.latency"])
+    def __init__(self, values: Values, signal: str, lateness: float) -> None:
+        self._latency = nanoseconds(values[f"{signal}.latency"] + lateness)
         self._delay = nanoseconds(values[f"{signal}.delay"])
         self._dropouts = read_spans(values, f"{signal}.dropouts")
         self._faults = {
@@ -48,9 +48,12 @@ class Link:
         readings[chance < nans, 0] = np.nan
         stamps = instants + self._latency
         jitter, fraction = self._draw("delay_jitter", count)
-        arrivals = stamps + self._delay + (jitter * SECOND * fraction).astype(np.int64)
+        sent_at = stamps if self._latency >= 0 else instants
+        arrivals = sent_at + self._delay + (jitter * SECOND * fraction).astype(np.int64)
         loss, chance = self._draw("loss", count)
         kept = (chance >= loss) & ~within(instants / SECOND, self._dropouts)
+        if self._latency < 0:
+            kept &= stamps >= 0  # ROS has no time before zero
         sent = Messages(arrivals, stamps, readings).where(kept)
         if self._under_way is not None:
             sent = Messages._make(map(np.concatenate, zip(self._under_way, sent, strict=True)))

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parameters.definition import Values
-from ..physics.compiled import kernel
-from ..physics.motion import advance, apply, inverse, vector_at
 from ..samples import SIGNALS, Array
 from .body import Body
+from .dynamics import Drive, fly_body
+from .effects import KnownEffects, lagged
 from .profiles import Profile, no_torque
 from .timing import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
 
@@ -23,8 +23,8 @@ _MAX_TURN = 20.0  # rad a step; past it `fly` no longer shortens its substeps
 class Stretch(NamedTuple):
     """The truth at every instant of a stretch. It begins with the last one of the stretch before.
 
-    `command` is the profile's torque, which is reported; `torque` adds the push and the
-    disturbance. Both are held until the next instant.
+    `command` and `wheels` are the profile's torque and momentum, which are reported. `drive` is
+    what reaches the body.
     """
 
     instants: Nanoseconds
@@ -32,35 +32,15 @@ class Stretch(NamedTuple):
     attitude: Array
     rate: Array
     command: Array
-    torque: Array
-    momentum: Array
+    wheels: Array
+    drive: Drive
     sampled: dict[str, NDArray[np.intp]]
     """By signal, the indices of the instants at which it is sampled."""
 
     @property
     def t(self) -> Array:
         """The instants in seconds."""
-        return self.instants / SECOND
-
-
-@kernel
-def _fly_changing(
-    inertia: Array, wxyz: Array, rate: Array, t: Array, torque: Array, momentum: Array
-) -> tuple[Array, Array]:
-    """`fly` with an inertia (n, 6) for each instant. Where it changes, J w is kept."""
-    attitudes, rates = np.empty((len(t), 4)), np.empty((len(t), 3))
-    q, w = (wxyz[0], wxyz[1], wxyz[2], wxyz[3]), vector_at(rate, 0)
-    for k in range(len(t)):
-        if k > 0:
-            old = vector_at(inertia[k - 1], 0) + vector_at(inertia[k - 1], 3)
-            new = vector_at(inertia[k], 0) + vector_at(inertia[k], 3)
-            h0, h1 = vector_at(momentum[k - 1], 0), vector_at(momentum[k], 0)
-            q, w = advance(old, q, w, vector_at(torque[k - 1], 0), h0, h1, t[k] - t[k - 1])
-            if old != new:
-                w = apply(inverse(new), apply(old, w))
-        attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3] = q
-        rates[k, 0], rates[k, 1], rates[k, 2] = w
-    return attitudes, rates
+        return self.drive.t
 
 
 def _union(sets: Sequence[Nanoseconds]) -> Nanoseconds:
@@ -90,6 +70,36 @@ class _Held:
         return held
 
 
+class _Actuators:
+    """Passes commands through a delay and a lag. The first has acted since before the start."""
+
+    def __init__(self, effects: KnownEffects) -> None:
+        # A torque that acts before its stamp is one whose stamp is late, which is the link's work.
+        self._delay, self._lag = max(nanoseconds(effects.seconds("torque_delay")), 0), effects.lag
+        self._due: Nanoseconds = np.empty(0, dtype=np.int64)
+        self._commands = np.empty((0, 3))
+        self._held = _Held()
+        self._output: Array | None = None
+
+    def send(self, instants: Nanoseconds, commands: Array, end: int) -> Nanoseconds:
+        """Take commands, and return the further instants before `end` at which any arrives."""
+        if self._delay:
+            self._due = np.concatenate([self._due, np.where(instants, instants + self._delay, 0)])
+            self._commands = np.concatenate([self._commands, commands])
+        return self._due[self._due < end]
+
+    def follow(self, instants: Nanoseconds, t: Array, command: Array) -> tuple[Array, Array]:
+        """The command that has arrived by each instant, and the output then."""
+        if self._delay:
+            count = np.searchsorted(self._due, instants[-1], side="right")
+            where = np.searchsorted(instants, self._due[:count])
+            command = self._held.spread(self._commands[:count], where, len(t))
+            self._due, self._commands = self._due[count:], self._commands[count:]
+        output = lagged(t, command, self._lag, command[0] if self._output is None else self._output)
+        self._output = output[-1]
+        return command, output
+
+
 def signal_rates(values: Values, profile: Profile) -> dict[str, float]:
     """Each signal's sample rate. Wheels are off unless the profile has some or a rate is set."""
     rates = {signal: float(values["rate"]) for signal in SIGNALS}
@@ -101,7 +111,9 @@ def signal_rates(values: Values, profile: Profile) -> dict[str, float]:
     return rates
 
 
-def true_motion(values: Values, profile: Profile, body: Body) -> Iterator[Stretch]:
+def true_motion(
+    values: Values, profile: Profile, body: Body, effects: KnownEffects
+) -> Iterator[Stretch]:
     """Fly the body from 0 to `duration`, stopping at every step and every sample.
 
     The profile's torque is a command: it is updated whenever it is reported, or at every step if
@@ -119,6 +131,7 @@ def true_motion(values: Values, profile: Profile, body: Body) -> Iterator[Stretc
     push = [] if start is None else [start, start + values["push.duration"]]
     corners = np.array([nanoseconds(t) for t in (*push, *body.corners())], dtype=np.int64)
     scale, commanded, disturbed = values["torque.scale"], _Held(), _Held()
+    actuators = _Actuators(effects)
     wxyz = np.array(values["body.initial_attitude"])
     wxyz, rate = wxyz / np.linalg.norm(wxyz), np.array(values["body.initial_rate"])
 
@@ -127,24 +140,28 @@ def true_motion(values: Values, profile: Profile, body: Body) -> Iterator[Stretc
     for end in (*range(span, finish, span), finish):
         ticks = {name: clock.before(end) for name, clock in clocks.items()}
         extra = corners[(corners > now) & (corners < end)]
-        instants = _union([ticks["step"], np.array([now]), extra, *ticks.values()])
+        updates = ticks["torque" if rates["torque"] else "step"]
+        commands = scale * profile.torque(updates / SECOND)
+        arrivals = actuators.send(updates, commands, end)
+        instants = _union([ticks["step"], np.array([now]), extra, arrivals, *ticks.values()])
         where = {name: _indices(instants, each) for name, each in ticks.items()}
         t, steps = instants / SECOND, where.pop("step")
-        updates = where["torque"] if rates["torque"] else steps
-        command = commanded.spread(scale * profile.torque(t[updates]), updates, len(t))
-        torque = command.copy()
+        command = commanded.spread(commands, where["torque"] if rates["torque"] else steps, len(t))
+        arrived, output = actuators.follow(instants, t, command)
+        torque = arrived.copy()
         if noise:
             torque += disturbed.spread(disturbance.normal(0, noise, (len(steps), 3)), steps, len(t))
         if push:
             pushed = (instants >= corners[0]) & (instants < corners[1])
             torque[pushed] += scale * np.array(values["push.torque"])
-        momentum = scale * (profile.momentum or no_torque)(t)
+        wheels = scale * (profile.momentum or no_torque)(t)
+        drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
         inertia = body.elements(t)
-        attitudes, turning = _fly_changing(inertia, wxyz, rate, t, torque, momentum)
+        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "
                 "inertia with torque.scale, or raise rate"
             )
-        yield Stretch(instants, inertia, attitudes, turning, command, torque, momentum, where)
+        yield Stretch(instants, inertia, attitudes, turning, command, wheels, drive, where)
         now, wxyz, rate = instants[-1], attitudes[-1], turning[-1]

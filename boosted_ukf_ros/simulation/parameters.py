@@ -3,6 +3,7 @@
 A name that the estimator also has means the same there: giving both the same value undoes it.
 """
 
+from ..model.parameters import VALUE_PARAMETERS
 from ..parameters.definition import Parameter
 from ..samples import SIGNALS
 
@@ -117,5 +118,6 @@ SIMULATOR_PARAMETERS = (
     Parameter("wheels.sigma", "float", 0.0, "Noise of the reported wheel momentum.", "N m s",
               at_least=0, at_most=1e12),
     *(parameter for signal in SIGNALS for parameter in _link_parameters(signal)),
+    *VALUE_PARAMETERS,
 )
 # fmt: on

@@ -11,6 +11,7 @@ from ..parameters.definition import resolve
 from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, empty_rows
 from .body import Body
 from .delivery import Link, as_rows
+from .effects import KnownEffects, stated_effects
 from .flight import Stretch, signal_rates, true_motion
 from .parameters import SIMULATOR_PARAMETERS
 from .profiles import choose_profile
@@ -27,6 +28,7 @@ class Scenario:
         self.parameters = resolve(SIMULATOR_PARAMETERS, parameters)
         self._profile = choose_profile(self.parameters)
         self._body = Body(self.parameters)
+        self.effects = KnownEffects(stated_effects(self.parameters))
         self.rates = signal_rates(self.parameters, self._profile)
         """Each signal's sample rate in Hz; 0 if it is off."""
         if not any(self.rates.values()):
@@ -51,7 +53,7 @@ class Scenario:
 
     def motion(self) -> Iterator[Stretch]:
         """The true motion, a stretch at a time."""
-        return true_motion(self.parameters, self._profile, self._body)
+        return true_motion(self.parameters, self._profile, self._body, self.effects)
 
     def blocks(self) -> Iterator[Array]:
         """The samples as blocks of rows in order of arrival, in bounded memory."""
@@ -67,9 +69,18 @@ class Scenario:
         """The whole run in one block."""
         return np.concatenate([empty_rows(0), *self.blocks()])
 
+    def _lateness(self, signal: str) -> float:
+        """The seconds that effects add to a signal's stamps."""
+        delay = self.effects.seconds(f"{signal}_delay")
+        return max(-delay, 0.0) if signal == "torque" else delay
+
     def _arrivals(self) -> Iterator[Array]:
-        sensors = make_sensors(self.parameters)
-        links = {name: Link(self.parameters, name) for name, rate in self.rates.items() if rate}
+        sensors = make_sensors(self.parameters, self.effects)
+        links = {
+            name: Link(self.parameters, name, self._lateness(name))
+            for name, rate in self.rates.items()
+            if rate
+        }
 
         def deliver(truth: Stretch, sampled: Mapping[str, np.ndarray], until: float) -> Array:
             arrived = {}

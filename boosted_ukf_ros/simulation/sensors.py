@@ -12,6 +12,7 @@ from ..physics.compiled import kernel
 from ..physics.motion import vector_at
 from ..physics.rotations import from_rodrigues, multiply
 from ..samples import Array
+from .effects import KnownEffects, Lowpass
 from .flight import Stretch
 from .timing import random_stream, read_spans
 
@@ -46,17 +47,19 @@ class _Noise:
 
 
 class GyroSensor:
-    """clip(R' w + bias + noise), where R turns the IMU's frame into the body's."""
+    """clip(lowpass(R' gain w + bias + noise)), where R turns the IMU's frame into the body's."""
 
-    def __init__(self, values: Values) -> None:
-        self._values = values
+    def __init__(self, values: Values, effects: KnownEffects) -> None:
+        self._values, self._effects = values, effects
+        self._lowpass = Lowpass(effects.seconds("gyro_lowpass"))
         self._mounting = euler2mat(*values["gyro.mounting_rpy"])
         self._noise = _Noise(values, "gyro")
         self._walk = random_stream(values, "gyro.bias_walk")
         self._bias, self._time = np.array(values["gyro.bias"]), 0.0
 
     def read(self, truth: Stretch, where: Indices) -> Array:
-        rate = truth.rate.take(where, axis=0) @ self._mounting + self._noise.draw(len(where))
+        felt = self._effects.gyro(truth.rate.take(where, axis=0))
+        rate = felt @ self._mounting + self._noise.draw(len(where))
         rate += self._bias
         if self._values["gyro.bias_walk"] and len(where):
             t = truth.t[where]
@@ -64,6 +67,7 @@ class GyroSensor:
             walk = np.cumsum(sigma[:, None] * self._walk.standard_normal(rate.shape), axis=0)
             rate += walk
             self._bias, self._time = self._bias + walk[-1], t[-1]
+        rate = self._lowpass.filtered(truth.t.take(where), rate)
         if limit := self._values["gyro.range"]:
             rate = np.clip(rate, -limit, limit)
         return np.asarray(rate * (180 / math.pi) if self._values["gyro.degrees"] else rate)
@@ -126,14 +130,14 @@ class WheelSensor:
         self._noise = _Noise(values, "wheels")
 
     def read(self, truth: Stretch, where: Indices) -> Array:
-        momentum = truth.momentum.take(where, axis=0)
+        momentum = truth.wheels.take(where, axis=0)
         return np.asarray(self._gain * momentum + self._noise.draw(len(where)))
 
 
-def make_sensors(values: Values) -> dict[str, Sensor]:
+def make_sensors(values: Values, effects: KnownEffects) -> dict[str, Sensor]:
     """Return the four sensors in their state at the start, by signal."""
     return {
-        "gyro": GyroSensor(values),
+        "gyro": GyroSensor(values, effects),
         "attitude": AttitudeSensor(values),
         "torque": TorqueSensor(values),
         "wheels": WheelSensor(values),

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -37,6 +38,18 @@ def estimate(capsys):
         return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
 
     return estimate
+
+
+def test_the_summary_and_the_json_name_an_effect(estimate, capsys):
+    late = ["-p", "effects.attitude_delay.value:=0.2", "-p", "rate:=20"]
+    assert main(["simulate", "late.csv", *SCENARIO, *late]) == 0
+    (effect,) = estimate("late.csv")["effects"]
+    assert effect["name"] == "attitude_delay"
+    assert main(["estimate", "late.csv"]) == 0
+    line = r"^Effect +The attitude is (\S+) ± \S+ ms late, against the gyro$"
+    shown = float(re.search(line, capsys.readouterr().out, re.MULTILINE)[1])
+    assert shown == pytest.approx(1000 * effect["values"][0], abs=0.5)
+    assert shown == pytest.approx(200, abs=30)
 
 
 def test_a_bag_and_its_csv_give_the_same_result(estimate):

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.evaluation.study import design, jobs, paper, vehicle
+from boosted_ukf_ros.evaluation.study import design, jobs, ordinary, paper, vehicle
+from boosted_ukf_ros.model.parameters import VALUE_PARAMETERS
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 
@@ -53,6 +54,16 @@ def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
     assert ends(tmp_path, "vehicle")["no change",]["worst_tensor"] < 1
 
 
+def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
+    assert {f"effects.{x}.value" for x in ordinary.VALUES} == {x.name for x in VALUE_PARAMETERS}
+    monkeypatch.setattr(ordinary, "VALUES", {"drag": [5.0, 4.0, 6.0]})
+    assert study(tmp_path, "--parts", "ordinary") == 0
+    (row,) = re.findall(r"\| drag .*", capsys.readouterr().out)
+    *_, named, error, others = (cell.strip() for cell in row.strip("|").split("|"))
+    assert (named, others) == ("1 of 1", "0") and 0.1 < float(error) < 4
+    assert list(ends(tmp_path, "ordinary")) == [("none",), ("drag",), ("five at once",)]
+
+
 def test_the_parts_with_training(coarse, tmp_path, monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setattr(paper, "_TUMBLE_SIGMAS", (paper.TUMBLE_SIGMA,))
@@ -77,7 +88,7 @@ def test_without_torch_the_parts_that_train_say_so(tmp_path, capsys, monkeypatch
     assert re.search(r'cannot run design.*pip install ".\[train\]"', capsys.readouterr().err)
     assert study(tmp_path) == 0
     assert "cannot run paper and design" in capsys.readouterr().err
-    assert ran == ["limit", "starts", "vehicle"]
+    assert ran == ["limit", "starts", "vehicle", "ordinary"]
 
 
 def test_parameters_reach_the_estimator_and_the_trainer(tmp_path, capsys, monkeypatch):

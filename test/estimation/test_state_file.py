@@ -10,6 +10,7 @@ from boosted_ukf_ros.samples import TORQUE
 
 FLIGHT = scenario({"duration": 60})
 RELEASED = Path(__file__).with_name("state_version_1.json")
+CHANGED = RELEASED.with_name("state_version_1_changed.json")
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +82,40 @@ def test_a_file_of_version_1_opens():
     assert estimate.sigma.max() < 1
 
 
+def test_a_file_of_version_1_comes_whole_through_version_2(tmp_path):
+    """The first release wrote it after a disturbed flight and a change, and its estimate too."""
+    released = json.loads(CHANGED.with_suffix(".estimate.json").read_text())
+    resumed(CHANGED).save(tmp_path / "state.json")
+    old, new = (json.loads(path.read_text()) for path in (CHANGED, tmp_path / "state.json"))
+    assert (old["version"], new["version"]) == (1, 2)
+    assert new["state"]["noise"].items() >= old["state"]["tuning"].items()
+    for key in old["state"].keys() - {"tuning", "data"}:
+        assert new["state"][key] == old["state"][key], key
+    for path in (CHANGED, tmp_path / "state.json"):
+        estimate = resumed(path).estimate()
+        assert estimate.as_dict()["events"] == released["events"] != []
+        np.testing.assert_allclose(estimate.inertia, released["inertia"], atol=1e-8)
+        np.testing.assert_allclose(estimate.sigma**2, np.diag(released["covariance"]), rtol=1e-3)
+
+
+def test_the_effects_are_saved_and_go_on(tmp_path):
+    effects = {"effects.attitude_delay.value": 0.08, "effects.drag.value": [1.0, 1.5, 2.0]}
+    flight = scenario({"duration": 80} | effects)
+    first, second = np.array_split(flight.rows(), 2)
+    estimator = fed(first)
+    estimator.save(tmp_path / "state.json")
+    before, after = estimator.estimate(), resumed(tmp_path / "state.json").estimate()
+    assert [each.name for each in after.effects] == ["attitude_delay", "drag"]
+    for old, new in zip(before.effects, after.effects, strict=True):
+        np.testing.assert_allclose(new.values, old.values, rtol=1e-4)
+    np.testing.assert_allclose(after.sigma, before.sigma, rtol=1e-3)
+    result = outcome(resumed(tmp_path / "state.json", second), flight)
+    result.assert_within(1e-3)
+    assert not result.events and result.estimate.effects[0].sigmas < before.effects[0].sigmas
+    ruled_out = resumed(tmp_path / "state.json", parameters={"effects.drag.sigma": 0})
+    assert [each.name for each in ruled_out.estimate().effects] == ["attitude_delay"]
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
@@ -89,7 +124,7 @@ def test_a_file_of_version_1_opens():
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not laid out as a state file"),
         (lambda text: text.replace("4", "5"), "checksum"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 2}), "version 2"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 3}), "version 3"),
     ],
 )
 def test_a_bad_file_is_named_and_changes_nothing(saved, halves, damage, cause):

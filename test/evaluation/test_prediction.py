@@ -60,6 +60,45 @@ def test_mounting_and_latency_are_undone():
     assert found.errors[ESTIMATE] < 1.3 * found.noise
 
 
+EFFECTS = {
+    "effects.torque_delay.value": [0.27],
+    "effects.actuator_lag.value": [0.3],
+    "effects.gyro_lowpass.value": [0.15],
+    "effects.gyro_gain.value": [0.04, 0.03, 0, -0.03, -0.04, 0.02, 0, 0.03, 0.04],
+    "effects.drag.value": [3, 2, 4],
+    "effects.gravity_offset.value": [0.03, -0.02, 0.04],
+}
+
+
+@pytest.mark.parametrize(
+    ("flight", "effects"),
+    [
+        ({"attitude.rate": 1}, EFFECTS),
+        ({"gyro.rate": 0}, {name: each for name, each in EFFECTS.items() if "gyro" not in name}),
+        (
+            {"profile": "wheel_slew", "torque.scale": 5},
+            {"effects.wheels_delay.value": [0.4], "effects.wheel_offset.value": [2, -1, 3]},
+        ),
+    ],
+)
+def test_stated_effects_are_flown(flight, effects):
+    found = predict(simulate(**flight, **effects), GUESS | effects | {"effects.find": False})
+    assert 0.8 * found.noise < found.errors[ESTIMATE] < 1.6 * found.noise
+
+
+@pytest.mark.parametrize(
+    ("flight", "named"),
+    [
+        ({"effects.actuator_lag.value": 0.3, "effects.drag.value": [6, 5, 7]}, "drag"),
+        ({"gyro.latency": 0.2, "gyro.sigma": 1e-3}, "gyro_delay"),
+    ],
+)
+def test_found_effects_are_flown(flight, named):
+    found = predict(simulate(**flight))
+    assert named in [each.name for each in found.early.effects]
+    assert found.errors[ESTIMATE] < 1.4 * found.noise
+
+
 def test_a_free_tumble_with_no_guess_tests_the_shape():
     found = predict(simulate(profile="none"), {})
     assert not found.driven

@@ -5,9 +5,12 @@ from xml.etree import ElementTree
 
 import pytest
 
+from boosted_ukf_ros import FoundEffect
 from boosted_ukf_ros.evaluation.history import run_with_history
+from boosted_ukf_ros.evaluation.report.effect_wording import sentence
 from boosted_ukf_ros.evaluation.report.page import write_report
 from boosted_ukf_ros.evaluation.report.wording import with_sigma
+from boosted_ukf_ros.model.effects.effect import AXES, MATRIX
 from boosted_ukf_ros.physics.inertia import ELEMENT_NAMES, as_elements
 from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.simulation.scenario import Scenario
@@ -45,7 +48,7 @@ def written(tmp_path_factory):
 def test_the_answer_comes_first_and_every_part_follows(written):
     page = written[0]
     assert re.findall(r'<section id="(\w+)"', page) == [
-        "answer", "prediction", "history", "excitation", "truth", "urdf", "parameters",
+        "answer", "effects", "prediction", "history", "excitation", "truth", "urdf", "parameters",
     ]  # fmt: skip
     for words in ('class="verdict good"', ">Prior<", "NEES", "Settling time", "Gyro innovations"):
         assert words in page
@@ -60,6 +63,37 @@ def test_names_stay_text_and_nothing_is_fetched(written):
     targets = re.findall(r'(?:src|href)="([^"]{1,5})', page)
     assert targets
     assert all(each.startswith(("data:", "#")) for each in targets)
+
+
+def test_a_vehicle_with_effects_has_them_listed_and_is_predicted_well(tmp_path, written):
+    drag = {"effects.drag.value": [6, 5, 7]}
+    flight = {"duration": 100, "rate": 20, "effects.actuator_lag.value": 0.3, **drag}
+    page, _ = report(tmp_path, list(Scenario(flight).blocks()), drag)
+    row = re.search(
+        r"actuator_lag</code>.*?<span>(\S+) <small>± (\S+?)<.*?<td>ms</td><td>The", page
+    )
+    assert abs(float(row[1]) - 300) < 4 * float(row[2]) < 60
+    assert 'class="verdict good"' in page
+    assert "effects.drag.value" in page and "effects.drag.sigma" not in page
+    assert "None was found" in written[0]
+
+
+@pytest.mark.parametrize(
+    ("effect", "against", "text"),
+    [
+        (("gyro_delay", [0.043], [0.002], "s", [""]), "attitude",
+         "The gyro is 43.0 ± 2.0 ms late, against the attitude"),
+        (("torque_delay", [-0.25], [0.011], "s", [""]), "gyro",
+         "The torque acts 250 ± 11 ms before its stamp, against the gyro"),
+        (("drag", [2e-6, -1e-10, 3e-6], [1e-7, 2e-7, 1e-7], "N m s", AXES), None,
+         "Drag (x y z): [2.00 0.00 3.00] ± 0.20 × 10⁻⁶ N m s"),
+        (("gyro_gain", [k / 100 for k in range(9)], [0.01] * 9, "1", MATRIX), None,
+         "Gyro gain: [0.0 1.0 2.0; 3.0 4.0 5.0; 6.0 7.0 8.0] ± 1.0 %"),
+        (("new_one", [0.0], [0.0], "N m", [""]), None, "New one: 0.0000000 ± 0.0000000 N m"),
+    ],
+)  # fmt: skip
+def test_an_effect_in_words(effect, against, text):
+    assert sentence(FoundEffect(*effect, "", against)) == text
 
 
 def urdf_block(page):

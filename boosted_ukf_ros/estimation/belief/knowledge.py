@@ -7,22 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import InputError
-from ...filters.model import chi_square_limit
-from ...filters.virtual_sensor import Evidence, Gaussian, disagreement, invert, no_evidence
 from ...model import coordinates
 from ...parameters.definition import Values
 from ...physics.inertia import DIAGONAL, as_elements, is_physical, nearest_physical, to_elements
 from ...samples import Array
+from .evidence import Evidence, Gaussian, decisive, disagreement, invert
 
 STATED_CLAIMS = ("guess", "prior")
 EARLIER_CLAIM = "earlier inertia"  # the only claim after a change
-RESUMED = "saved state"
 LEAST_CHANGE = 0.002  # relative; smaller differences in time are put down to the model
 
 _ANY_SHAPE = 0.5  # sigma of a shape coordinate that spans every physical body
 _BROAD = 0.5  # relative sigma of a claim that is no longer believed
-_CONFLICT = {size: chi_square_limit(size, 4.0) for size in (3, 6)}
-_CHANGED = {size: chi_square_limit(size, 5.5) for size in (3, 6)}
 
 
 @dataclass
@@ -34,45 +30,35 @@ class Knowledge:
     warnings: list[str] = field(default_factory=list)
     drift: float = 0.0
     yields: bool = True
-    resumed: Evidence | None = None
-    """What the data of earlier runs said, at the time `resumed_at`."""
-    resumed_at: float = 0.0
 
-    def silence(self) -> Evidence:
-        """The evidence of no data. With no claim either, that leaves a sphere of 1 kg m²."""
-        known = [each for each in (self.resumed, *self.claims.values()) if each is not None]
-        return no_evidence(known[0].centre if known else np.zeros(self.size))
+    @property
+    def centre(self) -> Array | None:
+        """The inertia by the claims alone, if there is any."""
+        if not self.claims:
+            return None
+        claims = [*self.claims.values()]
+        total = functools.reduce(Evidence.plus, claims, any_body(claims[0].centre, 0.0))
+        return coordinates.physical_point(*total.gaussian())
 
-    def with_resumed(self, data: Evidence, age: float) -> Evidence:
-        """The evidence of this run and of earlier ones."""
-        if self.resumed is None:
-            return data
-        drifted = self.drift**2 * max(age - self.resumed_at, 0.0) * np.eye(self.size)
-        return self.resumed.blurred(drifted).plus(data)
-
-    def overturned(self, data: Evidence, age: float) -> bool:
-        """Whether the data tells of another inertia than the earlier runs did."""
-        if self.resumed is None or not self.yields:
-            return False
-        earlier = self.with_resumed(no_evidence(data.centre), age)
-        earlier = earlier.blurred(LEAST_CHANGE**2 * np.eye(self.size))
-        return disagreement(data, earlier) > _CHANGED[self.size]
-
-    def combine(self, data: Evidence, age: float = 0.0) -> tuple[Gaussian, list[str]]:
-        """The posterior, and the names of the claims that the data contradicts."""
+    def virtual_sensor(self, data: Evidence, age: float = 0.0) -> tuple[Evidence, list[str]]:
+        """What to add to the data's evidence, and the names of the claims that it contradicts."""
         claims, conflicts = dict(self.claims), []
-        if self.resumed is not None and self.overturned(data, age):
-            return after_change(self.resumed.centre, self.drift).combine(data)[0], [RESUMED]
-        data = self.with_resumed(data, age)
         for name, claim in claims.items():
             if self.drift and age:
                 claims[name] = claim = claim.blurred(self.drift**2 * age * np.eye(self.size))
-            if self.yields and disagreement(data, claim) > _CONFLICT[self.size]:
+            if self.yields and decisive(disagreement(data, claim), self.size):
                 conflicts.append(name)
                 found = data.plus(broad(claim.centre)).gaussian().mean
                 claims[name] = broad(claim.centre, float(np.abs(found - claim.centre).max()))
-        total = data.plus(any_body(data.centre, scale_weight=0.0 if claims else 1.0))
-        return functools.reduce(Evidence.plus, claims.values(), total).gaussian(), conflicts
+        exists = any_body(data.centre, scale_weight=0.0 if claims else 1.0)
+        return functools.reduce(Evidence.plus, claims.values(), exists), conflicts
+
+
+def physical(constants: Gaussian, size: int) -> Array:
+    """The mean of all constants, with the likeliest inertia that a body can have."""
+    return np.append(
+        coordinates.physical_point(*constants.marginal(range(size))), constants.mean[size:]
+    )
 
 
 def any_body(point: Array, scale_weight: float = 1.0) -> Evidence:

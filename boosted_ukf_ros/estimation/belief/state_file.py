@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +10,50 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import write_text
-from ...filters.virtual_sensor import Evidence
+from ...model.effects import EFFECTS, PLACES
 from ...samples import Array
 from ..intake.repeats import Repeats
+from ..learning.account import Levels
 from ..learning.learner import Learner
-from ..learning.noise import Tuning
 from ..results.records import Event
+from .effect_priors import Priors
+from .evidence import Evidence
 from .knowledge import EARLIER_CLAIM, after_change
+from .learned import Learned
 
-FORMAT, VERSION = "boosted_ukf_ros state", 1
+FORMAT, VERSION = "boosted_ukf_ros state", 2
 _LARGEST_FILE = 16 << 20
 
 
 def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str) -> None:
     """Write the state atomically."""
-    earlier = learner.knowledge.claims.get(EARLIER_CLAIM)
+    earlier, learned = (
+        learner.ledger.knowledge.claims.get(EARLIER_CLAIM),
+        learner.ledger.all_runs(learner.present()).reweighed().lasting(),
+    )
+    data = learned.priors.held(learned.data, learned.size)
+    effects = [
+        {
+            "name": name,
+            "found": name in learned.found,
+            "in_units": name in learner.setup.statements.in_units,
+            "ordinary": learned.doubtful[name].tolist() if name in learned.doubtful else None,
+            "prior_mean": learned.priors.centre[PLACES[name]].tolist(),
+            "prior_covariance": learned.priors.covariances[name].tolist(),
+        }
+        for name in EFFECTS
+        if name in learned.priors.covariances
+    ]
+    levels = learner.history.account.levels if learner.history else learner.first_levels
     state = {
-        "data": {key: value.tolist() for key, value in learner.all_data()._asdict().items()},
+        "data": {key: value.tolist() for key, value in data._asdict().items()},
+        "effects": effects,
         "driven": learner.driven,
-        "tuning": asdict(learner.tuning),
+        "noise": levels._asdict(),
         "before_change": None if earlier is None else earlier.centre.tolist(),
-        "conflicts": learner.conflicts,
-        "events": learner.events,
-        "elapsed": learner.elapsed,
+        "conflicts": learner.ledger.conflicts,
+        "events": learner.ledger.events,
+        "elapsed": learner.ledger.elapsed,
         "landmarks": repeats.landmarks,
         "landmark_stride": repeats.stride,
         "stamps": repeats.span if repeats.landmarks else None,
@@ -43,6 +63,11 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
     write_text(path, json.dumps(whole) + "\n")
 
 
+def _from_version_1(state: Any) -> Any:
+    """It knew no effects and no fingerprint, and called the noise levels `tuning`."""
+    return {"effects": [], "noise": state["tuning"], "measurements": ""} | state
+
+
 def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
     """Put a saved state into a new learner, and return its data's seconds and fingerprint."""
     try:
@@ -50,22 +75,23 @@ def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, s
             whole = json.loads(file.read(_LARGEST_FILE))
         if whole["format"] != FORMAT:
             raise ValueError("it is not a state file")
-        if whole["version"] != VERSION:
+        if whole["version"] not in (1, VERSION):
             raise InputError(
                 f"state file {path} has version {whole['version']!r:.20}, "
-                f"and this release reads version {VERSION}"
+                f"and this release reads versions 1 to {VERSION}"
             )
         if whole["sha256"] != _digest(whole["state"]):
             raise ValueError("its checksum does not match")
-        _apply(path, whole["state"], learner, repeats)
+        state = _from_version_1(whole["state"]) if whole["version"] == 1 else whole["state"]
+        _apply(path, state, learner, repeats)
+        return learner.ledger.elapsed, str(state["measurements"])
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"cannot read state file {path}: {error.strerror}") from error
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = error if isinstance(error, ValueError) else "it is not laid out as a state file"
         raise InputError(f"state file {path} is damaged: {cause}") from error
-    return learner.elapsed, str(whole["state"].get("measurements", ""))
 
 
 def _digest(state: Any) -> str:
@@ -79,25 +105,70 @@ def _numbers(values: Any, *shape: int) -> Array:
     return numbers
 
 
-def _apply(path: str | Path, state: Any, learner: Learner, repeats: Repeats) -> None:
-    data, size = state["data"], learner.knowledge.size
-    if len(data["centre"]) != size:
+def _covariance(values: Any, size: int) -> Array:
+    covariance = _numbers(values, size, size)
+    np.linalg.cholesky(covariance)  # or a ValueError that says why
+    return covariance
+
+
+def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
+    """The saved evidence, under the effects that are stated now."""
+    data, size, stated = state["data"], learner.ledger.knowledge.size, learner.setup.statements
+    centre, covariances, rows = stated.priors.centre.copy(), {}, [*range(size)]
+    for effect in state["effects"]:
+        if (name := effect["name"]) not in EFFECTS:
+            raise InputError(
+                f"state file {path} holds an effect {name!r:.40} that this release lacks"
+            )
+        count, rows = EFFECTS[name].size, [*rows, *PLACES[name]]
+        centre[PLACES[name]] = _numbers(effect["prior_mean"], count)
+        covariances[name] = _covariance(effect["prior_covariance"], count)
+    if len(data["centre"]) != len(rows):
         model = "principal" if size == 6 else "full"
         raise InputError(f"state file {path} was saved with inertia.model {model}; set the same")
-    resumed = Evidence(
-        _numbers(data["centre"], size),
-        _numbers(data["information"], size, size),
-        _numbers(data["gradient"], size),
+    evidence = Evidence(
+        _numbers(data["centre"], len(rows)),
+        _numbers(data["information"], len(rows), len(rows)),
+        _numbers(data["gradient"], len(rows)),
     )
-    learner.driven |= bool(state["driven"])
-    learner.tuning = Tuning(**{key: float(value) for key, value in state["tuning"].items()})
+    doubtful = {
+        each["name"]: _covariance(each["ordinary"], EFFECTS[each["name"]].size)
+        for each in state["effects"]
+        if each["ordinary"] is not None and each["name"] in stated.open
+    }
+    found = frozenset(effect["name"] for effect in state["effects"] if effect["found"])
+    learned = Learned(
+        evidence.among(centre, rows),
+        Priors(centre, covariances),
+        size,
+        found,
+        doubtful,
+        weighed=True,
+    )
+    learned = learned.without(
+        {
+            each["name"]
+            for each in state["effects"]
+            if each["in_units"] != (each["name"] in stated.in_units)
+        }
+    )
+    left = {name: each for name, each in learned.priors.covariances.items() if name in stated.open}
+    priors = stated.priors.including(left)
+    return learned._replace(priors=priors, found=learned.found & left.keys())
+
+
+def _apply(path: str | Path, state: Any, learner: Learner, repeats: Repeats) -> None:
+    size, learner.ledger.saved = learner.ledger.knowledge.size, _learned(path, state, learner)
+    learner.was_driven |= bool(state["driven"])
+    levels = {key: float(_numbers(value, 1)[0]) for key, value in state["noise"].items()}
+    learner.first_levels = Levels(**levels)
     if state["before_change"] is not None:
         before = _numbers(state["before_change"], size)
-        learner.knowledge = after_change(before, learner.knowledge.drift)
-    learner.conflicts = [str(name) for name in state["conflicts"]]
-    learner.events = [Event(float(t), str(kind)) for t, kind in state["events"]]
-    learner.elapsed = float(_numbers(state["elapsed"], 1)[0])
-    learner.knowledge.resumed, learner.knowledge.resumed_at = resumed, learner.elapsed
+        learner.ledger.knowledge = after_change(before, learner.ledger.knowledge.drift)
+    learner.ledger.conflicts = [str(name) for name in state["conflicts"]]
+    learner.ledger.events = [Event(float(t), str(kind)) for t, kind in state["events"]]
+    learner.ledger.elapsed = float(_numbers(state["elapsed"], 1)[0])
+    learner.ledger.saved_at = learner.ledger.elapsed
     repeats.landmarks = [(t, value) for t, value in _numbers(state["landmarks"], -1, 2).tolist()]
     repeats.stride = max(int(state["landmark_stride"]), 1)
     repeats.span = (

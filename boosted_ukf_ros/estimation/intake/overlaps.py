@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...filters.virtual_sensor import Evidence
 from ...samples import TIME, TORQUE, Array, Mask, checked_rows, empty_rows, present
+from ..belief.evidence import Evidence
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
 
 PRIOR_WARNING = (

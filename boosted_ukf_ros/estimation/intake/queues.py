@@ -10,7 +10,7 @@ from ...physics.compiled import part
 from ...physics.motion import vector_at
 from ...physics.rotations import add_scaled, dot
 from ...samples import Array
-from .wheel_smoothing import smooth
+from .wheel_smoothing import SIGMA, smooth
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)
 CAPACITY = 1 << 14
@@ -186,7 +186,7 @@ def _smooth_next_wheels(queues: Queues) -> None:
 
 
 @part
-def _interpolate_wheels(queues: Queues, step: Array, t: float, dt: float) -> int:
+def _interpolate_wheels(queues: Queues, step: Array, t: float) -> int:
     """Write the momentum on a parabola through the samples, and its variance."""
     _smooth_next_wheels(queues)
     stream, wheels = queues.streams[WHEELS], queues.wheels
@@ -196,14 +196,18 @@ def _interpolate_wheels(queues: Queues, step: Array, t: float, dt: float) -> int
     for k in range(3):
         last, following = wheels[_LAST, k] * (stream.used > 0), wheels[_NEXT, k]
         value, variance = last + along * (following - last), wheels[_NEXT_VARIANCE, k]
+        # Smoothing makes the noise smaller by making it last longer.
+        raw = queues.smoother[k, SIGMA] if queues.wheel_sigma < 0.0 else queues.wheel_sigma
+        raw *= raw
         if known:
             bend = (following - last - gap * wheels[_SLOPE, k]) * along * (1 - along)
             value -= bend * min(gap / (gap + stream.spacing), 0.5) * (stream.used > 1)
-            # An error between two samples is shared by all the steps there.
-            variance = (variance + bend * bend / 2) * gap / max(dt, 1e-3 * gap)
+            variance, raw = variance + bend * bend / 2, raw + bend * bend / 2
         step[st.WHEELS_BEFORE + k] = value if queues.clock[0].restart else wheels[_AT_STEP, k]
         step[st.WHEELS_AFTER + k] = wheels[_AT_STEP, k] = value
         step[st.WHEELS_VARIANCE + k] = variance
+        lasts = gap if known else stream.spacing
+        step[st.WHEELS_MEMORY + k] = lasts * raw / variance if variance > 0.0 else 0.0
     if known:
         return st.BLIND if stream.used >= 3 and gap > 8.5 * stream.spacing else 0
     return st.BLIND if stream.size > 0 or _periodic(queues, WHEELS) else 0
@@ -214,7 +218,7 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
     clock = queues.clock[0]
     dt = 0.0 if clock.restart else t - clock.released
     step[st.TIME], step[st.STAMP], step[st.DURATION] = t + clock.offset, t, dt
-    flags = _interpolate_wheels(queues, step, t, dt) | _hold_torque(queues, step, t, dt)
+    flags = _interpolate_wheels(queues, step, t) | _hold_torque(queues, step, t, dt)
     for signal in range(4):
         due = next_stamp(queues, signal) <= t + SAME_INSTANT
         if due:
@@ -227,6 +231,7 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
                 step[value + k] = queues.last[signal, _VALUE + k] if due else math.nan
             for k in range(3):
                 step[spread + k] = queues.last[signal, _VARIANCE + k] if due else math.nan
+    step[st.RATE_SAMPLES], step[st.ATTITUDE_SAMPLES], step[st.ATTITUDE_AGE] = 1.0, 1.0, 0.0
     step[st.FLAGS] = flags | clock.restart | clock.late_input
     clock.released, clock.restart, clock.late_input = t, 0, 0
 

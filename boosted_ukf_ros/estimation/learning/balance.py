@@ -1,125 +1,124 @@
-"""The balance of momentum, which is linear in the inertia and needs no guess:
+"""A start that needs no guess, from the balance of momentum, which is linear in the inertia:
 
     J w + h + integral of w x (J w + h) - integral of torque = constant
 
 Differences between averages over blocks of samples remove the constant, and keep the gyro's noise,
-which stands on both sides, from biasing a fit.
+which stands on both sides, from biasing a fit. The inputs' delay is found by trying each.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.virtual_sensor import Gaussian, invert
 from ...model import coordinates
 from ...model import steps as st
 from ...physics.inertia import to_matrix
-from ...samples import Array, Mask
-from .signals import cross, flagged, integral, interpolate, rate_series, robust_rms
+from ...samples import Array
+from ..belief.evidence import Gaussian, invert
+from .signals import block_changes, cross, flagged, integral, interpolate, rate_series, robust_rms
 
 _SHAPES = to_matrix(np.vstack([coordinates.IDENTITY, coordinates.BASIS]))
+_LONGEST_DELAY = 1.0  # s
+_SHIFTS = np.array([0, *(sign * round(1.3**k) for k in range(1, 27) for sign in (1, -1))])
+_WORTH_A_SHIFT = 1.3  # the factor by which it must lessen what is left
+_WORTH_A_TRY = 4.0  # a chi-square of the scale; the fit that follows must still be decisive
+_OVERLAP = 2  # each sample is in this many blocks
+_SHAPE_INFORMATION = 10.0  # holds the shape that the motion leaves open where it was
 
 
-class Balance:
-    """The terms at each rate sample: those of the sphere, of each shape, and of the inputs."""
+class Start(NamedTuple):
+    """A fit of the balance."""
 
-    def __init__(self, steps: Array, use: Array, size: int, pushed: Mask | None = None) -> None:
-        t, w = rate_series(steps, use)
-        self.times, self.rates, self.size = t, w, size
-        if len(t) < 8:
-            return
-        clock = steps[:, st.TIME]
-        self.wheels = interpolate(t, clock, steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3])
-        momenta = np.empty((len(t), 3, size + 1))
-        momenta[..., :size] = (w @ _SHAPES[:size]).transpose(1, 2, 0)
-        momenta[..., size] = self.wheels
-        self.terms = self._balanced(momenta)
-        impulses = steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None]
-        self.terms[..., size] -= interpolate(t, clock, np.cumsum(impulses, axis=0))
-        broken = flagged(steps, st.RESTART | st.BLIND | st.FROZEN)
-        broken = broken if pushed is None else broken | pushed
-        gaps = np.diff(t, prepend=t[0])
-        self._breaks = np.interp(t, clock, np.cumsum(broken))
-        self._breaks += np.cumsum(gaps > 8 * np.median(gaps[1:]))
-
-    def _balanced(self, momenta: Array) -> Array:
-        return momenta + integral(self.times, cross(self.rates[..., None], momenta))
-
-    def _changes(self, values: Array, length: int, overlap: int = 2) -> Array:
-        """From the mean of each unbroken block to that of the next."""
-        starts = np.arange(0, len(values) - 2 * length + 1, max(length // overlap, 1))
-        starts = starts[self._breaks[starts] == self._breaks[starts + 2 * length - 1]]
-        sums = np.zeros((len(values) + 1, *values.shape[1:]))
-        np.cumsum(values - values[0], axis=0, out=sums[1:])
-        changes = sums[starts + 2 * length] - 2 * sums[starts + length] + sums[starts]
-        return np.asarray(changes / length)
-
-    def _lengths(self) -> list[int]:
-        count = len(self.times)
-        return sorted({max(count // blocks, 1) for blocks in (8, 32, 256) if count >= 8})[::-1]
-
-    def starts(self, near: Array, driven: bool) -> list[Gaussian]:
-        """Fits at several block lengths. Without `driven`, the scale is that of `near`."""
-        changes = (self._changes(self.terms, length) for length in self._lengths())
-        fits = (_start(terms.reshape(-1, self.size + 1), near, driven) for terms in changes)
-        return [fit for fit in fits if fit is not None]
-
-    def unexplained(self, point: Array, driven: bool) -> float:
-        """The share of the change of rate that an inertia leaves open, at the best block length."""
-        if not self._lengths():
-            return 0.0
-        weights = np.concatenate([[1.0], point[1:], [driven * math.exp(-point[0])]])
-        shape = to_matrix(coordinates.elements_of(point) / math.exp(point[0]))
-        both = np.stack([self.terms @ weights @ np.linalg.inv(shape), self.rates], axis=2)
-        squares = [(self._changes(both, n) ** 2).sum(axis=(0, 1)) for n in self._lengths()]
-        return min(min((left / all_ for left, all_ in squares if all_ > 0), default=0.0), 1.0)
-
-    def fit_to_inputs(self, near: Array, length: int) -> Array | None:
-        """The inertia that best accounts for the inputs, beside air drag and a lag of the wheels.
-
-        The filter asks the reverse: which inertia best accounts for the gyro. Errors in the wheel
-        speeds make its answer too large; errors in the gyro or the model make this one too small.
-        """
-        if len(self.times) < 8 * length:
-            return None
-        scale, w = math.exp(near[0]), self.rates
-        drag = w @ to_matrix(coordinates.elements_of(near)) * np.linalg.norm(w, axis=1)[:, None]
-        lag = np.gradient(self.wheels, axis=0) / np.maximum(np.gradient(self.times), 1e-9)[:, None]
-        extra = [integral(self.times, drag)[..., None], self._balanced(lag[..., None])]
-        terms = self._changes(np.concatenate([*extra, self.terms], axis=2), length, 4)
-        a, b = terms.reshape(-1, self.size + 3)[:, :-1], -terms[..., -1].ravel() / scale
-        if len(b) < 8 * self.size or not b.any() or not np.isfinite(a).all():
-            return None
-        a[:, :2] *= np.abs(b).max() / (np.abs(a[:, :2]).max(axis=0) + 1e-300)
-        centre = np.concatenate([[0.0, 0.0, 1.0], near[1:]])
-        x = _robust_fit(a, b, centre, np.array([0.1, 0.1, 0.1] + [10.0] * (self.size - 1))).mean[2:]
-        return np.append(near[0] + math.log(x[0]), x[1:] / x[0]) if x[0] > 0.1 else None
+    unexplained: float
+    """The share of the change of rate that it leaves."""
+    inertia: Array
+    delay: float
+    """s by which the inputs act later than the steps have them."""
 
 
-def _start(terms: Array, near: Array, driven: bool) -> Gaussian | None:
-    """With J = scale (I + sum of c B), the balance is linear in the shape c and in 1 / scale."""
-    size = len(near)
-    if len(terms) < 12 or not np.isfinite(terms).all() or not terms[:, 0].any():
+def linear_start(
+    steps: Array, usable: tuple[bool, bool], near: Array, driven: bool, delayed: bool
+) -> Start | None:
+    """The best fit at a few block lengths. Without `driven`, the scale is that of `near`."""
+    t, w = rate_series(steps, usable)
+    if len(t) < 8:
         return None
-    a, b, unit = terms[:, 1:].copy(), -terms[:, 0], float(np.abs(terms[:, -1]).max())
-    if driven and unit == 0:
+    size, clock = len(near), steps[:, st.TIME]
+    momenta = np.empty((len(t), 3, size + 1))
+    momenta[..., :size] = (w @ _SHAPES[:size]).transpose(1, 2, 0)
+    momenta[..., size] = interpolate(t, clock, steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3])
+    terms = momenta + integral(t, cross(w[..., None], momenta))
+    impulses = steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None]
+    terms[..., size] -= interpolate(t, clock, np.cumsum(impulses, axis=0))
+    gaps = np.diff(t, prepend=t[0])
+    period = float(np.median(gaps[1:]))
+    breaks = np.interp(t, clock, np.cumsum(flagged(steps, st.RESTART | st.BLIND | st.FROZEN)))
+    breaks += np.cumsum(gaps > 8 * period)
+
+    reach = int(min(_LONGEST_DELAY / (period + 1e-12), len(t) / 16)) if driven and delayed else 0
+    shifts, starts = np.unique(_SHIFTS[np.abs(_SHIFTS) <= reach]), []
+    for length in {max(len(t) // blocks, 1) for blocks in (8, 32, 256, 2048)}:
+        at = np.arange(
+            reach, len(t) - 2 * length + 1 - reach, max(length // _OVERLAP, len(t) // 1024, 1)
+        )
+        at = at[breaks[at] == breaks[at + 2 * length - 1]]
+        if len(at) < 4:
+            continue
+        body = block_changes(terms[..., :size], at, length).reshape(-1, size)
+        inputs = block_changes(terms[..., size], at - shifts[:, None], length).reshape(
+            len(shifts), -1
+        )
+        if not (np.isfinite(body).all() and np.isfinite(inputs).all() and body[:, 0].any()):
+            continue
+        best = _best_shift(body, inputs, shifts) if driven else 0
+        if fit := (_fit_inputs(body, inputs[best], near) if driven else _fit_shape(body, near)):
+            starts.append(Start(*fit, float(shifts[best]) * period))
+    return min(starts, key=lambda start: start.unexplained, default=None)
+
+
+def _best_shift(body: Array, inputs: Array, shifts: Array) -> int:
+    """Where a body explains the inputs best. A shift must do clearly better than none."""
+    explained = ((inputs @ np.linalg.qr(body)[0]) ** 2).sum(axis=1) * (inputs @ body[:, 0] < 0)
+    left = 1 - explained / ((inputs**2).sum(axis=1) + 1e-300)
+    return int(np.argmin(left * np.where(shifts, _WORTH_A_SHIFT, 1.0)))
+
+
+def _fit_inputs(body: Array, inputs: Array, near: Array) -> tuple[float, Array] | None:
+    """The inputs are scale (1, c) times the body's terms; the near shape gives a first scale."""
+    usual = body @ np.append(1.0, near[1:])
+    if not -(usual @ inputs) > 0:
         return None
-    a[:, -1] *= np.abs(b).max() / unit if driven else 0.0
-    hold = np.append(np.full(size - 1, 10.0), 1e-6)
-    x, covariance = _robust_fit(a, b, np.append(near[1:], 0.0), hold)
-    point, spread = np.append(near[0], x[:-1]), np.eye(size)
-    spread[1:, 1:] = 4 * covariance[:-1, :-1] + 1e-6 * np.eye(size - 1)
-    if driven:
-        if not x[-1] > 2 * math.sqrt(covariance[-1, -1]):
-            return None
-        point[0] = math.log(unit / (x[-1] * np.abs(b).max()))
-        spread[0, 0] = 4 * covariance[-1, -1] / x[-1] ** 2 + 1e-6
-    return Gaussian(point, spread) if abs(point[0]) < 50 else None
+    scale, unit = -(usual @ inputs) / (usual @ usual), float(np.abs(inputs).max())
+    a, b = scale * body / unit, -inputs / unit
+    hold = np.append(1e-6, np.full(len(near) - 1, _SHAPE_INFORMATION))
+    x, covariance = _robust_fit(a, b, np.append(1.0, near[1:]), hold)
+    along = (usual @ inputs) ** 2 / (usual @ usual)
+    if not (x[0] > 0 and along / ((a @ x - b) ** 2).mean() / unit**2 / _OVERLAP > _WORTH_A_TRY):
+        return None
+    return _start(a @ x - b, b, np.append(math.log(scale * x[0]), x[1:] / x[0]), covariance)
+
+
+def _fit_shape(body: Array, near: Array) -> tuple[float, Array] | None:
+    """With no inputs, the shape's terms cancel the sphere's."""
+    body = body / np.abs(body[:, 0]).max()
+    a, b, covariance = body[:, 1:], -body[:, 0], np.eye(len(near))
+    x, covariance[1:, 1:] = _robust_fit(a, b, near[1:], np.full(len(near) - 1, _SHAPE_INFORMATION))
+    return _start(a @ x - b, b, np.append(near[0], x), covariance)
+
+
+def _start(
+    left: Array, wanted: Array, point: Array, covariance: Array
+) -> tuple[float, Array] | None:
+    """The unexplained share, which counts for more where few blocks were easily fitted."""
+    unexplained = float(left @ left / (wanted @ wanted))
+    unexplained *= (len(left) + len(point)) / max(len(left) / _OVERLAP - len(point), 1)
+    sound = abs(point[0]) < 50 and np.isfinite(covariance).all()
+    return (unexplained, coordinates.physical_point(point, covariance)) if sound else None
 
 
 def _robust_fit(a: Array, b: Array, centre: Array, hold: Array) -> Gaussian:
     """Reweighted least squares for a x = b, held to `centre` with the information `hold`."""
-    a, b = a / np.abs(b).max(), b / np.abs(b).max()
     weights, sigma, offset = np.ones(len(b)), 1e-3, b - a @ centre
     for _ in range(4):
         weighted = a.T * weights / sigma**2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...model import steps as st
+from ...model.alignment import MARGIN, Timing, align
 from ...samples import Array
 
 
@@ -20,6 +21,23 @@ class StepBuffer:
         """The time of the last step before number `index`, or of the first that is held."""
         return float(self._steps[max(index - 1 - self.start, 0), st.TIME])
 
+    def index_at(self, time: float) -> int:
+        """The number of the first step that ends after `time`."""
+        times = self._steps[: self.end - self.start, st.TIME]
+        return self.start + int(np.searchsorted(times, time, side="right"))
+
+    def ready(self, ahead: float) -> int:
+        """The end of the steps for which all samples up to `ahead` seconds later are here."""
+        return min(self.index_at(self.time_at(self.end - 1) - ahead), self.end)
+
+    def aligned(self, first: int, last: int, timing: Timing) -> Array:
+        """Those steps with their inputs moved in time."""
+        low = max(
+            min(self.index_at(self.time_at(first) - timing.behind), first) - MARGIN, self.start
+        )
+        high = min(max(self.index_at(self.time_at(last) + timing.ahead), last) + 2, self.end)
+        return np.asarray(align(self[low:high], first - low, last - low, timing))
+
     def append(self, steps: Array) -> None:
         """Add steps at the end."""
         held = self.end - self.start
@@ -31,7 +49,7 @@ class StepBuffer:
         self.end += len(steps)
 
     def drop_before(self, index: int) -> None:
-        """Forget the steps before number `index`."""
-        index = max(index, self.start)
+        """Forget the steps before number `index`, but for a few that alignment looks back to."""
+        index = max(index - 8 * MARGIN, self.start)
         self._steps[: self.end - index] = self[index : self.end]
         self.start = index

@@ -1,105 +1,190 @@
-"""When to suspect a change of inertia, and when to stop."""
+"""Tells a change of inertia from a push, and from an effect that had not shown itself before.
 
+The steps since an alarm are fitted with an inertia of their own and a constant torque. The inertia
+has changed if that explains the last of them calmly for long enough, and differs decisively from
+the earlier one, wherever in those steps a push may have begun or ended. The learner then tries one
+inertia for all the steps once more, with every effect.
+"""
+
+import enum
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from ...filters.model import Model
-from ...filters.virtual_sensor import Evidence
-from ...parameters.definition import Values
-from ..belief.knowledge import Knowledge
-from .challenger import Challenger, Verdict
-from .fitting import Fit
-from .noise import Survey, Tuning
-from .track import Track
+import numpy as np
 
-_FEWEST_STEPS_BEFORE, _FEWEST_STEPS_AFTER = 64, 512
-_UNDISTURBED, _LIFETIME = 4, 20  # in confirm times
-_FRESH_START = 20.0  # what a challenger's log-likelihood loses by taking the motion afresh
+from ...model import quantities as q
+from ...model.effects import EFFECTS, PLACES
+from ...samples import Array
+from ..belief.effect_priors import Priors, Statements, rows_of
+from ..belief.evidence import UNUSUAL, Evidence, Gaussian, block, decisive, invert, no_evidence
+from ..belief.knowledge import LEAST_CHANGE, broad
+from . import noise_search, upsets
+from .account import Account, Setup
+from .buffer import StepBuffer
+from .descent import Descent
+from .fit import Fit
+from .marks import Mark, first_mark
+from .stretch import Stretch
+from .widening import Widening
 
-
-class ChangeWatch:
-    """Holds a challenger from an alarm until there is a verdict, or none is to be expected."""
-
-    def __init__(self, parameters: Values, model: Model) -> None:
-        self.challenger: Challenger | None = None
-        self.began = 0.0
-        self._model, self._enabled = model, parameters["change.detect"]
-        self._confirm_time = parameters["change.confirm_time"]
-        self._last_change: float | None = None
-
-    def begin(self, now: float) -> None:
-        """Learning starts, so alarms mean little for a while."""
-        self.challenger, self.began = None, now
-
-    def holds_off_refit(self, now: float) -> bool:
-        """A fresh change must not be explained away as noise before it can be confirmed."""
-        return self._age(now) < _UNDISTURBED * self._confirm_time
-
-    def _age(self, now: float) -> float:
-        return now - self.challenger.opened_time if self.challenger else math.inf
-
-    def review(
-        self,
-        track: Track,
-        alarmed: bool,
-        trusted: Callable[[Evidence], Evidence],
-        knowledge: Knowledge,
-    ) -> Verdict:
-        """Weigh the challenger, opening one after an alarm. `trusted` widens a track's evidence."""
-        if self.challenger:
-            verdict = self.challenger.weigh(self._confirm_time)
-            if verdict is Verdict.CHANGED:
-                return verdict
-            steps = track.head.at - self.challenger.opened
-            expired = self._age(track.head.time) > _LIFETIME * self._confirm_time
-            if verdict is Verdict.OPEN and not (expired and steps > _FEWEST_STEPS_AFTER):
-                return verdict
-            if verdict is Verdict.OVERTAKEN and track.pushes:
-                alarmed = track.pushes[-1][1] > self.challenger.calm_since
-            self.challenger = None
-            if verdict is Verdict.NOISIER:
-                return verdict
-        if alarmed and self._enabled:
-            self._open(track, trusted, knowledge)
-        return Verdict.OPEN
-
-    def _open(
-        self, track: Track, trusted: Callable[[Evidence], Evidence], knowledge: Knowledge
-    ) -> None:
-        first, last = track.pushes[-1]
-        before, start = track.checkpoints[track.before(first)], track.checkpoints[0]
-        settled = before.time - self.began >= self._confirm_time
-        settled &= first - start.at >= _FEWEST_STEPS_BEFORE
-        if settled or self._last_change is not None:
-            data = trusted(track.data(before))
-            estimate = knowledge.combine(data, before.time)[0]
-            data = knowledge.with_resumed(data, before.time)
-            self.challenger = Challenger(self._model, track, data, estimate, last)
-
-    def accept(self, now: float) -> bool:
-        """Close a confirmed change; False if it only continues the last, as a deployment does."""
-        opened, last = now - self._age(now), self._last_change
-        self.challenger, self._last_change = None, now
-        return last is None or opened - last > self._confirm_time
+_FEWEST_STEPS = 32
+_PUSH_EDGES = 8  # how many beginnings and ends of a push are tried
+# Beside a free torque the shape is barely held, so a change of size alone is tried first.
+_SIZE_CHANGE, _SHAPE_CHANGES = 0.5, (LEAST_CHANGE, 0.2)  # relative sigmas
+_PUSH = "slow_torque"
 
 
-def explain_without_change(
-    fit: Fit, track: Track, challenger: Challenger, survey: Survey, tuning: Tuning
-) -> Tuning | None:
-    """Search, in `fit`, for one inertia that raises no alarm; the old one was then a mistake.
+class Finding(enum.Enum):
+    """What the steps since an alarm show."""
 
-    Returns the noise that this takes. More of it must be more likely than the change.
-    """
+    SAME = enum.auto()  # nothing against the earlier inertia
+    UNCLEAR = enum.auto()  # too little calm yet, or a push could still explain it
+    CHANGED = enum.auto()
 
-    def calm() -> bool:
-        return fit.cost < math.inf and len(fit.best.pushes) <= challenger.earlier_pushes
 
-    fit.attempt(challenger.found, fit.noise)
-    fit.try_linear_starts()
-    fit.settle(4)
-    if calm():
-        return tuning
-    start = challenger.track.start
-    change = track.until(start).cost(start) + challenger.track.cost(track.head.at)
-    noisier = fit.scan_disturbance(survey, tuning, challenger.found)
-    return noisier if calm() and fit.cost < change - _FRESH_START else None
+@dataclass
+class Suspicion:
+    """The hypothesis that the inertia changed after the mark `before`."""
+
+    before: Mark
+    account: Account
+    """Of the steps before it."""
+    widening: Widening
+    usual: float
+    """The upset density that counted as calm then."""
+    weighed: int = 0
+    """The step up to which it was last weighed."""
+    calm: int = 0
+    """The step from which the `rival` has explained the motion."""
+    rival: Account | None = None
+    freedom: int = 1
+    """In how many coordinates the two were found to differ."""
+
+    def with_new_inertia(self) -> Account:
+        """The earlier account, with the rival's inertia."""
+        assert self.rival is not None
+        return replace(self.account, point=np.append(self.rival.point[:6], self.account.point[6:]))
+
+    def fresh_mark(self, buffer: StepBuffer, at: int) -> Mark:
+        """A start at a later step, which keeps only what was known of the gyro's bias."""
+        before = self.before
+        bias = np.flatnonzero((before.states >= q.BIAS) & (before.states < q.BIAS + 3))
+        known = Gaussian(np.zeros(3), np.zeros((3, 3)))
+        if len(bias):
+            moved = before.sensitivity[bias] @ (self.account.point - before.data.centre)
+            known = Gaussian(before.mean[q.BIAS :][:3] + moved, 4 * block(before.covariance, bias))
+        return first_mark(at, buffer.time_at(at), self.account.point, known)
+
+    def weigh(self, setup: Setup, buffer: StepBuffer, end: int) -> Finding:
+        """Fit the steps up to `end` with an inertia of their own, and compare the two."""
+        confirm_time = setup.parameters["change.confirm_time"]
+        self.weighed = end
+        if buffer.time_at(end) - buffer.time_at(max(self.calm, self.before.at)) < confirm_time:
+            return Finding.UNCLEAR
+        now, first, tried = buffer.time_at(end), max(self.calm, self.before.at), []
+        for shape in _SHAPE_CHANGES:
+            rival = self._fit_rival(setup, buffer, range(first, end), shape)
+            ends = [upset.last for upset in rival.upsets if upset.density > self.usual]
+            tried.append((max(ends, default=first), rival))
+            if not ends:
+                break
+        self.calm, self.rival = min(tried, key=lambda pair: pair[0])
+        if now - buffer.time_at(self.calm) < confirm_time or end - self.calm < _FEWEST_STEPS:
+            return Finding.UNCLEAR
+        if not self._differs(setup, buffer, [(end, True)]):
+            return Finding.SAME
+        for edge in np.linspace(self.calm, end, _PUSH_EDGES + 1)[-2:0:-1].astype(int).tolist():
+            for early in (True, False):
+                if not self._differs(setup, buffer, [(edge, early), (end, not early)]):
+                    return Finding.UNCLEAR
+        return Finding.CHANGED
+
+    def cost(self, setup: Setup, buffer: StepBuffer, first: Mark, end: int) -> float:
+        """That of the change as an account of all steps, to set beside an `Outcome`'s."""
+        assert self.rival is not None
+        old, new = self.account.afresh(), self.rival.afresh()
+        old = replace(old, upsets=tuple(u for u in old.upsets if u.first < self.before.at))
+        stretch = Stretch(setup, buffer, first, max(self.before.at, first.at + 1))
+        before = stretch.run(old, marks=True)
+        if not before.marks:
+            return math.inf
+        origin = before.marks[-1]._replace(data=no_evidence(old.point))
+        stretch = Stretch(setup, buffer, origin, end)
+        new = replace(new, covariances={**old.covariances, **self._any_push(setup)}, upsets=())
+        new = Descent(stretch, None).descend(upsets.find_upsets(stretch, new)[0])[0]
+        after = upsets.find_upsets(stretch, new)[1]
+        return (
+            before.cost
+            + after
+            + upsets.price(old, first.at)
+            + noise_search.price(old.levels, setup)
+        )
+
+    def _any_push(self, setup: Setup) -> dict[str, Array]:
+        """One as strong as the flight's own torques, the gyroscopic one included."""
+        sigma = setup.survey.acceleration + setup.survey.rate**2
+        in_units = _PUSH in setup.statements.in_units
+        return {_PUSH: (sigma * math.exp(self.account.point[0] * in_units)) ** 2 * np.eye(3)}
+
+    def _fit_rival(self, setup: Setup, buffer: StepBuffer, steps: range, shape: float) -> Account:
+        """The instruments stay as they were; what scales with the body is free."""
+        old, centre = self.account, self.account.point.copy()
+        covariances = setup.priors(old).covariances
+        free = {name: each for name, each in covariances.items() if EFFECTS[name].per_moment}
+        centre[: setup.size] = 0.0
+        priors = Priors(centre, free | self._any_push(setup))
+        held = Statements(priors, setup.effects(old, [_PUSH]), setup.statements.in_units, ())
+        origin = self.fresh_mark(buffer, steps.start)
+        stretch = Stretch(replace(setup, statements=held), buffer, origin, steps.stop)
+        start = replace(old, covariances={}, found=frozenset(), upsets=())
+        spread = np.diag([_SIZE_CHANGE, *[shape] * (setup.size - 1)]) ** 2
+        near = Gaussian(old.point[: setup.size], spread)
+        return Fit(stretch, [origin], near, whole=False).run(start, troubled=True).account
+
+    def _differs(self, setup: Setup, buffer: StepBuffer, pieces: list[tuple[int, bool]]) -> bool:
+        """Compare the inertias, given where each piece of the calm ends and whether it is pushed.
+
+        The earlier steps and the later ones share their effects. That a push should begin or end
+        just where a piece does is itself unusual.
+        """
+        assert self.rival is not None
+        point, size, priors = self.rival.point.copy(), setup.size, setup.priors(self.account)
+        point[PLACES[_PUSH]] = self.account.point[PLACES[_PUSH]]
+        # A walk, however slow, makes the slow torque a state.
+        levels = self.account.levels._replace(torque_walk=self.account.levels.torque_walk or 1e-30)
+        rival = replace(
+            self.rival, point=point, covariances=self.account.covariances, levels=levels
+        )
+        mark, push = self.fresh_mark(buffer, self.calm), q.WALKED + np.array(PLACES[_PUSH])
+        for last, pushed in pieces:
+            mark = mark.afresh(push, pushed * self._any_push(setup)[_PUSH])
+            mark = (
+                Stretch(setup, buffer, mark, last, blocks=1).run(rival, marks=True).marks or [mark]
+            )[-1]
+        after = mark.data.discounted(self.widening.factor)
+        change = _change(self.widening.applied_to(self.before.data, size), after, priors, size)
+        information = invert(change.covariance + LEAST_CHANGE**2 * np.eye(size))
+        pull = information @ change.mean
+        # A change of size alone is told sooner when the shape is taken to be as it was.
+        for self.freedom, square in (
+            (size, pull @ change.mean),
+            (1, pull[0] ** 2 / information[0, 0]),
+        ):
+            if decisive(float(square) + 2 * UNUSUAL * (len(pieces) - 1), self.freedom):
+                return True
+        return False
+
+
+def _change(before: Evidence, after: Evidence, priors: Priors, size: int) -> Gaussian:
+    """The later inertia less the earlier, when both stretches have the same effects."""
+    rows = rows_of(priors.covariances, size)
+    first, second = (priors.held(each, size) for each in (before, after))
+    first = first.plus(priors.with_inertia(broad(first.centre[:size], 3.0)))
+    count = len(rows)
+    later = [*range(count, count + size), *range(size, count)]
+    point = np.concatenate([first.centre, second.centre[:size]])
+    second = second.plus(broad(second.centre[:size], 3.0).among(second.centre, range(size)))
+    joint = first.among(point, range(count)).plus(second.among(point, later)).gaussian()
+    difference = np.zeros((size, count + size))
+    difference[:, :size], difference[:, count:] = -np.eye(size), np.eye(size)
+    return Gaussian(difference @ joint.mean, difference @ joint.covariance @ difference.T)

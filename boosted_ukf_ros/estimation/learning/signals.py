@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...model import steps as st
+from ...model.layout import Indices
 from ...samples import Array, Mask
 
 _ORDER = 4
@@ -14,7 +15,8 @@ MOST_DIFFERENCED = 8192
 def series(steps: Array, column: int, width: int = 3) -> tuple[Array, Array]:
     """The times and values of the steps that hold a sample."""
     held = ~np.isnan(steps[:, column])
-    return steps[held, st.TIME], steps[held, column : column + width]
+    age = steps[held, st.ATTITUDE_AGE] if column == st.QUATERNION else 0.0
+    return steps[held, st.TIME] - age, steps[held, column : column + width]
 
 
 def flagged(steps: Array, flags: int) -> Mask:
@@ -99,6 +101,14 @@ def without_spikes(values: Array) -> Array:
     return np.where(np.abs(values - median) > 4 * usual, median, values)
 
 
+def block_changes(values: Array, starts: Indices, length: int) -> Array:
+    """From the mean of the block at each of the `starts` to that of the block after it."""
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values - values[0], axis=0, out=sums[1:])
+    changes = sums[starts + 2 * length] - 2 * sums[starts + length] + sums[starts]
+    return np.asarray(changes / length)
+
+
 def varies(values: Array) -> bool:
     """Whether any column's block means vary by more than their own jitter accounts for."""
     for blocks in (24, 128, 1024):
@@ -113,7 +123,7 @@ def varies(values: Array) -> bool:
     return False
 
 
-def rate_series(steps: Array, use: Array) -> tuple[Array, Array]:
+def rate_series(steps: Array, use: tuple[bool, bool]) -> tuple[Array, Array]:
     """The rates: the gyro's, or without one, those between successive attitudes."""
     t, rates = series(steps, st.RATE)
     at, attitudes = series(steps, st.QUATERNION, 4)

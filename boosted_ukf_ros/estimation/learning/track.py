@@ -1,204 +1,206 @@
-"""One pass of a filter over the buffer, which can be continued, rewound and run again.
+"""The per-sample filter, which goes on from the last fit.
 
 The filter carries neither guess nor prior but an *anchor*: a Gaussian about the best estimate so
 far, ten times as wide as that estimate's uncertainty. It keeps the filter where its linearisation
 holds, and is divided out of every result, so that the data is counted once however often it runs.
 """
 
+import itertools
 import math
 from bisect import bisect_right
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...filters.model import ACCEPTED, COST, Belief, Model, Noise, make_belief, without_motion
+from ...filters.belief import Belief
+from ...filters.innovations import ALARM_SAMPLES, ALARM_TIME, ALARMS, FAILURES, STARTED
+from ...filters.method import make_method
 from ...filters.run import run_steps
-from ...filters.virtual_sensor import (
-    Evidence,
-    Gaussian,
-    evidence_beyond,
-    inertia_part,
-    invert,
-    with_inertia,
-)
 from ...model import coordinates
+from ...model import quantities as q
 from ...model import steps as st
-from ...samples import Mask
-from ..belief.knowledge import any_body
+from ...model.alignment import Timing
+from ...model.effects import CONSTANTS
+from ...samples import Array
+from ..belief.effect_priors import Priors, rows_of
+from ..belief.evidence import Evidence, Gaussian, block, evidence_beyond, invert
+from .account import Account, Setup
 from .buffer import StepBuffer
+from .marks import Mark, mark_of_filter
 
-ANCHOR_WIDTH = 100.0  # in variance
+_ANCHOR_WIDTH = 100.0  # in variance
 _WIDEST_SHAPE, _WIDEST_SCALE = 0.15, 0.4
-_SEGMENTS = 16
-_PUSH_COST = 25.0  # -log of the probability of a push at any one step, with its size and length
-_SENSOR_COLUMNS = [st.RATE, st.QUATERNION]
+_LEFT_ANCHOR = 16.0  # a squared distance a coordinate, in the estimate's own sigmas
+_FAR = 0.05  # and in any coordinate of the shape
+_OUTGROWN = 32.0  # the gain in information after which a filter is linearised too coarsely
+_CELL = 128  # steps
+_ALARM_REACH = 4.0  # trouble may have begun this many times as long ago as an alarm looks back
 
 
 class Checkpoint(NamedTuple):
-    """The belief before step number `at`, and the anchor that is in it."""
+    """The belief before step number `at`."""
 
     at: int
     time: float
     belief: Belief
-    anchor: Gaussian
 
 
-def anchor_at(estimate: Gaussian, slack: float = 0.0) -> Gaussian:
-    """The anchor for an estimate; `slack` is a variance added to each coordinate."""
-    point, size = coordinates.physical_point(*estimate), len(estimate.mean)
-    widest = np.eye(size) * _WIDEST_SCALE**2
-    widest[1:, 1:] = coordinates.shape_covariance(point, _WIDEST_SHAPE)
-    narrow = ANCHOR_WIDTH * (estimate.covariance + slack * np.eye(size))
-    return Gaussian(point, invert(invert(widest) + invert(narrow)))
+def anchor_at(estimate: Gaussian, priors: Priors, size: int, widened: bool = True) -> Gaussian:
+    """The anchor, over the estimated constants, for an estimate of all.
 
-
-def first_checkpoint(
-    model: Model, at: int, time: float, anchor: Gaussian, variances: list[float]
-) -> Checkpoint:
-    """A start without data; `variances` are those of the bias and push states."""
-    size = model.inertia_size
-    belief = make_belief(model, np.concatenate([np.ones(size), np.repeat(variances, 3)]))
-    belief.mean[:size], belief.covariance[:size, :size] = anchor
-    return Checkpoint(at, time, belief, anchor)
+    A single pass is not `widened`: it starts from the estimate itself.
+    """
+    rows = rows_of(priors.covariances, size)
+    mean, covariance = estimate.marginal(rows)
+    if not widened:
+        return Gaussian(mean, covariance)
+    mean[:size] = coordinates.physical_point(mean[:size], covariance[:size, :size])
+    widest = block(priors.gaussian().covariance, rows)
+    widest[0, 0] = _WIDEST_SCALE**2
+    widest[1:size, 1:size] = coordinates.shape_covariance(mean[:size], _WIDEST_SHAPE)
+    return Gaussian(mean, invert(invert(widest) + invert(_ANCHOR_WIDTH * covariance)))
 
 
 class Track:
-    """A filter's course from a checkpoint to its `head`.
-
-    When the innovations raise an alarm, the steps that led to it are marked as *pushed*: they are
-    run again as if their torque were unknown, so that the inertia learns nothing from them.
-    """
+    """A filter's course from a mark to its `head`. `began` is when the history did."""
 
     def __init__(
-        self, model: Model, noise: Noise, buffer: StepBuffer, checkpoints: list[Checkpoint]
+        self,
+        setup: Setup,
+        account: Account,
+        buffer: StepBuffer,
+        mark: Mark,
+        anchor: Gaussian,
+        began: float,
     ) -> None:
-        self.model, self.noise, self.buffer = model, noise, buffer
-        self.checkpoints = checkpoints
-        self.head = checkpoints[-1]._replace(belief=checkpoints[-1].belief.copy())
-        self.pushes: list[tuple[int, int]] = []
-        self.alarms = 0
-        self.watching = True
+        parameters, priors = setup.parameters, setup.priors(account)
+        self.model = setup.model(account, held=False)
+        self.noise = setup.noise(replace(account, noise_point=None))
+        self.method = make_method(
+            parameters["filter"].removeprefix("boosted_"),
+            len(self.model.states),
+            alpha=parameters["ukf.alpha"],
+            members=parameters["enkf.members"],
+            gate_sigmas=parameters["gate.sigmas"],
+        )
+        self.timing = setup.timing(account, priors.covariances)
+        self._setup, self._buffer, self._anchor, self._began = setup, buffer, anchor, began
+        self._rows = rows_of(priors.covariances, setup.size)
+        constants = priors.held(mark.data, setup.size).plus(anchor.evidence()).gaussian()
+        belief = mark.believing(self.model, priors.centre, constants)
+        belief.tally[:, ALARMS] = 0.0
+        self.checkpoints = [Checkpoint(mark.at, mark.time, belief)]
+        self.head = Checkpoint(mark.at, mark.time, belief.copy())
 
-    @property
-    def start(self) -> int:
-        """The first step that can be run again."""
-        return self.checkpoints[0].at
+    def count_at_every_step(self, sensor: Array) -> None:
+        """Apply a virtual sensor, given as rows [h, z] over the inertia, as the paper does."""
+        rows = np.column_stack([sensor[:, :-1] @ self.present()[: self._setup.size], sensor[:, -1]])
+        self.method = self.method._replace(virtual_sensor=np.ascontiguousarray(rows))
 
-    def data(self, checkpoint: Checkpoint | None = None) -> Evidence:
-        """What the data alone says of the inertia, by default at the head."""
-        _, _, belief, anchor = checkpoint or self.head
-        return evidence_beyond(inertia_part(belief, self.model.inertia_size), anchor)
+    def present(self) -> Array:
+        """The matrix from the states to every constant's present value, walks included."""
+        both = np.zeros((q.COUNT, len(self.model.states)))
+        both[self.model.states, np.arange(len(self.model.states))] = 1.0
+        return both[:CONSTANTS] + both[q.WALKED : q.WALKED + CONSTANTS]
 
-    def before(self, index: int) -> int:
-        """The position of the last checkpoint at or before a step."""
-        return max(bisect_right([each.at for each in self.checkpoints], index) - 1, 0)
+    def advance(self, to_the_end: bool = False) -> None:
+        """Run the steps whose samples have all come; or all, learning nothing from the rest."""
+        at, _, belief = self.head
+        ready = (
+            self._buffer.end if self.timing == Timing() else self._buffer.ready(self.timing.ahead)
+        )
+        end = self._buffer.end if to_the_end else ready
+        if end <= at:
+            return
+        steps = self._aligned(at, end)
+        if end > ready:
+            unsure = steps[:, st.TIME] + self.timing._replace(period=0.0).ahead > steps[-1, st.TIME]
+            steps[unsure, st.FLAGS] = steps[unsure, st.FLAGS].astype(int) | st.FROZEN
+        run_steps(self.model, self.method, self.noise, belief, steps)
+        if not math.isfinite(belief.covariance.sum() + belief.mean.sum() + belief.attitude.sum()):
+            belief = self.checkpoints[-1].belief.copy()
+            belief.covariance[-6:] = belief.covariance[:, -6:] = belief.tally[:, STARTED] = 0.0
+            belief.tally[0, FAILURES] += 1
+        self.head = Checkpoint(end, float(steps[-1, st.TIME]), belief)
+
+    def _aligned(self, first: int, last: int) -> Array:
+        """In cells of a fixed grid, so that not even rounding depends on how the steps came."""
+        if self.timing == Timing():
+            return self._buffer.aligned(first, last, self.timing)
+        start = max(first - first % _CELL, self._buffer.start)
+        edges = [start, *range(start - start % _CELL + _CELL, last, _CELL), last]
+        cells = [self._buffer.aligned(*cell, self.timing) for cell in itertools.pairwise(edges)]
+        return np.concatenate(cells)[first - start :]
 
     def keep(self) -> None:
         """Make the head a checkpoint."""
         if self.head.at > self.checkpoints[-1].at:
             self.checkpoints.append(self.head._replace(belief=self.head.belief.copy()))
 
-    def advance(self, end: int, most_alarms: float = math.inf) -> None:
-        """Run up to step `end`, or until there have been more than `most_alarms`."""
-        while self.head.at < end and self.alarms <= most_alarms:
-            sensor, wrong = self._run(end, self.watching)
-            if wrong:
-                self._mark_push(sensor, wrong)
-
-    def pushed(self, start: int, end: int, longer_than: int = 0) -> Mask:
-        """Mark the pushed steps from `start` to `end`."""
-        pushed = np.zeros(end - start, dtype=bool)
-        for first, last in reversed(self.pushes):
-            if last <= start:
-                break
-            pushed[max(first - start, 0) : last - start] = last - first > longer_than
-        return pushed
-
-    def _run(self, end: int, watching: bool) -> tuple[int, int]:
-        at, time, belief, anchor = self.head
-        pushed = self.pushed(at, end)
-        steps = self.buffer[at:end]
-        done, sensor, wrong = run_steps(self.model, self.noise, belief, steps, pushed, watching)
-        if not math.isfinite(belief.covariance.sum() + belief.mean.sum() + belief.attitude.sum()):
-            _, _, belief, anchor = self.checkpoints[-1]
-            belief, wrong = without_motion(belief), 0
-        if self.noise.drift:
-            grown = self.noise.drift**2 * steps[:done, st.DURATION].sum()
-            anchor = Gaussian(anchor.mean, anchor.covariance + grown * np.eye(len(anchor.mean)))
-        time = float(steps[done - 1, st.TIME])
-        self.head = Checkpoint(at + done, time, belief, anchor)
-        return sensor, wrong
-
-    def _mark_push(self, sensor: int, wrong: int) -> None:
-        end = self.head.at
-        count = 3 * wrong
-        recent = self.buffer[max(self.start, end - 64 * count - 4096) : end]
-        samples = np.flatnonzero(~np.isnan(recent[:, _SENSOR_COLUMNS[sensor]]))
-        first = end - len(recent) + (int(samples[-count]) if len(samples) > count else 0)
-        if self.pushes and first <= self.pushes[-1][1]:
-            # The push goes on. Only the steps since its last mark need to be run again.
-            merged, first = self.pushes.pop()
-            self.pushes.append((merged, end))
-        else:
-            self.pushes.append((first, end))
-        self.alarms += 1
-        del self.checkpoints[self.before(first) + 1 :]
-        self.head = self.checkpoints[-1]._replace(belief=self.checkpoints[-1].belief.copy())
-        self._run(end, False)
-        self.keep()
-
-    def rerun(
-        self, origin: Checkpoint, anchor: Gaussian, noise: Noise, segments: int = _SEGMENTS
-    ) -> "Track":
-        """Run again from `origin` to the head; a pass that raises too many alarms stops short."""
-        data, placed = self.data(origin), anchor.evidence()
-        belief = with_inertia(origin.belief, data.plus(placed).gaussian())
-        belief.tally[0, COST] += data.surprise(placed) - data.surprise(origin.anchor.evidence())
-        kept = [each for each in self.checkpoints if each.at < origin.at]
-        kept.append(origin._replace(belief=belief, anchor=anchor))
-        track = Track(self.model, noise, self.buffer, kept)
-        track.pushes = [(a, min(b, origin.at)) for a, b in self.pushes if a < origin.at]
-        length = self.head.at - origin.at
-        segments = max(min(segments, length // 8), length // 2048, 1)
-        for part in range(1, segments + 1):
-            track.advance(origin.at + length * part // segments, 20 + length / 200)
-            track.keep()
-        return track
-
-    def until(self, end: int) -> "Track":
-        """The same account, of the steps before `end` only."""
-        track = Track(self.model, self.noise, self.buffer, self.checkpoints[: self.before(end) + 1])
-        track.pushes = [(first, min(last, end)) for first, last in self.pushes if first < end]
-        track.watching = False
-        track.advance(end)
-        return track
-
-    def cost(self, end: int) -> float:
-        """-log of the evidence for this account of the steps up to `end`, free of its anchor."""
-        if self.head.at < end:
-            return math.inf
-        data, tally = self.data(), self.head.belief.tally
-        total = tally[:, COST].sum() - data.surprise(self.head.anchor.evidence())
-        total += data.surprise(any_body(data.centre))
-        if self.pushes:
-            base = self.checkpoints[0].belief.tally
-            accepted = (tally - base)[:, ACCEPTED]
-            sigmas = np.array([self.noise.gyro, self.noise.attitude])
-            usual = 1.5 + np.log(sigmas).sum(axis=1)
-            spent = (tally - base)[:, COST] / np.maximum(accepted, 1)
-            usual = np.where(accepted > 0, np.maximum(usual, spent), usual)
-            skipped = self.noise.use[:2] * sum(
-                np.isfinite(self.buffer[a:b][:, _SENSOR_COLUMNS]).sum(axis=0)
-                for a, b in self.pushes
-            )
-            # A skipped sample costs what a usual one does, and more the more are skipped.
-            count = max(skipped.sum() + accepted.sum(), 1)
-            share, strictness = skipped.sum() / count, 5 + 1000 * min(1.0, 2048 / count) ** 2
-            total += skipped @ (usual + 0.05 + strictness * share**2)
-            total += _PUSH_COST * len(self.pushes)
-        return float(total) if math.isfinite(total) else math.inf
+    def before(self, index: int) -> Checkpoint:
+        """The last checkpoint at or before a step, or else the first."""
+        return self.checkpoints[max(bisect_right([c.at for c in self.checkpoints], index) - 1, 0)]
 
     def drop_before(self, index: int) -> None:
-        """Give up running again from before the checkpoint at or before `index`."""
-        del self.checkpoints[: self.before(index)]
-        self.pushes = [(max(a, self.start), b) for a, b in self.pushes if b > self.start]
+        """Forget the checkpoints before the one for a step."""
+        first = self.before(index).at
+        self.checkpoints = [each for each in self.checkpoints if each.at >= first]
+
+    def trouble(self) -> int | None:
+        """The step at which the trouble behind the first alarm began, if there has been one."""
+        tally = self.head.belief.tally
+        if not (tally[:, ALARMS].any() and self._setup.parameters["replay.enabled"]):
+            return None
+        periods = [period or self._setup.survey.period for period in self._setup.survey.periods]
+        times = tally[:, ALARM_TIME] - _ALARM_REACH * tally[:, ALARM_SAMPLES] * periods
+        return self._buffer.index_at(float(times[tally[:, ALARMS] > 0].min()))
+
+    def data(self) -> Evidence:
+        """What the data alone says of the present constants, leaving out what raised an alarm."""
+        trouble = self.trouble()
+        _, time, belief = self.head if trouble is None else self.before(trouble)
+        if not (drift := self._setup.parameters["inertia.drift"]):
+            return self._beyond_anchor(belief)
+        size, count = self._setup.size, self.model.constants
+        now = np.eye(len(belief.covariance))[:count]
+        now[:size] = self.present()[:size]
+        known = Gaussian(now @ belief.mean[self.model.states], now @ belief.covariance @ now.T)
+        grown = np.diag(drift**2 * (time - self._began) * (np.arange(count) < size))
+        anchor = Gaussian(self._anchor.mean, self._anchor.covariance + grown)
+        return evidence_beyond(known, anchor).among(belief.mean[:CONSTANTS], self._rows)
+
+    def _beyond_anchor(self, belief: Belief) -> Evidence:
+        count = self.model.constants
+        known = Gaussian(belief.mean[self._rows], belief.covariance[:count, :count])
+        return evidence_beyond(known, self._anchor).among(belief.mean[:CONSTANTS], self._rows)
+
+    def mark(self, checkpoint: Checkpoint) -> Mark:
+        """A checkpoint, as a mark from which a fit can start."""
+        at, time, belief = checkpoint
+        return mark_of_filter(at, time, self._beyond_anchor(belief), self.model, belief)
+
+    def is_stale(self, estimate: Gaussian) -> bool:
+        """Whether the inertia has left the anchor, or grown far sharper than it."""
+        size = self._setup.size
+        inertia = range(size)
+        slack = self._setup.parameters["inertia.drift"] ** 2 * (self.head.time - self._began)
+        mean, covariance = estimate.marginal(inertia)
+        alone = Gaussian(mean, covariance + slack * np.eye(size))
+        target = anchor_at(alone, Priors(np.zeros(CONSTANTS), {}), size)
+        offset, sharpness = target.mean - self._anchor.mean[:size], invert(target.covariance)
+        moved = offset @ sharpness @ offset * _ANCHOR_WIDTH > _LEFT_ANCHOR * size
+        gained = np.trace(sharpness @ block(self._anchor.covariance, inertia))
+        moved |= np.abs(offset[1:]).max() > _FAR
+        return bool(moved or gained > _OUTGROWN * size)
+
+    def states(self, estimate: Gaussian) -> Gaussian:
+        """The head's states, after the virtual-sensor update that gives the constants' estimate."""
+        belief, size = self.head.belief, self._setup.size
+        mean, p = belief.mean[self.model.states], belief.covariance
+        seen = np.eye(len(p))[: self.model.constants]
+        seen[:size] = self.present()[:size]
+        old, new = Gaussian(seen @ mean, seen @ p @ seen.T), estimate.marginal(self._rows)
+        gain = p @ seen.T @ invert(old.covariance)
+        change = gain @ (new.covariance - old.covariance) @ gain.T
+        return Gaussian(mean + gain @ (new.mean - old.mean), p + (change + change.T) / 2)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...filters.virtual_sensor import Evidence, Gaussian
-from ..belief.knowledge import STATED_CLAIMS, Knowledge
+from ..belief.evidence import Evidence, Gaussian
+from ..belief.knowledge import STATED_CLAIMS
 from ..intake.timeline import Timeline
+from ..learning.history import History
 from ..learning.learner import Learner
 from .records import InputStatus
 
@@ -15,31 +16,38 @@ _OPEN_SHAPE = 0.1  # relative sigma
 
 
 def model_fits(learner: Learner) -> bool:
-    """Whether a free rigid body, with the noise that was found, accounts for the data."""
-    overruled = learner.tuning.acceleration > 0 and "acceleration" in learner.survey.given
-    return bool(learner.misfit.agrees and learner.misfit.free_body and not overruled)
+    """Whether a free rigid body, with the effects and noise found, accounts for the data."""
+    history = learner.history
+    if history is None:
+        return True
+    return bool(history.widening.agrees and history.widening.explained and not _overruled(history))
+
+
+def _overruled(history: History) -> bool:
+    levels, stated = history.account.levels, history.setup.parameters["disturbance.density"]
+    return stated is not None and bool(levels.acceleration or history.usual_upset)
 
 
 def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStatus]) -> list[str]:
     """What is wrong with the samples, and with how the model fits them."""
     warnings = [*_about_inputs(timeline, inputs)]
-    if learner.track is None:
+    if learner.history is None:
         return [*warnings, "Too few gyro or attitude samples have come to start from."]
-    if learner.every_step is not None:
+    if learner.ledger.every_step is not None:
         warnings.append(
             "virtual_sensor.mode is every_step, which counts the prior at every step: "
             "sigma is too small."
         )
-    if learner.disputes_saved_state():
+    if learner.ledger.saved and learner.ledger.disputes_saved_state(learner.present()):
         warnings.append(
             "The data contradicts the saved state, which is kept until data that fits the model "
             "confirms a change of inertia. If this is another body, reset the estimator."
         )
-    return [*warnings, *learner.survey.warnings, *_about_fit(learner)]
+    return [*warnings, *learner.history.setup.survey.warnings, *_about_fit(learner.history)]
 
 
 def about_result(
-    knowledge: Knowledge,
+    known_before: bool,
     data: Evidence,
     posterior: Gaussian,
     conflicts: list[str],
@@ -54,7 +62,7 @@ def about_result(
     elif np.linalg.eigvalsh(posterior.covariance[1:, 1:])[-1] > _OPEN_SHAPE**2:
         yield "The motion so far leaves part of the shape open: the body must turn about more axes."
     if not scale_observed:
-        source = "rests on what was known before" if knowledge.claims else "is arbitrary"
+        source = "rests on what was known before" if known_before else "is arbitrary"
         yield (
             "The scale is not observed, as the body has not been seen to answer to a known torque "
             f"or wheel: the size of the inertia {source}, and only ratios and axes are measured."
@@ -89,25 +97,30 @@ def _about_inputs(timeline: Timeline, inputs: dict[str, InputStatus]) -> Iterato
                 yield f"{count} of {status.received} {name} samples {reason}."
 
 
-def _about_fit(learner: Learner) -> Iterator[str]:
-    if not learner.misfit.free_body:
+def _about_fit(history: History) -> Iterator[str]:
+    if not history.widening.free_body:
         yield (
             "The motion does not fit the model of a free rigid body: it is held, standing or "
             "driven by a torque that was not recorded. The covariance has been widened."
         )
-    elif not learner.misfit.agrees:
+    elif not history.widening.agrees:
         yield (
             "The model does not fit the data within its noise: parts of the data disagree on the "
-            f"inertia, so sigma has been widened {learner.misfit.widening**0.5:.2g} times."
+            f"inertia, so sigma has been widened {history.widening.factor**0.5:.2g} times."
         )
-    if learner.tuning.acceleration > 0 and "acceleration" in learner.survey.given:
+    elif not history.widening.explained:
+        yield (
+            f"The model does not fit the data well: {history.widening.unexplained:.1%} of the "
+            "change of rate comes from a torque that was not recorded, so sigma has been widened."
+        )
+    if _overruled(history):
         yield (
             "The model does not fit the data with the stated disturbance.density, so a larger "
             "one was learned and the covariance has been widened."
         )
-    pushes = learner.old_pushes + (len(learner.track.pushes) if learner.track else 0)
+    pushes = history.old_upsets + history.upsets()
     if pushes:
         yield (
             f"{pushes} {'stretch' if pushes == 1 else 'stretches'} of the motion did not fit the "
-            "reported torque, as after a push or a lost message, and taught nothing."
+            "reported torque, as after a push or a lost message, and counted for little."
         )

@@ -19,6 +19,25 @@ class Event(NamedTuple):
     kind: str
 
 
+class FoundEffect(NamedTuple):
+    """A piece of physics that was found beside the inertia, such as a delay or drag."""
+
+    name: str
+    values: tuple[float, ...]
+    sigmas: tuple[float, ...]
+    unit: str
+    labels: tuple[str, ...]
+    """One for each value, such as its axis."""
+    meaning: str
+    against: str | None = None
+    """For a delay, the input from which it is counted."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """In plain types, ready for JSON."""
+        fields = self._asdict().items()
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The inertia in kg m², and the covariance of its elements xx xy xz yy yz zz."""
@@ -42,6 +61,8 @@ class Estimate:
     """False when the covariance was widened because the model does not fit within the noise."""
     free_body: bool
     """False when the body does not even roughly move as a free one, so no inertia is right."""
+    effects: tuple[FoundEffect, ...] = ()
+    """Those that are there beyond doubt, and those that were given a prior."""
 
     @property
     def elements(self) -> Array:
@@ -69,6 +90,7 @@ class Estimate:
             "model_fits": self.model_fits,
             "free_body": self.free_body,
             "gyro_bias": self.gyro_bias.tolist(),
+            "effects": [effect.as_dict() for effect in self.effects],
             "warnings": list(self.warnings),
             "events": [event._asdict() for event in self.events],
         }
@@ -109,3 +131,5 @@ class Status:
     """The body axis, x, y or z, about which a torque would now teach most."""
     steps: int
     failed_steps: int
+    phase: str = "starting"
+    """Then `tracking`; or `suspecting`, for a while after motion that was not explained."""

@@ -74,6 +74,7 @@ def _check(prediction: Prediction | None) -> Check | None:
 def _page(facts: Facts) -> str:
     verdict = judge(facts.estimate, _check(facts.prediction), facts.truth)
     parts = {
+        "effects": ("Effects", sections.effects(facts)),
         "prediction": ("Predicting unseen motion", sections.held_out(facts)),
         "history": ("The estimate over time", sections.over_time(facts)),
         "excitation": ("Excitation and inputs", sections.excitation(facts)),

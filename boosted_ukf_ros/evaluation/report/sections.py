@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...estimation.parameters import ESTIMATOR_PARAMETERS
+from ...estimation.results.records import FoundEffect
+from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ...physics.inertia import ELEMENT_NAMES, to_matrix
 from ...samples import Array
 from .. import scores
@@ -15,6 +17,7 @@ from ..principal import principal_axes
 from ..stretch import STEADY
 from ..verdict import Verdict, percent
 from . import plots
+from .effect_wording import figures, power_of_ten, title
 from .facts import Facts
 from .markup import Html, bullets, join, measurement, note, table, tag
 from .wording import rejected
@@ -23,7 +26,6 @@ _MOST_EVENTS = 20
 _SETTLED = 0.01
 _FAR_ABOVE_NOISE = 10
 _LOOSEST_AXIS = math.radians(30)
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EVENTS = {
     "inertia_change": "the inertia changed",
     "prior_conflict": "the data contradicted the prior",
@@ -70,10 +72,7 @@ def answer(facts: Facts, verdict: Verdict) -> Html:
 
 def _unit_for(moment: float) -> tuple[float, str]:
     """A unit of inertia, in kg m² and by name, that spares the tables their runs of zeros."""
-    if 0.1 <= moment < 1e5:
-        return 1.0, "kg m²"
-    power = 3 * math.floor(math.log10(moment) / 3)
-    return 10.0**power, f"10{str(power).translate(_SUPERSCRIPTS)} kg m²"
+    return (1.0, "kg m²") if 0.1 <= moment < 1e5 else power_of_ten(moment, "kg m²")
 
 
 def _axis(direction: Array, sigma: float) -> Html:
@@ -82,6 +81,31 @@ def _axis(direction: Array, sigma: float) -> Html:
     numbers = " ".join(f"{round(each, 3) + 0.0:+.3f}" for each in direction)
     spread = f"± {math.degrees(sigma):.2g}°" if sigma > 0 else "assumed"
     return join(tag("span", numbers, class_="vector"), " ", tag("span", spread, class_="sigma"))
+
+
+def effects(facts: Facts) -> Html:
+    """What was found beside the inertia."""
+    if not facts.estimate.effects:
+        if not facts.parameters["effects.find"]:
+            return note("None was looked for, as effects.find is false.")
+        return note("None was found: the data shows no delay, lag, gain or load beyond doubt.")
+    rows = [_effect_row(each) for each in facts.estimate.effects]
+    return join(
+        note("Estimated beside the inertia, whose sigmas include their uncertainty."),
+        table(("Effect", "Value ± sigma", "Unit", "Meaning"), rows, "words effects"),
+    )
+
+
+def _effect_row(effect: FoundEffect) -> tuple[object, ...]:
+    values, sigmas, unit = figures(effect)
+    entries = [
+        tag("span", tag("i", label) if label else "", value, " ", tag("small", f"± {sigma}"))
+        for label, value, sigma in zip(effect.labels, values, sigmas, strict=True)
+    ]
+    against = f" It is counted against the {effect.against}." if effect.against else ""
+    name = join(title(effect), tag("code", effect.name))
+    layout = "values several" if len(values) > 1 else "values"
+    return name, tag("div", *entries, class_=layout), unit, effect.meaning + against
 
 
 def held_out(facts: Facts) -> Html:
@@ -116,6 +140,9 @@ def _about_prediction(found: Prediction) -> list[str]:
         f"predicted the {sensor} open loop, over {count} later stretch{'es' * (count > 1)} of "
         f"about {length:.3g} s. Each starts from the motion just before it. Spikes are left out."
     ]
+    if found.early.effects:
+        names = ", ".join(title(each).lower() for each in found.early.effects)
+        paragraphs.append(f"Each inertia is flown with the effects found by then: {names}.")
     if not found.driven:
         paragraphs.append("No torque or wheel acts in them, so they test the shape, not the size.")
     elif not found.early.scale_observed:
@@ -237,7 +264,11 @@ def parameters(facts: Facts) -> Html:
     for each in ESTIMATOR_PARAMETERS:
         value = facts.parameters[each.name]
         row = (each.name, f"{_shown(value)} {each.unit if value is not None else ''}")
-        (defaults if value == each.default else given).append(row)
+        if value != each.default:
+            given.append(row)
+        elif each not in (*VALUE_PARAMETERS, *SIGMA_PARAMETERS):
+            defaults.append(row)
+    defaults.append(("effects.NAME.value, .sigma", "unset, for every other effect"))
     units = {each.name: each.unit for each in ESTIMATOR_PARAMETERS}
     learned = [
         (name, f"{value:.3g} {units.get(name, '')}")

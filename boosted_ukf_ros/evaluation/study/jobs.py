@@ -41,6 +41,7 @@ def _outcome(estimates: Sequence[Estimate]) -> dict[str, Any]:
         "elements": [each.elements.tolist() for each in estimates],
         "covariance": [each.covariance.tolist() for each in estimates],
         "scale_observed": [bool(each.scale_observed) for each in estimates],
+        "effects": [effect.as_dict() for effect in estimates[-1].effects],
         "events": [[float(event.t), event.kind] for event in estimates[-1].events],
     }
 

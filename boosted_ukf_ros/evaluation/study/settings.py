@@ -10,6 +10,7 @@ from ...physics.inertia import DIAGONAL, as_elements, is_physical, to_elements
 from ...samples import Array, Vector
 
 MOMENTS = np.array([100.0, 80.0, 70.0])
+TENSOR = [100.0, 6.0, -4.0, 80.0, 8.0, 70.0]
 REGIMES = ("full", "windowed", "persistent")
 FILTERS = {"EKF": "ekf", "UKF": "ukf", "EnKF": "enkf", "Boosted UKF": "boosted_ukf"}
 TUMBLE_SIGMA = 1e-3

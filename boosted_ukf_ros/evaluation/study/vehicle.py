@@ -9,10 +9,9 @@ from ...physics.inertia import as_elements, is_physical
 from . import jobs
 from .bench import Bench, Label
 from .cells import Cell, Trial
-from .settings import MOMENTS
+from .settings import MOMENTS, TENSOR
 from .tables import table
 
-_TENSOR = [100.0, 6.0, -4.0, 80.0, 8.0, 70.0]
 _BIAS = 0.004
 _HOUR = 3600.0
 _HOURS = (1, 3, 6, 12, 18, 24)
@@ -26,7 +25,7 @@ def _rough(random: np.random.Generator) -> Trial:
     start = random.uniform(20, 380)
     return _persistent(
         {
-            "body.inertia": _TENSOR,
+            "body.inertia": TENSOR,
             "gyro.bias": (_BIAS * random.choice([-1.0, 1.0], 3)).tolist(),
             "attitude.rate": 2.0,
             "attitude.sign_flips": 0.5,

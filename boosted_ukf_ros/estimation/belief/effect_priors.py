@@ -1,0 +1,107 @@
+"""The priors of the effects that are on, and what the user has stated of them."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.effects import CONSTANTS, EFFECTS, PLACES
+from ...model.parameters import stated_value
+from ...parameters.definition import Values
+from ...samples import Array
+from .evidence import Evidence, Gaussian, invert
+
+
+def rows_of(effects: Iterable[str], size: int = 0) -> list[int]:
+    """The places of the effects' constants in order, after the first `size` of the inertia."""
+    return [*range(size), *sorted(row for name in effects for row in PLACES[name])]
+
+
+class Priors(NamedTuple):
+    """A Gaussian for each effect that is estimated. Every other constant is exactly its centre."""
+
+    centre: Array
+    covariances: Mapping[str, Array]
+
+    def including(self, covariances: Mapping[str, Array]) -> "Priors":
+        """With more effects; one that is here already keeps its own prior."""
+        return Priors(self.centre, {**covariances, **self.covariances})
+
+    def gaussian(self) -> Gaussian:
+        """Over all constants, with no variance for those that are not estimated."""
+        covariance = np.zeros((CONSTANTS, CONSTANTS))
+        for name, own in self.covariances.items():
+            at = slice(PLACES[name].start, PLACES[name].stop)
+            covariance[at, at] = own
+        return Gaussian(self.centre, covariance)
+
+    def with_inertia(self, inertia: Evidence) -> Evidence:
+        """The whole prior, over the inertia and the estimated constants."""
+        rows = rows_of(self.covariances)
+        size, effects = len(inertia.centre), self.gaussian().marginal(rows)
+        information = np.zeros((size + len(rows),) * 2)
+        information[:size, :size] = inertia.information
+        if rows:
+            information[size:, size:] = invert(effects.covariance)
+        centre = np.concatenate([inertia.centre, effects.mean])
+        return Evidence(centre, information, np.concatenate([inertia.gradient, 0 * effects.mean]))
+
+    def held(self, data: Evidence, size: int) -> Evidence:
+        """The data's evidence on the inertia and the estimated constants."""
+        rows, point = rows_of(self.covariances, size), self.centre.copy()
+        point[rows] = data.centre[rows]
+        return data.about(point).only(rows)
+
+    def averaged(self, data: Evidence, effects: Iterable[str]) -> Evidence:
+        """The data's evidence with some effects integrated out, so that it says nothing of them."""
+        rows = rows_of(effects)
+        if not rows:
+            return data
+        point, others = data.centre.copy(), sorted({*range(CONSTANTS)} - {*rows})
+        point[rows] = self.centre[rows]
+        blurred = data.about(point).blurred(self.gaussian().marginal(rows).covariance, rows)
+        return blurred.only(others).among(point, others)
+
+    def on_inertia(self, data: Evidence, size: int) -> Evidence:
+        """What the data says of the inertia, whatever the effects are."""
+        averaged = self.averaged(data, self.covariances)
+        return Priors(self.centre, {}).held(averaged, size)
+
+    def posterior(self, data: Evidence, inertia: Evidence) -> Gaussian:
+        """Over all constants, given what else is known of the `inertia`."""
+        size = len(inertia.centre)
+        rows = rows_of(self.covariances, size)
+        found = self.held(data, size).plus(self.with_inertia(inertia)).gaussian()
+        whole = Gaussian(self.centre.copy(), np.zeros((CONSTANTS, CONSTANTS)))
+        whole.mean[rows], whole.covariance[np.ix_(rows, rows)] = found
+        return whole
+
+
+class Statements(NamedTuple):
+    """What is settled about the effects before any data."""
+
+    priors: Priors
+    on: tuple[str, ...]
+    """The effects that were given a value or a prior."""
+    in_units: tuple[str, ...]
+    open: tuple[str, ...]
+    """The effects that are left to the data."""
+
+
+def read_statements(parameters: Values) -> Statements:
+    """A value alone is exact, a sigma makes it a prior, and a sigma of 0 alone rules it out."""
+    centre, covariances, on, left = np.zeros(CONSTANTS), {}, [], []
+    for name, effect in EFFECTS.items():
+        value, sigma = stated_value(parameters, name), parameters.get(f"effects.{name}.sigma")
+        if name == "actuator_scale":
+            sigma = parameters["torque.scale_sigma"]
+        if value is not None:
+            centre[PLACES[name]] = value
+        if sigma:
+            covariances[name] = sigma**2 * np.eye(effect.size)
+        if sigma or centre[PLACES[name]].any():
+            on.append(name)
+        elif value is None and sigma is None and parameters["effects.find"]:
+            left.append(name)
+    in_units = tuple(name for name in on if EFFECTS[name].per_moment)
+    return Statements(Priors(centre, covariances), tuple(on), in_units, tuple(left))

@@ -1,0 +1,139 @@
+"""What one run has learned, and how several runs of one vehicle are pooled."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.effects import CONSTANTS, EFFECTS
+from ...samples import Array
+from .effect_priors import Priors, rows_of
+from .evidence import Evidence, Gaussian, apart, block, decisive, invert, no_evidence
+from .knowledge import Knowledge, any_body
+from .selection import select
+
+
+class Learned(NamedTuple):
+    """The data's evidence on all constants, with the priors of the effects that it called for."""
+
+    data: Evidence
+    priors: Priors
+    size: int
+    found: frozenset[str] = frozenset()
+    """The effects that are there beyond doubt."""
+    doubtful: Mapping[str, Array] = MappingProxyType({})
+    """The ordinary covariances of those whose odds are still open."""
+    weighed: bool = False
+    """Whether their priors are by the odds that this very evidence gives."""
+
+    def reweighed(self) -> "Learned":
+        """With the doubtful effects' priors by their odds now, which more data has changed."""
+        covariances = self.priors.covariances
+        doubtful = {
+            name: self.doubtful[name]
+            for name in EFFECTS
+            if name in self.doubtful and name in covariances
+        }
+        # One of a pair is estimated for the other's sake, whatever its own odds.
+        for effect in EFFECTS.values():
+            if self.found & {effect.name, effect.twin} and effect.twin:
+                doubtful = {
+                    k: v for k, v in doubtful.items() if k not in (effect.name, effect.twin)
+                }
+        if self.weighed or not doubtful:
+            return self
+        kept = {name: each for name, each in covariances.items() if name not in doubtful}
+        sure, inertia = Priors(self.priors.centre, kept), any_body(self.data.centre[: self.size])
+        chosen, found = select(self.data, sure, inertia, doubtful, ())
+        priors, found = sure.including(chosen), self.found | found
+        left = {name: self.doubtful[name] for name in self.doubtful if name in priors.covariances}
+        return Learned(self.data, priors, self.size, found, left, weighed=True)
+
+    def on_inertia(self) -> Evidence:
+        """What the data says of the inertia, whatever the effects are."""
+        return self.priors.on_inertia(self.data, self.size)
+
+    def posterior(self, knowledge: Knowledge, age: float = 0.0) -> tuple[Gaussian, list[str]]:
+        """All constants after the virtual sensor, and the claims that the data contradicts."""
+        sensor, conflicts = knowledge.virtual_sensor(self.on_inertia(), age)
+        return self.priors.posterior(self.data, sensor), conflicts
+
+    def blurred(self, variance: float) -> "Learned":
+        """After each coordinate of the inertia has moved at random."""
+        if not variance:
+            return self
+        return self._replace(data=self.data.blurred(variance * np.eye(self.size)))
+
+    def without(self, effects: set[str]) -> "Learned":
+        """With these effects integrated out."""
+        covariances = self.priors.covariances
+        kept = {name: each for name, each in covariances.items() if name not in effects}
+        data = self.priors.averaged(self.data, covariances.keys() & effects)
+        doubtful = {name: each for name, each in self.doubtful.items() if name in kept}
+        return Learned(
+            data,
+            Priors(self.priors.centre, kept),
+            self.size,
+            self.found - effects,
+            doubtful,
+            self.weighed,
+        )
+
+    def lasting(self) -> "Learned":
+        """Without the effects that the next flight will not share."""
+        return self.without({name for name, effect in EFFECTS.items() if not effect.lasting})
+
+    def then(self, later: "Learned") -> "Learned":
+        """Pooled with a later run. They share their effects, unless they disagree on those."""
+        if not later.data.information.any():
+            return self
+        shared = self.priors.covariances.keys() & later.priors.covariances.keys()
+        rows = rows_of(shared)
+        earlier = self
+        if rows and decisive(
+            apart(*(each._alone().marginal(rows) for each in (self, later))), len(rows)
+        ):
+            earlier = self.without({*self.priors.covariances})
+        covariances = _widest(earlier.priors.covariances, later.priors.covariances)
+        data = later._subject_to(earlier).plus(
+            earlier._subject_to(later) if earlier is self else earlier.data
+        )
+        priors = Priors(later.priors.centre, covariances)
+        found, doubtful = earlier.found | later.found, _widest(earlier.doubtful, later.doubtful)
+        return Learned(
+            data, priors, self.size, found, {k: v for k, v in doubtful.items() if k not in found}
+        )
+
+    def _alone(self) -> Gaussian:
+        return self.priors.posterior(self.data, any_body(self.data.centre[: self.size]))
+
+    def _subject_to(self, other: "Learned") -> Evidence:
+        """The evidence, where the other run found lasting effects that this one left out.
+
+        They were there all the same, and are taken to have moved the inertia as they would have
+        in the other run. For a gain, which no run tells from the scale, that is exact.
+        """
+        missing = other.found - self.priors.covariances.keys()
+        rows, inertia = rows_of(name for name in missing if EFFECTS[name].lasting), range(self.size)
+        if not rows:
+            return self.data
+        point = self.data.centre.copy()
+        point[rows] = other.priors.centre[rows]
+        own, seen = self.data.about(point), np.eye(CONSTANTS)
+        known = other.data.only(inertia).plus(any_body(point[inertia])).information
+        seen[rows, rows] = 0.0
+        seen[np.ix_(inertia, rows)] = invert(known) @ block(other.data.information, inertia, rows)
+        return Evidence(point, seen.T @ own.information @ seen, own.gradient @ seen)
+
+
+def nothing_learned(priors: Priors, inertia: Array) -> Learned:
+    """No data, about an inertia."""
+    point = priors.centre.copy()
+    point[: len(inertia)] = inertia
+    return Learned(no_evidence(point), priors, len(inertia))
+
+
+def _widest(first: Mapping[str, Array], second: Mapping[str, Array]) -> dict[str, Array]:
+    pairs = sorted([*first.items(), *second.items()], key=lambda pair: pair[1].trace())
+    return dict(pairs)

@@ -1,0 +1,102 @@
+"""All that is known beside the present data: the claims, earlier runs, and what has happened."""
+
+from dataclasses import dataclass, field
+
+from ...samples import Array
+from ..results.records import Event
+from .evidence import Gaussian, decisive, disagreement, sensor_rows
+from .knowledge import LEAST_CHANGE, STATED_CLAIMS, Knowledge, after_change
+from .learned import Learned
+
+
+@dataclass
+class Ledger:
+    """Pools the present data with what was known before, each of which may have to give way."""
+
+    knowledge: Knowledge
+    elapsed: float = 0.0
+    """The seconds of data so far."""
+    saved: Learned | None = None
+    """What the runs before this one had learned by the time `saved_at`."""
+    saved_at: float = 0.0
+    prelude: Learned | None = None
+    """What this run learned before an input was first heard, which may have acted all along."""
+    events: list[Event] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+    """The claims for which an event has been raised."""
+    every_step: Array | None = None
+    """The prior as a sensor, if it is counted at every step."""
+
+    def count_prior_at_every_step(self) -> None:
+        """As the paper does. What is left of the claim only places the start."""
+        if prior := self.knowledge.claims.get("prior"):
+            self.every_step = sensor_rows(prior)
+            self.knowledge.claims["prior"] = prior.discounted(1e4)
+
+    def centre(self) -> Array | None:
+        """Roughly where the inertia is, by all but the present data."""
+        if earlier := self.saved or self.prelude:
+            return earlier.posterior(self.knowledge)[0].mean[: self.knowledge.size]
+        return self.knowledge.centre
+
+    def place(self, present: Learned) -> Gaussian:
+        """The constants by the present data and the claims. Earlier runs say only roughly where."""
+        knowledge, earlier = self.knowledge, self.saved or self.prelude
+        if earlier and not knowledge.claims:
+            knowledge = after_change(earlier.data.centre[: knowledge.size], knowledge.drift)
+        return present.posterior(knowledge, self.elapsed)[0]
+
+    def this_run(self, present: Learned) -> Learned:
+        """The present data, with the prelude unless it contradicts that."""
+        if self.prelude is None or _differ(present, self.prelude):
+            return present
+        return self.prelude.then(present)
+
+    def disputes_saved_state(self, present: Learned) -> bool:
+        """Whether the present data tells of another inertia than the runs before it."""
+        if self.saved is None or not self.knowledge.yields:
+            return False
+        return _differ(present, self._drifted(self.saved).blurred(LEAST_CHANGE**2))
+
+    def all_runs(self, present: Learned) -> Learned:
+        """All data. Against a saved state the present is silent, until a change is sure."""
+        if self.saved is None:
+            return self.this_run(present)
+        saved = self._drifted(self.saved)
+        return saved if self.disputes_saved_state(present) else saved.then(self.this_run(present))
+
+    def _drifted(self, saved: Learned) -> Learned:
+        return saved.blurred(self.knowledge.drift**2 * max(self.elapsed - self.saved_at, 0.0))
+
+    @property
+    def can_be_contradicted(self) -> bool:
+        """Whether a saved state stands, or a claim for which no event has been raised."""
+        standing = (self.knowledge.claims.keys() & {*STATED_CLAIMS}) - {*self.conflicts}
+        return bool(standing) or self.saved is not None
+
+    def fresh_conflicts(self, present: Learned) -> list[str]:
+        """The stated claims that the data contradicts, and for which no event has been raised."""
+        conflicts = self.knowledge.virtual_sensor(
+            self.all_runs(present).on_inertia(), self.elapsed
+        )[1]
+        return [name for name in conflicts if name in STATED_CLAIMS and name not in self.conflicts]
+
+    def note_conflicts(self, names: list[str]) -> None:
+        """The first conflict raises an event."""
+        if not self.conflicts:
+            self.events.append(Event(self.elapsed, "prior_conflict"))
+        self.conflicts += names
+
+    def note_change(self, before: Array | None, event: bool = True) -> None:
+        """The body has changed from that inertia, so nothing that was known of it holds."""
+        size, drift = self.knowledge.size, self.knowledge.drift
+        self.knowledge = (
+            Knowledge(size, drift=drift) if before is None else after_change(before, drift)
+        )
+        self.saved, self.prelude, self.conflicts, self.every_step = None, None, [], None
+        if event:
+            self.events.append(Event(self.elapsed, "inertia_change"))
+
+
+def _differ(first: Learned, second: Learned) -> bool:
+    return decisive(disagreement(first.on_inertia(), second.on_inertia()), first.size)

@@ -1,0 +1,195 @@
+"""Which effects the data calls for, by their odds.
+
+An effect is absent, or there at one of a few sizes about the ordinary one. The evidence is Gaussian
+in all constants, so each such hypothesis has its odds in closed form, with no further pass.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.effects import EFFECTS, PLACES
+from ...model.effects.effect import Effect
+from ...samples import Array
+from .effect_priors import Priors, rows_of
+from .evidence import DECISIVE, UNUSUAL, Evidence, Gaussian, block, decisive, invert
+
+# Factors on the ordinary covariance, and the odds of each. An instrument's errors are known within
+# a factor of a few; a torque that nobody reports can be of any order.
+_INSTRUMENT = np.array([[3.0, 1.0, 0.3], [0.1, 0.45, 0.45]])
+_TORQUE = np.array([[3.0, 1.0, 0.3, 0.1, 0.03], [0.1, 0.3, 0.2, 0.2, 0.2]])
+_NEGLIGIBLE = 0.1  # of a variance; an effect that adds less in all directions together is left out
+_NARROWER = np.geomspace(1.0, 1e-10, 41)
+
+
+class Selection(NamedTuple):
+    """The effects to estimate, with their priors."""
+
+    covariances: dict[str, Array]
+    found: frozenset[str]
+
+
+class _Odds(NamedTuple):
+    """What the data says of one effect, beside those that are on. Its prior is I at size 1."""
+
+    log: float
+    sizes: Array
+    shares: Array
+    """The probability of each size; they sum to that of the effect."""
+    sharpness: Array
+    """The data's information, along each of the `axes`."""
+    pull: Array
+    """Its gradient."""
+    axes: Array
+
+    @property
+    def size(self) -> float:
+        """The mean factor on the ordinary covariance, given that the effect is there."""
+        return float(self.shares @ self.sizes / self.shares.sum())
+
+
+def _weigh(
+    effect: Effect, information: Array, gradient: Array, total: Array, indirect: bool
+) -> _Odds:
+    """`total` sums the effect's constants, whose sign says whether it is positive."""
+    sigmas, weights = _TORQUE if effect.per_moment else _INSTRUMENT
+    sizes, (sharpness, axes) = sigmas**2, np.linalg.eigh(information)
+    sharpness, pull = np.maximum(sharpness, 0.0), gradient @ axes
+    likeliest = pull / (sharpness + 1 / sizes[0])
+    if indirect and decisive(float(likeliest @ likeliest), len(pull)):
+        return _Odds(-math.inf, sizes, np.full(len(sizes), 1e-300), sharpness, 0 * pull, axes)
+    if effect.positive and total @ axes @ likeliest < 0:
+        pull = 0 * pull
+    spread = np.outer(sizes, sharpness)
+    logs = (sizes[:, None] * pull**2 / (1 + spread) - np.log1p(spread)).sum(axis=1) / 2
+    logs += np.log(weights) - UNUSUAL
+    log = float(np.logaddexp.reduce(logs))
+    shares = np.exp(logs - np.logaddexp(log, 0.0)) + 1e-300
+    return _Odds(log, sizes, shares, sharpness, pull, axes)
+
+
+def _doubt(odds: _Odds, influence: Array) -> float:
+    """The size of a Gaussian prior that widens the result as the doubtful effect does, or 0.
+
+    `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas.
+    """
+    moves = odds.axes.T @ influence @ odds.axes
+    variances = 1 / (1 / odds.sizes[:, None] + odds.sharpness)
+    means = variances * odds.pull
+    added = odds.shares @ (variances @ moves.diagonal() + ((means @ moves) * means).sum(axis=1))
+    if not added > _NEGLIGIBLE:
+        return 0.0
+    sizes = odds.size * _NARROWER
+    widened = 1 / (1 / sizes[:, None] + odds.sharpness) @ moves.diagonal()
+    return float(sizes[max(int(np.count_nonzero(widened >= added)) - 1, 0)])
+
+
+class _Search:
+    """The evidence in each effect's ordinary sigmas, with the prior of all that is settled."""
+
+    def __init__(
+        self,
+        data: Evidence,
+        stated: Priors,
+        inertia: Evidence,
+        ordinary: Mapping[str, Array],
+        indirect: Collection[str],
+    ) -> None:
+        size = len(inertia.centre)
+        rows, point = rows_of(stated.including(ordinary).covariances, size), stated.centre.copy()
+        point[:size] = data.centre[:size]
+        self._settled = np.searchsorted(rows, rows_of(stated.covariances, size))
+        total = data.about(point).only(rows)
+        total = total.plus(stated.with_inertia(inertia).among(total.centre, self._settled))
+        root, self._own, self._totals = np.eye(len(rows)), {}, {}
+        for name, covariance in ordinary.items():
+            first = rows.index(PLACES[name].start)
+            at = self._own[name] = slice(first, first + len(covariance))
+            root[at, at] = np.linalg.cholesky(covariance)
+            self._totals[name] = root[at, at].sum(axis=0)
+        self._information, self._gradient = root.T @ total.information @ root, total.gradient @ root
+        self._indirect = indirect
+
+    def switch_on(self, sizes: Mapping[str, float]) -> None:
+        """Solve with these effects on, at these factors on their ordinary covariances."""
+        active, prior = [*self._settled], [0.0] * len(self._settled)
+        self._sizes, self._places = sizes, {}
+        for name, size in sizes.items():
+            own = range(self._own[name].start, self._own[name].stop)
+            self._places[name] = range(len(active), len(active) + len(own))
+            active, prior = [*active, *own], prior + [1 / size] * len(own)
+        covariance, across = (
+            invert(block(self._information, active) + np.diag(prior)),
+            self._information[:, active],
+        )
+        self._found = Gaussian(covariance @ self._gradient[active], covariance)
+        self._absorbed = across @ covariance @ across.T
+        self._left = self._gradient - across @ self._found.mean
+
+    def odds(self, name: str) -> _Odds:
+        """Those of an effect, beside the others that are on."""
+        at = self._own[name]
+        if name in self._sizes:
+            mean, covariance = self._found.marginal(self._places[name])
+            sharp = invert(covariance)
+            alone = (sharp - np.eye(len(sharp)) / self._sizes[name], sharp @ mean)
+        else:
+            alone = (self._information[at, at] - self._absorbed[at, at], self._left[at])
+        return _weigh(EFFECTS[name], *alone, self._totals[name], name in self._indirect)
+
+    def doubt(self, name: str, odds: _Odds) -> float:
+        """The size at which to estimate an effect that is off, or 0."""
+        return _doubt(odds, self._absorbed[self._own[name], self._own[name]])
+
+    def together(self, names: Iterable[str]) -> bool:
+        """Whether some of these effects, which are on, must be there."""
+        mean, covariance = self._found.marginal([k for name in names for k in self._places[name]])
+        return decisive(float(mean @ invert(covariance) @ mean), len(mean))
+
+
+def select(
+    data: Evidence,
+    stated: Priors,
+    inertia: Evidence,
+    ordinary: Mapping[str, Array],
+    on: Collection[str],
+    indirect: Collection[str] = (),
+) -> Selection:
+    """Turn effects on and off, the clearest first, until each has the odds on its side.
+
+    The search starts from those that are `on`. An effect that stays off, but is neither ruled out
+    nor harmless, is estimated too, under a narrower prior. An `indirect` one is not believed far
+    beyond its ordinary size.
+    """
+    search = _Search(data, stated, inertia, ordinary, indirect)
+    sizes = {name: 1.0 for name in ordinary if name in on}
+    for _ in range(2 * len(ordinary) + 1):
+        search.switch_on(sizes)
+        odds = {name: search.odds(name) for name in ordinary}
+        misplaced = {name: -each.log if name in sizes else each.log for name, each in odds.items()}
+        sizes = {name: odds[name].size for name in sizes}
+        worst = max(misplaced, key=misplaced.__getitem__, default="")
+        if not worst or misplaced[worst] <= 0:
+            break
+        if sizes.pop(worst, None) is None:
+            sizes[worst] = odds[worst].size
+    found = {name for name in sizes if odds[name].log > DECISIVE}
+    chosen = {name: sizes.get(name) or search.doubt(name, odds[name]) for name in ordinary}
+
+    # One of a pair can stand in for much of the other, so they come together, unless the other
+    # would need the wrong sign for that.
+    for name in ordinary:
+        twin = EFFECTS[name].twin
+        if twin not in ordinary or not sizes.keys() & {name, twin}:
+            continue
+        both = dict.fromkeys((name, twin), max(sizes.get(name, 0), sizes.get(twin, 0)))
+        search.switch_on({other: size for other, size in sizes.items() if other not in both})
+        if min(search.odds(each).log for each in both) > -UNUSUAL:
+            chosen |= {each: sizes.get(each, size) for each, size in both.items()}
+            search.switch_on(sizes | {each: chosen[each] for each in both})
+            sure = {each for each in both if search.together([each])}
+            found = found - {*both} | (sure or ({*both} if search.together(both) else set()))
+    covariances = {name: chosen[name] * each for name, each in ordinary.items() if chosen[name]}
+    return Selection(covariances, frozenset(found & covariances.keys()))

@@ -1,0 +1,159 @@
+"""An account of the data: the constants, the effects that are on, and the noise."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model import coordinates
+from ...model import quantities as q
+from ...model.alignment import Timing, timing_of
+from ...model.effects import EFFECTS, PLACES
+from ...model.layout import Choice, Model, make_model
+from ...model.noise import Noise
+from ...parameters.definition import Values
+from ...samples import Array
+from ..belief.effect_priors import Priors, Statements, rows_of
+from .survey import Survey
+
+_NEGLIGIBLE_WHEEL_NOISE = 1e-3
+_USUAL_SHARE = 0.75  # of the steps; a disturbance that lasts longer than the rest is no push
+
+
+class Levels(NamedTuple):
+    """The noise that the likelihood chooses: factors on what the samples show, then added noise."""
+
+    gyro: float = 1.0
+    attitude: float = 1.0
+    wheels: float = 1.0
+    wheel_memory: float = 1.0
+    acceleration: float = 0.0
+    """The white disturbance over the mean moment, in rad/s²/√Hz."""
+    torque_walk: float = 0.0
+    """Of the slow torque over the mean moment."""
+    attitude_walk: float = 0.0
+    bias_walk: float = 0.0
+
+
+class Upset(NamedTuple):
+    """Steps in which the disturbance is larger than usual, by a density in rad/s²/√Hz."""
+
+    first: int
+    last: int
+    density: float
+
+
+@dataclass(frozen=True)
+class Account:
+    """One way to explain the steps."""
+
+    point: Array
+    """All constants."""
+    covariances: Mapping[str, Array] = field(default_factory=dict)
+    """The priors of the effects that the data calls for."""
+    found: frozenset[str] = frozenset()
+    doubtful: Mapping[str, Array] = field(default_factory=dict)
+    """The ordinary covariances of those that are not `found`."""
+    levels: Levels = field(default_factory=Levels)
+    upsets: tuple[Upset, ...] = ()
+    driven: bool = False
+    """Whether the body has been seen to answer to torque or wheels, which gives the scale."""
+    noise_point: Array | None = None
+    """The inertia through which noise acts. It stays while a fit compares other inertias."""
+
+    def afresh(self) -> "Account":
+        """With the noise acting through the present inertia."""
+        return replace(self, noise_point=self.point[:6])
+
+    def upset_quantile(self, steps: int, share: float = _USUAL_SHARE) -> float:
+        """The added density that this share of all `steps` stays within."""
+        rest = (1 - share) * steps
+        for first, last, density in sorted(self.upsets, key=lambda upset: -upset.density):
+            rest -= last - first
+            if rest < 0:
+                return density
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What every account of a run has in common, and how one is handed to a filter."""
+
+    parameters: Values
+    size: int
+    statements: Statements
+    survey: Survey = field(default_factory=Survey)
+    wheel_sigma: float = 0.0
+    """The RMS error of the wheel momentum in the steps."""
+
+    def wheel_noise_share(self, account: Account) -> float:
+        """The rate that this error stands for, over what the sensors resolve in a step."""
+        gyro, attitude = (
+            self.survey.sigma(k).min() if self.survey.periods[k] else math.inf for k in range(2)
+        )
+        rate = (
+            account.driven * account.levels.wheels * self.wheel_sigma * math.exp(-account.point[0])
+        )
+        return float(rate / min(gyro, attitude / self.survey.period))
+
+    def wheels_are_noisy(self, account: Account) -> bool:
+        """Whether their error needs states."""
+        return self.wheel_noise_share(account) > _NEGLIGIBLE_WHEEL_NOISE
+
+    def priors(self, account: Account) -> Priors:
+        """Of the effects that are estimated: the stated ones, and the account's."""
+        return self.statements.priors.including(account.covariances)
+
+    def effects(self, account: Account, also: Iterable[str] = ()) -> tuple[str, ...]:
+        """The effects that are on."""
+        on = {*self.statements.on, *account.covariances, *also}
+        on |= {"slow_torque"} if account.levels.torque_walk else set()
+        return tuple(name for name in EFFECTS if name in on)
+
+    def model(self, account: Account, also: Iterable[str] = (), held: bool = True) -> Model:
+        """The model; unless its constants are `held`, they are states."""
+        walking = [*range(self.size)] if self.parameters["inertia.drift"] else []
+        walking += PLACES["slow_torque"] if account.levels.torque_walk else []
+        choice = Choice(
+            self.effects(account, also),
+            self.statements.in_units,
+            () if held else tuple(rows_of(self.priors(account).covariances, self.size)),
+            tuple(walking),
+            bias=self.parameters["gyro.bias_sigma"] != 0,
+            wheel_error=self.wheels_are_noisy(account),
+        )
+        return make_model(choice, account.point)
+
+    def timing(self, account: Account, estimated: Iterable[str]) -> Timing:
+        """How to align the steps, with derivatives if any `estimated` effect needs them."""
+        wanted = {*estimated} & {"torque_delay", "actuator_lag", "wheels_delay"}
+        return timing_of(account.point, self.survey.period if wanted else 0.0)
+
+    def noise(self, account: Account) -> Noise:
+        """The stated noise, with the account's levels."""
+        parameters, survey, levels = self.parameters, self.survey, account.levels
+        walks = np.zeros(q.COUNT)
+        walks[q.WALKED : q.WALKED + self.size] = parameters["inertia.drift"]
+        walks[q.WALKED + np.array(PLACES["slow_torque"])] = levels.torque_walk
+        walks[q.BIAS : q.BIAS + 3] = math.hypot(parameters["gyro.bias_walk"] or 0, levels.bias_walk)
+        gyro, attitude = (
+            np.full(3, parameters[f"{name}.sigma"] or 1.0) if sensor is None else sensor.sigma
+            for name, sensor in zip(("gyro", "attitude"), survey.sensors, strict=True)
+        )
+        fixed = account.noise_point
+        return Noise(
+            gyro=np.maximum(gyro * levels.gyro, np.minimum(gyro, survey.finest_gyro)),
+            attitude=attitude * levels.attitude,
+            stated=np.array([each.stated if each else np.zeros(3) for each in survey.sensors]),
+            wheels=levels.wheels,
+            wheel_memory=levels.wheel_memory,
+            torque_density=parameters["disturbance.density"] or 0.0,
+            acceleration_density=levels.acceleration,
+            attitude_walk=math.hypot(parameters["attitude.walk"], levels.attitude_walk),
+            walks=walks,
+            rate=3 * survey.rate + 10 * float(gyro.max()) * bool(survey.periods[0]) + 1e-6,
+            use=np.array([*survey.usable, account.driven, account.driven], dtype=float),
+            inertia=np.zeros(6) if fixed is None else coordinates.elements_of(fixed),
+        )

@@ -1,0 +1,102 @@
+"""What the innovations say: how far to believe a sample, and whether the body is lost."""
+
+import math
+
+import numpy as np
+
+from ..physics.compiled import part
+from ..physics.motion import Tensor
+from ..physics.rotations import Vec, dot
+from ..samples import Array
+
+# The innovations are averaged over this many samples, to see what a single one cannot show.
+WINDOWS = (4.0, 16.0, 64.0, 256.0, 1024.0)
+_ALARM = 42.0  # chi-square with 3 degrees of freedom: 4 in a billion, as it is tried at each sample
+
+# Columns of a belief's tally, which has a row for the gyro and one for the attitude.
+COST = 0  # the negative log-likelihood
+SCORED = 1  # the samples in that
+ACCEPTED = 2
+REJECTED = 3
+RESET_AT = 4  # the number accepted at the last reset
+RUN = 5  # outliers in a row
+STARTED = 6
+RECENT = 7  # running mean of the squared innovation an axis
+FAILURES = 8
+ALARMS = 9
+ALARM_TIME = 10  # of the first alarm since `ALARMS` was cleared
+ALARM_SAMPLES = 11  # and how many samples looked wrong
+SQUARES = 12  # the summed squares of the whitened innovations, an axis
+COLOUR = 13  # for each window: the summed squares of its normalised average
+AVERAGES = COLOUR + len(WINDOWS)  # 3 for each window
+
+
+def new_tally() -> Array:
+    """The tally of no samples."""
+    tally = np.zeros((2, AVERAGES + 3 * len(WINDOWS)))
+    tally[:, RECENT] = 1.0
+    return tally
+
+
+@part
+def weigh(tally: Array, w: Tensor, z: Vec, gate: float, counted: bool) -> float:
+    """The robust loss: return a whitened innovation's weight, and add its cost to the tally.
+
+    The loss is z'z / 2 up to the gate. Beyond, it grows only as the log of z'z, as in the tail of
+    Student's t, so the further off a sample is, the less it moves.
+    """
+    square = dot(z, z)
+    inside = square <= gate
+    if not square < 1e200:
+        square = 1e200
+    if counted:
+        volume = w[0] * w[3] * w[5]
+        tally[COST] += 0.5 * (square if inside else gate * (1.0 + math.log(square / gate)))
+        tally[COST] -= math.log(volume) if volume > 0.0 else 0.0
+        tally[SCORED] += 1.0
+    if inside:
+        tally[RUN] = 0.0
+        return 1.0
+    tally[RUN] += 1.0
+    tally[REJECTED] += 1.0
+    return gate / square if square < 1e200 else 0.0
+
+
+@part
+def raise_alarm(tally: Array, t: float, samples: float) -> None:
+    """Note that the last `samples` look wrong."""
+    if tally[ALARMS] == 0.0:
+        tally[ALARM_TIME], tally[ALARM_SAMPLES] = t, samples
+    tally[ALARMS] += 1.0
+    calm(tally)
+
+
+@part
+def watch(tally: Array, z: Vec, colour: Array, t: float) -> None:
+    """Average the whitened innovations, and raise an alarm if an average is too large.
+
+    The averages are scaled so that each axis has variance 1 when the innovations are white.
+    """
+    tally[ACCEPTED] += 1.0
+    tally[RECENT] += (dot(z, z) / 3 - tally[RECENT]) / 200
+    tally[SQUARES] += dot(z, z) / 3
+    alarm = 0.0
+    for i in range(len(WINDOWS)):
+        keep = 1.0 - 1.0 / WINDOWS[i]
+        take, square = math.sqrt(1.0 - keep * keep), 0.0
+        for k in range(3):
+            average = keep * tally[AVERAGES + 3 * i + k] + take * z[k]
+            tally[AVERAGES + 3 * i + k] = average
+            square += average * average
+        tally[COLOUR + i] += square / 3
+        if square > _ALARM * colour[i] and alarm == 0.0 and tally[ACCEPTED] > 10 * WINDOWS[i]:
+            alarm = WINDOWS[i]
+    if alarm > 0.0:
+        raise_alarm(tally, t, alarm)
+
+
+@part
+def calm(tally: Array) -> None:
+    """Clear the averages."""
+    for i in range(3 * len(WINDOWS)):
+        tally[AVERAGES + i] = 0.0

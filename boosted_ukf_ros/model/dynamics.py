@@ -1,0 +1,198 @@
+"""Flies every point of a filter over one step, with the terms of the effects that are on."""
+
+import math
+
+from ..physics.compiled import part
+from ..physics.motion import Tensor, apply, between, inverse, rk4_rising, substeps, vector_at
+from ..physics.rotations import (
+    Quat,
+    Vec,
+    add_scaled,
+    conjugate,
+    cross,
+    dot,
+    from_rodrigues,
+    multiply,
+    scaled,
+    to_rodrigues,
+)
+from ..physics.simd import add_products
+from ..samples import Array
+from . import quantities as q
+from . import steps as st
+from .coordinates import tensor
+from .lanes import fill, put, quaternion_of, set_quaternion, set_vector, vector_of
+from .layout import Model
+from .noise import TORQUE, WHEELS, Noise, wheel_retention
+from .quantities import LANES
+
+_BODY, _INPUTS, _LOADS = range(3)  # stages
+_MAX_TURN = 0.04  # rad in one RK4 step
+_MAX_SUBSTEPS = 1000
+
+
+@part
+def _add_terms(model: Model, stage: int, mean: Array, lanes: Array, width: int) -> None:
+    """target += factor * (constant - its origin) * common * own, for each term of a stage."""
+    for n in range(model.stages[stage], model.stages[stage + 1]):
+        factor = model.factors[n] * mean[model.terms[n, 2]]
+        if factor != 0.0:
+            target, constant, own = model.terms[n, 0], model.terms[n, 1], model.terms[n, 3]
+            origin = model.origin[constant]
+            add_products(
+                lanes, target * LANES, width, factor, constant * LANES, origin, own * LANES
+            )
+
+
+@part
+def inertia_of(lanes: Array, p: int) -> Tensor:
+    """The inertia with which a point was last flown."""
+    _, c0, c1 = vector_of(lanes, q.BODY, p)
+    xy, xz, yz = vector_of(lanes, q.BODY + 3, p)
+    return tensor(lanes[q.SCALE * LANES + p], c0, c1, xy, xz, yz)
+
+
+@part
+def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
+    for p in range(width):
+        set_vector(lanes, q.BODY, p, vector_of(lanes, q.INERTIA, p))
+        set_vector(lanes, q.BODY + 3, p, vector_of(lanes, q.INERTIA + 3, p))
+    _add_terms(model, _BODY, mean, lanes, width)
+    usual = lanes[q.BODY * LANES]
+    scale = math.exp(usual)
+    for p in range(width):
+        own = lanes[q.BODY * LANES + p]
+        lanes[q.SCALE * LANES + p] = scale if own == usual else math.exp(own)
+    for p in range(width if model.has_units else 0):
+        true = lanes[q.INERTIA * LANES + p] + lanes[(q.WALKED + q.INERTIA) * LANES + p]
+        lanes[q.PER_GAIN * LANES + p] = math.exp(lanes[q.BODY * LANES + p] - true)
+
+
+@part
+def _set_inputs(
+    model: Model, noise: Noise, mean: Array, lanes: Array, width: int, step: Array
+) -> None:
+    known = 0.0 if int(step[st.FLAGS]) & st.BLIND else 1.0
+    torque, wheels = known * noise.use[TORQUE], known * noise.use[WHEELS]
+    for k in range(3):
+        mean[q.COMMAND + k] = command = torque * step[st.TORQUE + k]
+        mean[q.FORWARD_COMMAND + k] = max(command, 0.0)
+        mean[q.BACKWARD_COMMAND + k] = min(command, 0.0)
+        mean[q.COMMAND_BY_DELAY + k] = torque * step[st.TORQUE_BY_DELAY + k]
+        mean[q.COMMAND_BY_LAG + k] = torque * step[st.TORQUE_BY_LAG + k]
+        mean[q.REPORTED_BEFORE + k] = wheels * step[st.WHEELS_BEFORE + k]
+        mean[q.REPORTED_AFTER + k] = wheels * step[st.WHEELS_AFTER + k]
+        mean[q.SLOPE_BEFORE + k] = wheels * step[st.WHEELS_SLOPE_BEFORE + k]
+        mean[q.SLOPE_AFTER + k] = wheels * step[st.WHEELS_SLOPE_AFTER + k]
+        fill(lanes, q.TORQUE + k, width, command)
+        fill(lanes, q.WHEELS_BEFORE + k, width, mean[q.REPORTED_BEFORE + k])
+        fill(lanes, q.WHEELS_AFTER + k, width, mean[q.REPORTED_AFTER + k])
+    scale = q.SCALE * LANES
+    for k in range(3 if model.moving > 6 else 0):
+        error, one, keep = (
+            (q.WHEEL_ERROR + k) * LANES,
+            q.ONE * LANES,
+            wheel_retention(noise, step, k),
+        )
+        add_products(lanes, (q.WHEELS_BEFORE + k) * LANES, width, 1.0, error, 0.0, scale)
+        add_products(lanes, error, width, keep - 1.0, error, 0.0, one)
+        add_products(lanes, (q.WHEELS_AFTER + k) * LANES, width, 1.0, error, 0.0, scale)
+    _add_terms(model, _INPUTS, mean, lanes, width)
+
+
+@part
+def _seen_from(turn: Quat, v: Vec) -> Vec:
+    """A vector in the frame that `turn` leads to."""
+    axis = (turn[1], turn[2], turn[3])
+    twice = scaled(2.0, cross(axis, v))
+    return add_scaled(add_scaled(v, -turn[0], twice), 1.0, cross(axis, twice))
+
+
+@part
+def _set_loads(
+    model: Model, mean: Array, lanes: Array, width: int, up: Vec, change: Vec, dt: float
+) -> None:
+    """The torques that depend on the motion, half way through a substep of `dt`.
+
+    `change` is that of the mean's rate by then, which is near enough for every point.
+    """
+    for p in range(width if model.loads_vary else 0):
+        w = add_scaled(vector_of(lanes, q.RATE, p), 1.0, change)
+        set_vector(lanes, q.TURNING, p, w)
+        set_vector(
+            lanes, q.TURNING_SQUARED, p, (abs(w[0]) * w[0], abs(w[1]) * w[1], abs(w[2]) * w[2])
+        )
+        set_vector(lanes, q.TURNING_BY_SPEED, p, scaled(math.sqrt(dot(w, w)), w))
+        own = _seen_from(quaternion_of(lanes, p), up)
+        set_vector(lanes, q.UP, p, add_scaled(own, dt / 2, cross(own, w)))
+    for k in range(6):
+        fill(lanes, q.LOAD + k, width, 0.0)
+    _add_terms(model, _LOADS, mean, lanes, width)
+
+
+@part
+def _acceleration(lanes: Array, j: Tensor, dt: float) -> Vec:
+    """Euler's equation for point 0, with the loads of the substep before."""
+    w, wheels = vector_of(lanes, q.RATE, 0), vector_of(lanes, q.WHEELS_BEFORE, 0)
+    spin_up = add_scaled(vector_of(lanes, q.WHEELS_AFTER, 0), -1.0, wheels)
+    torque = add_scaled(vector_of(lanes, q.TORQUE, 0), -1.0 / max(dt, 1e-12), spin_up)
+    torque = add_scaled(torque, -1.0, cross(w, add_scaled(wheels, 1.0, apply(j, w))))
+    return apply(inverse(j), torque)
+
+
+@part
+def fly(
+    model: Model, noise: Noise, mean: Array, attitude: Array, lanes: Array, width: int, step: Array
+) -> bool:
+    """Fly the points in the lanes, or return False if the step is too long for the motion.
+
+    Afterwards `QUATERNION` is each one's turn from the reference `attitude`, and `ERROR` is counted
+    from point 0.
+    """
+    dt = step[st.DURATION]
+    _set_body(model, mean, lanes, width)
+    _set_inputs(model, noise, mean, lanes, width, step)
+    j, rate = inertia_of(lanes, 0), vector_of(lanes, q.RATE, 0)
+    fastest = add_scaled(rate, dt, apply(inverse(j), vector_of(lanes, q.TORQUE, 0)))
+    parts = substeps(j, fastest, vector_of(lanes, q.WHEELS_AFTER, 0), dt, _MAX_TURN)
+    if parts > _MAX_SUBSTEPS:
+        return False
+    for p in range(width):
+        set_quaternion(lanes, p, from_rodrigues(vector_of(lanes, q.ERROR, p)))
+    heeded = 0.0 if int(step[st.FLAGS]) & st.BLIND else noise.use[TORQUE]
+    rise = scaled(heeded / parts, vector_at(step, st.TORQUE_RISE))
+    for i in range(parts):
+        if model.stages[_LOADS + 1] > model.stages[_LOADS]:
+            up = _seen_from((attitude[0], attitude[1], attitude[2], attitude[3]), (0.0, 0.0, 1.0))
+            change = scaled(dt / parts / 2, _acceleration(lanes, j, dt))
+            _set_loads(model, mean, lanes, width, up, change, dt / parts)
+        for p in range(width):
+            before = vector_of(lanes, q.WHEELS_BEFORE, p)
+            after = vector_of(lanes, q.WHEELS_AFTER, p)
+            h0, h1 = between(before, after, i / parts), between(before, after, (i + 1) / parts)
+            torque, per_gain = vector_of(lanes, q.TORQUE, p), lanes[q.PER_GAIN * LANES + p]
+            torque = add_scaled(torque, per_gain, vector_of(lanes, q.LOAD, p))
+            torque = add_scaled(torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.PUSH, p))
+            torque = add_scaled(torque, i + (1 - parts) / 2, rise)
+            turn, w = quaternion_of(lanes, p), vector_of(lanes, q.RATE, p)
+            turn, w = rk4_rising(inertia_of(lanes, p), turn, w, torque, rise, h0, h1, dt / parts)
+            set_quaternion(lanes, p, turn)
+            set_vector(lanes, q.RATE, p, w)
+    back = conjugate(quaternion_of(lanes, 0))
+    for p in range(width):
+        set_vector(lanes, q.ERROR, p, to_rodrigues(multiply(back, quaternion_of(lanes, p))))
+    gained = add_scaled(vector_of(lanes, q.RATE, 0), -1.0, rate)
+    put(mean, q.ACCELERATION, scaled(1.0 / max(dt, 1e-12), gained))
+    return True
+
+
+@part
+def is_body(mean: Array) -> bool:
+    """Whether the mean's inertia is positive definite, and of a size that can be computed with."""
+    _, c0, c1 = vector_at(mean, q.INERTIA)
+    xy, xz, yz = vector_at(mean, q.INERTIA + 3)
+    j = tensor(1.0, c0, c1, xy, xz, yz)
+    xx, yy, zz = j[0] - 1e-4, j[3] - 1e-4, j[5] - 1e-4
+    minor = xx * yy - xy * xy
+    volume = zz * minor - xx * yz * yz - yy * xz * xz + 2 * xy * xz * yz
+    return bool(xx > 0.0 and minor > 0.0 and volume > 0.0 and abs(mean[q.INERTIA]) < 60.0)

@@ -1,0 +1,38 @@
+"""The effects, and where each one's constants stand among the quantities."""
+
+import itertools
+
+from .actuator_gain import ACTUATOR_SCALE, TORQUE_AXES, TORQUE_GAIN, WHEEL_GAIN, WHEEL_OFFSET
+from .drag import DRAG, QUADRATIC_DRAG
+from .gravity_offset import GRAVITY_OFFSET
+from .gyro_gain import GYRO_GAIN
+from .slow_torque import SLOW_TORQUE
+from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY
+
+EFFECTS = {
+    effect.name: effect
+    for effect in (
+        TORQUE_DELAY,
+        ACTUATOR_LAG,
+        WHEELS_DELAY,
+        ATTITUDE_DELAY,
+        GYRO_LOWPASS,
+        GYRO_GAIN,
+        ACTUATOR_SCALE,
+        WHEEL_GAIN,
+        WHEEL_OFFSET,
+        TORQUE_GAIN,
+        TORQUE_AXES,
+        DRAG,
+        QUADRATIC_DRAG,
+        GRAVITY_OFFSET,
+        SLOW_TORQUE,
+    )
+}
+
+_EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), initial=6)]
+PLACES = {
+    name: range(*pair) for name, pair in zip(EFFECTS, itertools.pairwise(_EDGES), strict=True)
+}
+CONSTANTS = _EDGES[-1]
+"""The length of a vector of all constants, with the inertia's six coordinates first."""

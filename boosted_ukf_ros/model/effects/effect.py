@@ -1,0 +1,87 @@
+"""What an effect is: a few unknown constants, the terms that they add to the model, and a prior."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...samples import Array
+from ..quantities import ONE
+
+AXES = ("x", "y", "z")
+MATRIX = tuple(row + column for row in AXES for column in AXES)
+
+
+class Term(NamedTuple):
+    """target += factor * constant * common * own, where `constant` counts within the effect.
+
+    `common` is a quantity that all points share, and `own` one that each point has for itself.
+    A sensor's term has no `own`; its `common` may be a state.
+    """
+
+    target: int
+    constant: int
+    common: int = ONE
+    own: int = ONE
+    factor: float = 1.0
+
+
+class Flight(NamedTuple):
+    """The orders of magnitude of a flight, which say what is ordinary for it."""
+
+    rate: float
+    """rad/s, RMS an axis."""
+    acceleration: float
+    """rad/s², RMS an axis."""
+    period: float
+    """s between samples of the sensor that leads time."""
+    gyro: bool
+    attitude: bool
+    torque: bool
+    """Whether any torque is reported, and heeded."""
+    wheels: float
+    """Their RMS momentum over the mean moment, in rad/s; 0 if there are none or none is heeded."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A piece of physics that an ordinary vehicle may have."""
+
+    name: str
+    meaning: str
+    """A sentence for the manual and the report, which says what the values are."""
+    unit: str
+    labels: tuple[str, ...]
+    """One for each constant."""
+    terms: tuple[Term, ...]
+    ordinary: Callable[[Flight], Array | None]
+    """The covariance of ordinary values about zero; None if the effect cannot act in the flight."""
+    per_moment: bool = False
+    """Held over the mean moment unless a user states it, so that it needs no scale."""
+    lasting: bool = True
+    """The same in every flight of the vehicle."""
+    positive: bool = False
+    """Below zero it has no meaning."""
+    indirect: Callable[[Flight], bool] = lambda flight: False
+    """Whether so little shows it that a value far from ordinary is more likely other physics."""
+    twin: str = ""
+    """An effect for which this one is easily taken. It need be named on one side only."""
+    timing: bool = False
+    """`alignment` applies its present value exactly; its terms are for the way from there."""
+
+    @property
+    def size(self) -> int:
+        """The number of constants."""
+        return len(self.labels)
+
+
+def independent(sigma: float, size: int) -> Array:
+    """The covariance of `size` unrelated values."""
+    return sigma**2 * np.eye(size)
+
+
+def related(own: float, common: float, members: Iterable[float]) -> Array:
+    """The covariance of values with an error each, and one error that the `members` share."""
+    shared = np.array([*members], dtype=float)
+    return independent(own, len(shared)) + common**2 * np.outer(shared, shared)

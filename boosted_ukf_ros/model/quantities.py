@@ -1,0 +1,63 @@
+"""Every quantity of the model has a number. Effects are written in them, and states chosen by them.
+
+A vector takes three numbers in a row. The same number is the quantity's place in a belief's mean,
+and its row in the *lanes*: one flat array, `lanes[quantity * LANES + point]`, in which a filter's
+points lie side by side so that the compiler flies several at once.
+"""
+
+import itertools
+
+LANES = 200  # the most points, with the mean
+_numbers = itertools.count()
+
+
+def _take(count: int) -> int:
+    return [next(_numbers) for _ in range(count)][0]  # noqa: RUF015
+
+
+# What a filter can estimate.
+INERTIA = _take(96)  # the constants: six coordinates of the inertia, then those of each effect
+WALKED = _take(96)  # how far each constant has walked from its first value
+BIAS = _take(3)  # the gyro's
+WHEEL_ERROR = _take(3)  # the true wheel momentum less the measured one, over the mean moment
+RATE = _take(3)
+ERROR = _take(3)  # of the attitude, about a reference quaternion
+
+# What an effect can add to, in the order in which they are worked out.
+BODY = _take(6)  # the coordinates of the inertia that the reported inputs seem to drive
+TORQUE = _take(3)
+WHEELS_BEFORE = _take(3)  # their momentum at the step's start
+WHEELS_AFTER = _take(3)
+LOAD = _take(3)  # a torque that depends on the motion
+PUSH = _take(3)  # the same over the mean moment, so free of the scale
+GYRO = _take(3)  # its reading, before its filter
+FILTERED_GYRO = _take(3)
+ATTITUDE = _take(3)  # its reading, as a turn from the reference
+
+# Factors that are the same for all points.
+ONE = _take(1)
+COMMAND = _take(3)  # the reported torque
+FORWARD_COMMAND = _take(3)  # its positive part
+BACKWARD_COMMAND = _take(3)
+COMMAND_BY_DELAY = _take(3)
+COMMAND_BY_LAG = _take(3)
+REPORTED_BEFORE = _take(3)  # the reported wheel momentum
+REPORTED_AFTER = _take(3)
+SLOPE_BEFORE = _take(3)  # its rate of change
+SLOPE_AFTER = _take(3)
+GYRO_BY_LAG = _take(3)  # the derivative of the filtered reading by the filter's time constant
+ATTITUDE_BY_DELAY = _take(3)
+ACCELERATION = _take(3)  # over the last step
+
+# Factors that differ from point to point. Those of the motion are at the middle of a substep.
+SCALE = _take(1)  # the mean moment
+PER_GAIN = _take(
+    1
+)  # 1 over the actuators' common gain, which turns true torques into reported ones
+TURNING = _take(3)  # w
+TURNING_SQUARED = _take(3)  # |w_i| w_i
+TURNING_BY_SPEED = _take(3)  # |w| w
+UP = _take(3)  # the inertial z axis in the body frame
+QUATERNION = _take(4)  # from the reference
+
+COUNT = _take(1)

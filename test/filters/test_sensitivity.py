@@ -1,0 +1,66 @@
+"""The batch pass against differences of its own likelihood, and against the UKF."""
+
+import numpy as np
+import pytest
+
+from benchmarks.peer import pose
+from boosted_ukf_ros.estimation.belief.evidence import Evidence, Gaussian, evidence_beyond
+from boosted_ukf_ros.filters.belief import make_belief
+from boosted_ukf_ros.filters.innovations import COST
+from boosted_ukf_ros.filters.method import make_batch_method, make_method
+from boosted_ukf_ros.filters.run import run_steps
+from boosted_ukf_ros.model import coordinates
+from boosted_ukf_ros.model import quantities as q
+from boosted_ukf_ros.model.effects import PLACES
+from boosted_ukf_ros.model.layout import Choice, make_model
+from boosted_ukf_ros.simulation.scenario import Scenario
+
+TRUTH = np.array([100.0, 0, 0, 80, 0, 70])
+EFFECTS = ("attitude_delay", "gyro_gain", "torque_axes", "drag", "gravity_offset")
+HELD = np.array([*range(6), *(row for name in EFFECTS for row in PLACES[name])])
+
+
+@pytest.fixture(scope="module")
+def problem():
+    problem = pose(Scenario({"duration": 10}).rows(), TRUTH, 6, False)
+    return problem._replace(noise=problem.noise._replace(torque_density=0.1, inertia=TRUTH))
+
+
+def run(problem, model, method, point):
+    belief = make_belief(model, len(method.held))
+    belief.mean[:], belief.mean[HELD] = problem.start.mean, point
+    belief.attitude[:], belief.tally[:] = problem.start.attitude, problem.start.tally
+    belief.covariance[-6:, -6:] = problem.start.covariance[-6:, -6:]
+    belief.covariance[range(model.constants), range(model.constants)] = 1e-8
+    run_steps(model, method, problem.noise, belief, problem.steps)
+    return belief
+
+
+def batch(problem, point):
+    method = make_batch_method(HELD, np.full(q.COUNT, 1e-7), 30.0)
+    belief = run(problem, make_model(Choice(EFFECTS)), method, point)
+    lower = np.tril(belief.information[:-1])
+    evidence = Evidence(point, lower + np.tril(lower, -1).T, belief.information[-1])
+    return belief.tally[:, COST].sum(), evidence
+
+
+def truth():
+    return np.append(coordinates.point_of(TRUTH, 6), np.zeros(len(HELD) - 6))
+
+
+def test_the_evidence_predicts_the_likelihood_nearby(problem):
+    cost, evidence = batch(problem, truth())
+    for move in np.diag(3 / np.sqrt(evidence.information.diagonal())):
+        point = truth() + move
+        assert batch(problem, point)[0] - cost == pytest.approx(evidence.cost_at(point), abs=0.25)
+
+
+def test_the_ukf_learns_what_the_batch_pass_does(problem):
+    model = make_model(Choice(EFFECTS, estimated=tuple(HELD.tolist())))
+    belief = run(problem, model, make_method("ukf", len(model.states), gate_sigmas=30.0), truth())
+    known = Gaussian(belief.mean[HELD], belief.covariance[:-6, :-6])
+    found = evidence_beyond(known, Gaussian(truth(), 1e-8 * np.eye(len(HELD))))
+    wanted = batch(problem, truth())[1]
+    unit = wanted.information.diagonal() ** -0.5
+    assert np.abs((found.information - wanted.information) * np.outer(unit, unit)).max() < 0.01
+    assert np.abs((found.slope_at(truth()) - wanted.gradient) * unit).max() < 0.05
