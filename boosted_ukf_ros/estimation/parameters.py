@@ -94,9 +94,9 @@ ESTIMATOR_PARAMETERS = (
               "and counts for less the further off it is.",
               at_least=2, at_most=30),
     Parameter("replay.enabled", "bool", True,
-              "Run second passes. Off is the paper's single pass: it needs a guess or a prior "
-              "and the noise levels, and notices no push or change."),
-    Parameter("replay.steps", "int", 65536, "The most steps kept for second passes.",
+              "Run batch fits. Off is the paper's single pass: it needs a guess or a prior "
+              "and the noise levels, and notices no effect, push or change."),
+    Parameter("replay.steps", "int", 65536, "The most steps kept for batch fits.",
               at_least=4096, at_most=4194304),
     Parameter("change.detect", "bool", True, "Watch for a change of inertia."),
     Parameter("change.confirm_time", "float", 8.0,

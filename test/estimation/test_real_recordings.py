@@ -9,7 +9,7 @@ from benchmarks import recordings, vehicles
 
 @pytest.mark.parametrize(
     ("method", "median"),
-    [(recordings.online, 0.02), (recordings.guessed, 0.03), (recordings.refined, 0.02)],
+    [(recordings.online, 0.02), (recordings.guessed, 0.03), (recordings.refined, 0.016)],
 )
 def test_real_throws(data_dir, method, median):
     throws = recordings.throws(data_dir, method)

@@ -1,4 +1,4 @@
-"""The recent steps, kept for second passes."""
+"""The recent steps, kept for batch fits."""
 
 import numpy as np
 
