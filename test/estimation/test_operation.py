@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from flights import MOMENTS, fed, outcome, scenario
 
+from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.samples import GYRO
 
 FLIGHT = scenario({"duration": 60})
@@ -31,6 +32,16 @@ def test_a_pause_holds_the_inertia_and_follows_the_motion(thirds):
     assert estimator.status().learning
     assert (estimator.estimate().sigma < 0.8 * before.sigma).all()
     outcome(estimator, FLIGHT).assert_within(1e-3)
+
+
+def test_a_pause_just_after_an_alarm_keeps_the_buffer_bounded():
+    rows = scenario({"duration": 250, "push.time": 30.0, "push.torque": [50, 0, 0]}).rows()
+    estimator = Estimator({"replay.steps": 4096})
+    estimator.add_rows(rows[:3040])
+    estimator.pause()
+    estimator.add_rows(rows[3040:])
+    history, buffer = estimator._learner.history, estimator._learner.buffer
+    assert history.track.trouble() is not None and buffer.end - buffer.start < 2 * 4096
 
 
 def test_a_reset_is_a_new_estimator(thirds):

@@ -142,7 +142,7 @@ class History:
         outcome = self._fit(self.marks[:1], start, centre, troubled)
         if self._known is not None and outcome.account.found - self._known:
             # The steps that have left the buffer were learned from without that effect.
-            self._known, self.first = None, self.start
+            self._known, self.first, self.began = None, self.start, self.marks[0].time
             self.marks[0] = self._first_mark(self.start)
             outcome = self._fit(self.marks[:1], outcome.account, centre, True)
         return outcome
@@ -203,7 +203,8 @@ class History:
     def slide(self, index: int) -> int:
         """Give up fitting the steps before about `index`; return the first that is still needed."""
         trouble = self.track.trouble()
-        index = index if trouble is None else min(index, trouble)
+        if trouble is not None:  # it is kept for its fit, but not through a pause of any length
+            index = min(max(trouble, index - (self.buffer.end - index) // 2), index)
         if index >= self.track.checkpoints[0].at:
             self.track.drop_before(index)
             self.marks = [self.track.mark(self.track.checkpoints[0])]
