@@ -10,7 +10,17 @@ import numpy as np
 from ..errors import InputError
 from ..model import steps as st
 from ..parameters.definition import Values, resolve
-from ..samples import ROW_WIDTH, Array, Attitude, Gyro, Sample, Torque, WheelMomentum, checked_rows
+from ..samples import (
+    FULL_WIDTH,
+    Array,
+    Attitude,
+    Gyro,
+    Sample,
+    Torque,
+    WheelMomentum,
+    checked_rows,
+    widened,
+)
 from .belief import state_file
 from .intake.averaging import Averager
 from .intake.conditioning import to_body_frame
@@ -83,8 +93,8 @@ class Estimator:
         if value[0] != value[0]:
             row[1 + before] = math.inf  # broken, not absent
         self._waiting += row
-        self._waiting += _NAN * (ROW_WIDTH - len(row))
-        if len(self._waiting) >= _BATCH * ROW_WIDTH:
+        self._waiting += _NAN * (FULL_WIDTH - len(row))
+        if len(self._waiting) >= _BATCH * FULL_WIDTH:
             self._catch_up()
 
     def add_rows(self, rows: Array) -> None:
@@ -92,7 +102,7 @@ class Estimator:
         rows = checked_rows(rows)
         self._catch_up()
         for first in range(0, len(rows), _CHUNK):
-            self._take(rows[first : first + _CHUNK].copy())
+            self._take(widened(rows[first : first + _CHUNK]))
 
     def flush(self) -> None:
         """Use the samples that are still held for reordering, when the input has ended."""
@@ -152,12 +162,12 @@ class Estimator:
 
     def _end(self, ending: int) -> None:
         self._catch_up()
-        self._feed(self._timeline.advance(np.empty((0, ROW_WIDTH)), ending))
+        self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
         self._learner.feed(self._averager.advance(np.empty((0, st.WIDTH)), ending=True))
 
     def _catch_up(self) -> None:
         if self._waiting:
-            rows, self._waiting = np.array(self._waiting).reshape(-1, ROW_WIDTH), []
+            rows, self._waiting = np.array(self._waiting).reshape(-1, FULL_WIDTH), []
             self._take(rows)
 
     def _take(self, rows: Array) -> None:

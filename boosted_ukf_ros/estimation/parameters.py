@@ -2,10 +2,11 @@
 
 from ..model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ..parameters.definition import Parameter
+from ..parameters.vehicle import VEHICLE_PARAMETERS
 from ..samples import SIGNALS
+from .belief.prior_parameters import PRIOR_PARAMETERS
 
 FILTERS = ("boosted_ukf", "ukf", "ekf", "enkf")
-PRIOR_FORMAT_VERSION = 1
 
 # fmt: off
 ESTIMATOR_PARAMETERS = (
@@ -22,13 +23,7 @@ ESTIMATOR_PARAMETERS = (
     Parameter("inertia.drift", "float", 0.0,
               "Slow relative drift of the inertia, as from fuel use, as a random walk.",
               "1/√s", at_least=0, at_most=1),
-    Parameter("prior.mean", "floats", None, "The prior's mean.", "kg m²", lengths=(3, 6)),
-    Parameter("prior.covariance", "floats", None, "The prior's covariance, row-major.",
-              "(kg m²)²", lengths=(9, 36)),
-    Parameter("prior.format_version", "int", PRIOR_FORMAT_VERSION,
-              "The version of the prior file.", at_least=1, at_most=PRIOR_FORMAT_VERSION),
-    Parameter("prior.made_by", "str", "",
-              "How the prior was made, and a fingerprint of the measurements that went into it."),
+    *PRIOR_PARAMETERS,
     Parameter("virtual_sensor.mode", "str", "once",
               "Count the prior once, or at every step as the paper does, which is overconfident.",
               choices=("once", "every_step")),
@@ -68,11 +63,7 @@ ESTIMATOR_PARAMETERS = (
     Parameter("torque.scale_sigma", "float", 0.0,
               "Relative calibration uncertainty of torque and wheel momentum.",
               at_least=0, at_most=10),
-    Parameter("wheels.names", "strs", None, "The wheels' joint names. Unset: message order."),
-    Parameter("wheels.axes", "floats", None,
-              "Each wheel's spin axis in the body frame, three numbers a wheel."),
-    Parameter("wheels.inertias", "floats", None,
-              "Each wheel's rotor inertia, or one number for all.", "kg m²", above=0),
+    *VEHICLE_PARAMETERS,
     Parameter("wheels.sigma", "float", None,
               "Noise of the summed wheel momentum, an axis. Unset: learned.", "N m s",
               at_least=0, at_most=1e12),

@@ -12,7 +12,7 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
-from ..samples import ATTITUDE, GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, empty_rows, present
+from ..samples import ATTITUDE, GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, full_rows, present
 from ..simulation.effects import KnownEffects, stated_effects
 from .stretch import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
 from .survey import Survey
@@ -85,7 +85,7 @@ class _Windows:
 
     def __init__(self, start: float, end: float, count: int) -> None:
         self._edges = np.linspace(start, end, count + 1)
-        self._index, self._pending, self._inputs = 0, empty_rows(0), empty_rows(0)
+        self._index, self._pending, self._inputs = 0, full_rows(0), full_rows(0)
 
     def add(self, rows: Array) -> None:
         t = rows[:, TIME]

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ..prior.fit import find_spikes
 from ..prior.tumble import inputs_at, signal_of
-from ..samples import GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, empty_rows, present
+from ..samples import GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, full_rows, present
 from ..simulation.dynamics import Drive, fly_body
 from ..simulation.effects import KnownEffects, Lowpass, lagged
 from .signals import attitude_rates, attitudes_of, has_attitude
@@ -81,7 +81,7 @@ def _restamped(rows: Array, late: Mapping[str, float]) -> Array:
     parts = []
     for name, signal in SIGNALS.items():
         held = rows[present(rows, signal)]
-        parts.append(empty_rows(len(held)))
+        parts.append(full_rows(len(held)))
         parts[-1][:, TIME], parts[-1][:, signal] = held[:, TIME] - late[name], held[:, signal]
     return np.concatenate(parts)
 

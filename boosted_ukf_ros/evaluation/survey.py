@@ -8,7 +8,7 @@ import numpy as np
 from ..estimation.intake.conditioning import as_fused
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
-from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, empty_rows, present
+from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, full_rows, present
 from .signals import attitude_rates
 
 _BINS = 400
@@ -50,7 +50,7 @@ class _Envelope:
 def take_survey(blocks: Iterable[Array], duration: float, parameters: Values) -> Survey | None:
     """Survey the `duration` seconds from the first row; None if there is no such time."""
     signals = {"gyro": GYRO, "torque": TORQUE, "wheels": MOMENTUM}
-    edges, found, last_attitude = None, {}, empty_rows(0)
+    edges, found, last_attitude = None, {}, full_rows(0)
     for block in blocks:
         if edges is None:
             if not (duration > 0 and np.isfinite(block[:, TIME]).any()):

@@ -17,7 +17,7 @@ from ..samples import (
     TIME,
     TORQUE,
     Array,
-    empty_rows,
+    full_rows,
 )
 from . import wire
 from .batches import Batch, Bytes, Integers, gather, pack
@@ -74,7 +74,7 @@ class MessageDecoder:
         """The same as `decode`, for messages that lie in one buffer and carry their LABELS."""
         if self._held:
             batch, self._held = self._held.followed_by(batch), None
-        rows = empty_rows(len(batch.labels))
+        rows = full_rows(len(batch.labels))
         stamps, used = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
         for signal, places, layout, data in self._groups(batch):
             stamps[places] = layout.stamps(data)
@@ -85,7 +85,7 @@ class MessageDecoder:
         settled = self._zero_is_a_time is not None and not any(self._last_was_zero)
         if not (settled and stamps.all()) and not self._replace_unset_stamps(batch, stamps):
             self._held = batch
-            return empty_rows(0)
+            return full_rows(0)
         if len(rows):
             self.origin_ns = int(stamps[0]) if self.origin_ns is None else self.origin_ns
             rows[:, TIME] = (stamps - self.origin_ns) / 1e9
@@ -118,7 +118,7 @@ class MessageDecoder:
         return wire.stamped_layout(data, _NUMBERS[signal], self._ros1)
 
     def _rows(self, signal: str, layout: wire.Layout, numbers: Array) -> Array:
-        rows = empty_rows(len(numbers))
+        rows = full_rows(len(numbers))
         if signal == "gyro":
             self._fill_from_imu(rows, numbers)
         elif signal == "torque":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..samples import SIGNALS, TIME, TORQUE, Array, empty_rows, present
+from ..samples import SIGNALS, TIME, TORQUE, Array, full_rows, present
 from .bags.storage import is_bag
 from .source import ReadOptions, Source
 
@@ -137,7 +137,7 @@ def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None
 
 def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
     """Interleave streams by time, keeping the order within each."""
-    waiting = {stream: empty_rows(0) for stream in streams}
+    waiting = {stream: full_rows(0) for stream in streams}
     while True:
         for stream in list(waiting):
             while stream in waiting and not len(waiting[stream]):
@@ -161,7 +161,7 @@ def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
 
 def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array]:
     """Keep the rows from `start` to `end`, and the torque that is being held at `start`."""
-    held, begun = empty_rows(0), False
+    held, begun = full_rows(0), False
     for rows in blocks:
         times = rows[:, TIME]
         inside = (times >= start) & (times <= end)
@@ -169,7 +169,7 @@ def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array
             before = rows[: inside.argmax()] if inside.any() else rows
             torques = before[present(before, TORQUE) & (before[:, TIME] < start)]
             if len(torques):
-                held = empty_rows(1)
+                held = full_rows(1)
                 held[0, TIME], held[0, TORQUE] = start, torques[-1, TORQUE]
             begun = bool(inside.any())
             if begun and not (present(rows, TORQUE) & (times == start)).any():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parameters.definition import Values
-from ..samples import SIGNALS, TIME, Array, empty_rows
+from ..samples import SIGNALS, TIME, Array, full_rows
 from .timing import SECOND, Nanoseconds, nanoseconds, random_stream, read_spans, within
 
 
@@ -81,7 +81,7 @@ def _places(sets: Sequence[Messages]) -> tuple[Nanoseconds, Sequence[NDArray[np.
 def as_rows(arrived: Mapping[str, Messages]) -> Array:
     """Sort messages by arrival. Those that share an arrival and a stamp share a row."""
     stamps, places = _places(list(arrived.values()))
-    rows = empty_rows(len(stamps))
+    rows = full_rows(len(stamps))
     rows[:, TIME] = stamps / SECOND
     for (signal, messages), place in zip(arrived.items(), places, strict=True):
         rows[place, SIGNALS[signal]] = messages.readings

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..parameters.definition import resolve
-from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, empty_rows
+from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, full_rows
 from .body import Body
 from .delivery import Link, as_rows
 from .effects import KnownEffects, stated_effects
@@ -67,7 +67,7 @@ class Scenario:
 
     def rows(self) -> Array:
         """The whole run in one block."""
-        return np.concatenate([empty_rows(0), *self.blocks()])
+        return np.concatenate([full_rows(0), *self.blocks()])
 
     def _lateness(self, signal: str) -> float:
         """The seconds that effects add to a signal's stamps."""

@@ -8,7 +8,7 @@ from boosted_ukf_ros.evaluation.prediction import ESTIMATE, predict_held_out
 from boosted_ukf_ros.evaluation.stretch import STEADY
 from boosted_ukf_ros.evaluation.survey import take_survey
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, empty_rows
+from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, full_rows
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 GUESS = {"inertia.initial": [110, 72, 77]}
@@ -113,7 +113,7 @@ def test_a_short_recording_is_not_scored():
 def test_a_survey_of_hours_is_small_and_keeps_a_single_pulse():
     def blocks():
         for start in range(0, 500_000, 5000):
-            rows = empty_rows(5000)
+            rows = full_rows(5000)
             rows[:, TIME] = np.arange(start, start + 5000) / 50
             rows[:, GYRO], rows[:, TORQUE] = 0.1, 0
             rows[77, TORQUE] = 3.0 * (start == 250_000)

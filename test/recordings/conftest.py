@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from boosted_ukf_ros.recordings.opening import open_recording
-from boosted_ukf_ros.samples import ATTITUDE, SIGNALS, TIME, empty_rows
+from boosted_ukf_ros.samples import ATTITUDE, SIGNALS, TIME, full_rows
 
 
 @pytest.fixture
@@ -10,7 +10,7 @@ def make_rows():
     """Random rows of all four signals at 100 Hz, with the attitude in every tenth."""
 
     def make(count):
-        rows = empty_rows(count)
+        rows = full_rows(count)
         rows[:, 1:14] = np.random.default_rng(1).normal(size=(count, 13))
         rows[:, TIME] = np.arange(count) / 100
         rows[np.arange(count) % 10 > 0, ATTITUDE] = np.nan

@@ -11,7 +11,7 @@ from ...samples import (
     SIGNALS,
     TIME,
     Array,
-    empty_rows,
+    full_rows,
     present,
 )
 
@@ -50,7 +50,7 @@ def as_fused(rows: Array, parameters: Values) -> Array:
     for name, signal in SIGNALS.items():
         if latency := parameters[f"{name}.latency"]:
             held = parts[0][present(parts[0], signal)]
-            moved = empty_rows(len(held))
+            moved = full_rows(len(held))
             moved[:, TIME], moved[:, signal] = held[:, TIME] - latency, held[:, signal]
             parts[0][:, signal] = np.nan
             parts.append(moved)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...samples import TIME, TORQUE, Array, Mask, checked_rows, empty_rows, present
+from ...samples import TIME, TORQUE, Array, Mask, checked_rows, full_rows, present, widened
 from ..belief.evidence import Evidence
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
 
@@ -72,7 +72,7 @@ class Overlaps:
         """Yield a recording's new rows, and None where a stretch before them was left out."""
         hasher, own, sources = Hasher(), [np.empty(0, np.int64)], set[int]()
         total = left_out = 0
-        torque, gap = empty_rows(0), False
+        torque, gap = full_rows(0), False
         for rows in _slabs(blocks):
             hashes = hasher.hashes(rows)
             own.append(hashes[hashes > TOO_EARLY])
@@ -90,7 +90,7 @@ class Overlaps:
                 if not (gap := bool(old[first])):
                     yield part
                 if len(commands := np.flatnonzero(present(part, TORQUE))):
-                    torque = empty_rows(1)
+                    torque = full_rows(1)
                     torque[0, TORQUE] = part[commands[-1], TORQUE]
         self._earlier.append(np.unique(np.concatenate(own)))
         if left_out:
@@ -104,9 +104,9 @@ class Overlaps:
 
 def _slabs(blocks: Iterable[Array]) -> Iterator[Array]:
     """The same rows in blocks of one size, so that no verdict depends on how they came."""
-    held, count = [empty_rows(0)], 0
+    held, count = [full_rows(0)], 0
     for block in blocks:
-        held.append(checked_rows(block).copy())
+        held.append(widened(checked_rows(block)))
         count += len(block)
         if count >= _SLAB:
             *whole, rest = np.split(np.concatenate(held), range(_SLAB, count + 1, _SLAB))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...samples import SIGNALS, TIME, Array, empty_rows
+from ...samples import SIGNALS, TIME, Array, full_rows
 from ..source import ReadOptions, add_once
 from ..wheels import summed_momentum
 from .careful import CarefulReader
@@ -77,7 +77,7 @@ class Table:
         for stamps, values in self._read() if self._spool is None else self._reordered():
             self._check_interleaved(stamps, values, unseen, latest)
             latest = max(latest, int(stamps.max()))
-            rows = empty_rows(len(stamps))
+            rows = full_rows(len(stamps))
             rows[:, TIME] = (stamps - origin_ns) / 1e9
             for signal, span in self._spans.items():
                 if signal == "wheels" and self._plan.wheel_gains is not None:

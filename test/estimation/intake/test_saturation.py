@@ -6,7 +6,7 @@ from flights import fed, outcome, scenario
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.intake.saturation import SaturationGuard
-from boosted_ukf_ros.samples import GYRO, SIGNALS, TIME, empty_rows, present
+from boosted_ukf_ros.samples import GYRO, SIGNALS, TIME, full_rows, present
 
 FAST = {"body.initial_rate": [0.1, 0.15, 0.5]}
 # The flight, the lower and upper limits, and the resolution.
@@ -52,7 +52,7 @@ def clipped(case):
 
 
 def as_messages(rows):
-    parts = [empty_rows(len(rows)) for _ in SIGNALS]
+    parts = [full_rows(len(rows)) for _ in SIGNALS]
     for part, signal in zip(parts, SIGNALS.values(), strict=True):
         part[:, TIME], part[:, signal] = rows[:, TIME], rows[:, signal]
     return np.stack(parts, axis=1).reshape(-1, rows.shape[1])

@@ -1,0 +1,13 @@
+"""The parameters that turn a vehicle's own messages into samples, live and in recordings."""
+
+from .definition import Parameter
+
+# fmt: off
+VEHICLE_PARAMETERS = (
+    Parameter("wheels.names", "strs", None, "The wheels' joint names. Unset: message order."),
+    Parameter("wheels.axes", "floats", None,
+              "Each wheel's spin axis in the body frame, three numbers a wheel."),
+    Parameter("wheels.inertias", "floats", None,
+              "Each wheel's rotor inertia, or one number for all.", "kg m²", above=0),
+)
+# fmt: on
