@@ -4,6 +4,9 @@ from .definition import Parameter
 
 # fmt: off
 VEHICLE_PARAMETERS = (
+    Parameter("imu.position", "floats", None,
+              "Where the accelerometer is in the body frame. Unset: from tf, or else 0.", "m",
+              lengths=(3,)),
     Parameter("wheels.names", "strs", None, "The wheels' joint names. Unset: message order."),
     Parameter("wheels.axes", "floats", None,
               "Each wheel's spin axis in the body frame, three numbers a wheel."),

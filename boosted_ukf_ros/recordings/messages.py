@@ -1,6 +1,6 @@
 """Serialised ROS messages to rows. The bag reader and the estimator node share this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..samples import (
+    ACCELEROMETER,
     ATTITUDE,
     ATTITUDE_VARIANCE,
+    FORCE,
     GYRO,
     GYRO_VARIANCE,
     MOMENTUM,
@@ -50,8 +52,14 @@ class MessageDecoder:
     """
 
     def __init__(
-        self, parameters: Mapping[str, Any], origin_ns: int | None = None, ros1: bool = False
+        self,
+        parameters: Mapping[str, Any],
+        origin_ns: int | None = None,
+        ros1: bool = False,
+        ignore: Collection[str] = (),
     ) -> None:
+        self._ignore = ignore
+        self._pushed = False
         self.origin_ns = origin_ns
         self.warnings: list[str] = []
         self._ros1 = ros1
@@ -82,6 +90,7 @@ class MessageDecoder:
             used[places] = ~np.isnan(found[:, _FIRST_COLUMNS]).all(axis=1)
         if not used.all():
             rows, stamps, batch = rows[used], stamps[used], batch.select(np.flatnonzero(used))
+        self._leave_out_unset_force(rows)
         settled = self._zero_is_a_time is not None and not any(self._last_was_zero)
         if not (settled and stamps.all()) and not self._replace_unset_stamps(batch, stamps):
             self._held = batch
@@ -123,6 +132,8 @@ class MessageDecoder:
             self._fill_from_imu(rows, numbers)
         elif signal == "torque":
             rows[:, TORQUE] = _sent(numbers[:, 3:])
+            if "force" not in self._ignore:
+                rows[:, FORCE] = _sent(numbers[:, :3])
         elif signal == "wheels":
             try:
                 chosen, gains = self._wheels.select(layout.joints, layout.count)
@@ -145,6 +156,9 @@ class MessageDecoder:
         rows[known, GYRO_VARIANCE] = _variances(numbers[known, 16:25])
         if not known.all():
             self._warn("Some Imu messages mark their angular velocity as absent (covariance -1).")
+        if "accelerometer" not in self._ignore:
+            known &= (numbers[:, 28] != -1) & numbers[:, 25:28].any(axis=1)
+            rows[known, ACCELEROMETER] = _sent(numbers[known, 25:28])
         if self._from_imu:
             known = (numbers[:, 4] != -1) & numbers[:, :4].any(axis=1)
             rows[known, ATTITUDE] = _sent(numbers[known][:, _WXYZ])
@@ -154,6 +168,13 @@ class MessageDecoder:
                     "attitude.from_imu is set, but some Imu messages hold no orientation "
                     "(covariance -1, or an all-zero quaternion)."
                 )
+
+    def _leave_out_unset_force(self, rows: Array) -> None:
+        """Many publishers fill in the torque alone, so a force counts from its first value on."""
+        if not self._pushed:
+            pushes = np.flatnonzero((np.abs(rows[:, FORCE]) > 0).any(axis=1))
+            self._pushed = bool(len(pushes))
+            rows[: pushes[0] if self._pushed else len(rows), FORCE] = np.nan
 
     def _replace_unset_stamps(self, batch: Batch, stamps: Integers) -> bool:
         """Put the time of receipt for each unset stamp; False if it is too early to tell."""

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..samples import (
+    ACCELEROMETER,
     ATTITUDE,
     ATTITUDE_VARIANCE,
+    FORCE,
     GYRO,
     GYRO_VARIANCE,
     MOMENTUM,
@@ -18,6 +20,7 @@ from ..samples import (
     TORQUE,
     Array,
     Vector,
+    widened,
 )
 from .messages import TOPICS
 from .wheels import MOMENTUM_JOINTS
@@ -33,13 +36,15 @@ def sample_records(
     rows: Array, origin_ns: int = 0, attitude_in_imu: bool = False
 ) -> Iterator[Record]:
     """Yield a message for each sample, stamped `origin_ns` plus its row's time."""
+    rows = widened(rows)
+    force = np.where(np.isnan(rows[:, FORCE]).all(axis=1, keepdims=True), 0.0, rows[:, FORCE])
     held = np.column_stack([~np.isnan(rows[:, part]).all(axis=1) for part in SIGNALS.values()])
     head = _fields(FRAME)
     joints = _fields(FRAME, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
     bodies = [
         _bodies(head, _imu_numbers(rows, held[:, 0], held[:, 1] & attitude_in_imu)),
         _bodies(head, np.roll(rows[:, ATTITUDE], -1, axis=1)),
-        _bodies(head, np.hstack([np.zeros((len(rows), 3)), rows[:, TORQUE]])),
+        _bodies(head, np.hstack([force, rows[:, TORQUE]])),
         _bodies(joints, rows[:, MOMENTUM], bytes(4)),  # no efforts
     ]
     if attitude_in_imu:
@@ -77,6 +82,8 @@ def _imu_numbers(rows: Array, rate: NDArray[np.bool_], attitude: NDArray[np.bool
     imu[attitude, 4:13:4] = np.nan_to_num(rows[attitude, ATTITUDE_VARIANCE])
     imu[rate, 13:16] = rows[rate, GYRO]
     imu[rate, 16:25:4] = np.nan_to_num(rows[rate, GYRO_VARIANCE])
+    felt = rate & ~np.isnan(rows[:, ACCELEROMETER]).all(axis=1)
+    imu[felt, 25:28], imu[felt, 28] = rows[felt, ACCELEROMETER], 0
     return imu
 
 

@@ -8,8 +8,10 @@ from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS, MessageDecoder
 from boosted_ukf_ros.recordings.serialising import sample_records
 from boosted_ukf_ros.samples import (
+    ACCELEROMETER,
     ATTITUDE,
     ATTITUDE_VARIANCE,
+    FORCE,
     GYRO,
     GYRO_VARIANCE,
     MOMENTUM,
@@ -133,3 +135,22 @@ def test_serialised_rows_are_what_rosbags_would_write(make_rows, samples, in_imu
         kind = MESSAGE_TYPES[signal]
         assert bytes(STORE.serialize_cdr(STORE.deserialize_cdr(data, kind), kind)) == data
     assert samples(MessageDecoder({"attitude.from_imu": in_imu}).decode(batch)) == samples(rows)
+
+
+def test_the_accelerometer_and_the_force_are_decoded_unless_ignored():
+    rows = MessageDecoder({}).decode([imu(), wrench()])
+    assert rows[0, ACCELEROMETER].tolist() == rows[1, FORCE].tolist() == [7, 8, 9]
+    rows = MessageDecoder({}, ignore=["accelerometer", "force"]).decode([imu(), wrench()])
+    assert np.isnan(rows[:, ACCELEROMETER]).all() and np.isnan(rows[:, FORCE]).all()
+
+
+def test_the_accelerometer_and_the_force_are_serialised(make_rows):
+    rows, signals = make_rows(3), {topic: signal for signal, topic in TOPICS.items()}
+    rows[0, ACCELEROMETER], rows[1, ACCELEROMETER], rows[0, FORCE] = [1, 2, 3], 0, [4, 5, 6]
+    found = MessageDecoder({}).decode([(signals[t], *rest) for t, *rest in sample_records(rows)])
+    felt, forces = (
+        found[~np.isnan(found[:, signal.start]), part]
+        for signal, part in ((GYRO, ACCELEROMETER), (TORQUE, FORCE))
+    )
+    assert felt[0].tolist() == [1, 2, 3] and np.isnan(felt[1:]).all()
+    assert forces.tolist() == [[4, 5, 6], [0, 0, 0], [0, 0, 0]]

@@ -32,7 +32,9 @@ class Bag:
         self.warnings: list[str] = []
         self.unread: list[str] = []
         self.fraction = 0.0
-        self._path, self._parameters = path, parameters
+        self.imu_position: Array | None = None
+        """Where tf puts the IMU in the body frame, if it does."""
+        self._path, self._parameters, self._ignore = path, parameters, options.ignore
         self._storages: list[Storage] = []
         self._counts: Counter[tuple[str, str]] = Counter()
         for file in storage_files(path, self.warnings):
@@ -61,7 +63,7 @@ class Bag:
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows in the order of recording."""
-        decoder = MessageDecoder(self._parameters, origin_ns, self._ros1)
+        decoder = MessageDecoder(self._parameters, origin_ns, self._ros1, self._ignore)
         done, total = 0, sum(self._counts[key] for key in self._labels)
         for batch in self._batches(self._labels):
             rows = decoder.decode_batch(batch)
