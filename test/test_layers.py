@@ -15,7 +15,7 @@ LAYERS = [
     {"errors"},
     {"samples", "files"},
     {"parameters", "physics"},
-    {"model"},
+    {"model", "urdf"},
     {"filters"},
     {"estimation", "simulation", "recordings"},
     {"prior"},
