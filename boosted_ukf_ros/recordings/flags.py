@@ -8,6 +8,7 @@ from typing import Any
 
 from ..samples import SIGNALS
 from .opening import Recording, open_recording
+from .source import PARTS
 from .tables.names import STANDARD
 
 _COLUMNS = ("t", *(name for names in STANDARD.values() for name in names))
@@ -28,7 +29,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
             f"--{signal}-topic", metavar="TOPIC", help=f"the {signal} topic, where several fit"
         )
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    group.add_argument("--ignore", choices=list(SIGNALS), help="leave a signal out", **repeated)
+    group.add_argument("--ignore", choices=list(PARTS), help="leave a signal out", **repeated)
     group.add_argument(
         "--column",
         type=_pair_of(_COLUMNS),
@@ -38,9 +39,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--unit",
-        type=_pair_of(("time", *SIGNALS)),
+        type=_pair_of(("time", *PARTS)),
         metavar="SIGNAL=UNIT",
-        help="the unit of a table's bare numbers, such as time=ms, gyro=deg/s or wheels=rpm",
+        help="the unit of a table's bare numbers, such as gyro=deg/s, wheels=rpm or time=0.02s",
         **repeated,
     )
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..samples import SIGNALS, TIME, TORQUE, Array, full_rows, present
+from ..samples import FORCE, SIGNALS, TIME, TORQUE, Array, full_rows, present
 from .bags.storage import is_bag
 from .source import ReadOptions, Source
 
@@ -32,6 +32,24 @@ class Recording:
     def signals(self) -> set[str]:
         """The signals that it has a topic or columns for."""
         return {signal for source in self.sources.values() for signal in source.signals}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """For `time` and each signal of its tables: the unit in use, as `--unit` accepts it."""
+        return self._merged("units")
+
+    @property
+    def assumed(self) -> dict[str, str]:
+        """For `time` and each signal: the unit or convention that no file and no flag stated."""
+        return self._merged("assumed")
+
+    def _merged(self, attribute: str) -> dict[str, str]:
+        """Where sources differ, as on the unit of time, the first speaks."""
+        merged: dict[str, str] = {}
+        for source in self.sources.values():
+            for key, text in getattr(source, attribute, {}).items():
+                merged.setdefault(key, text)
+        return merged
 
     @property
     def warnings(self) -> list[str]:
@@ -130,7 +148,7 @@ def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None
             "--column, --unit, --decimal and --time-format are for tables, and this is a bag; "
             "for rates in deg/s, set the parameter gyro.scale"
         )
-    for pair in options.columns:
+    for pair in dict(options.columns).items():  # a later pair takes the place of an earlier one
         if not any(pair in table.mapped for table in tables):
             raise InputError(f"--column {pair[0]}={pair[1]}: there is no such column to read")
 
@@ -160,7 +178,7 @@ def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
 
 
 def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array]:
-    """Keep the rows from `start` to `end`, and the torque that is being held at `start`."""
+    """Keep the rows from `start` to `end`, and the torque and force that are held at `start`."""
     held, begun = full_rows(0), False
     for rows in blocks:
         times = rows[:, TIME]
@@ -171,6 +189,7 @@ def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array
             if len(torques):
                 held = full_rows(1)
                 held[0, TIME], held[0, TORQUE] = start, torques[-1, TORQUE]
+                held[0, FORCE] = torques[-1, FORCE]
             begun = bool(inside.any())
             if begun and not (present(rows, TORQUE) & (times == start)).any():
                 yield held

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..files import atomic_path
-from ..samples import MOMENTUM, TIME, Array, Vector
+from ..samples import ACCELEROMETER, FORCE, MOMENTUM, TIME, Array, Vector, widened
 
-CSV_HEADER = "t,wx,wy,wz,qw,qx,qy,qz,tx,ty,tz,hx,hy,hz"
+CSV_HEADER = "t,wx,wy,wz,qw,qx,qy,qz,tx,ty,tz,hx,hy,hz,ax,ay,az,fx,fy,fz"
+_CSV_COLUMNS = np.r_[: MOMENTUM.stop, ACCELEROMETER, FORCE]
 
 
 def write_recording(
@@ -26,7 +27,7 @@ def write_recording(
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(CSV_HEADER + "\n")
         for rows in blocks:
-            table = rows[:, : MOMENTUM.stop].copy()
+            table = widened(rows)[:, _CSV_COLUMNS]
             table[:, TIME] = np.rint(table[:, TIME] * 1e9) / 1e9
             lines = [",".join(map(repr, row)) + "\n" for row in table.tolist()]
             file.write("".join(lines).replace("nan", ""))

@@ -10,7 +10,8 @@ def test_the_csv_holds_the_scenarios_samples(tmp_path):
     options = ["-p", "duration:=2", "-p", "seed:=4", "-p", "attitude.rate:=3", "-p", "speedup:=5"]
     assert main(["simulate", str(path), *options]) == 0
     expected = Scenario({"duration": 2, "seed": 4, "attitude.rate": 3}).rows()
-    np.testing.assert_array_equal(np.genfromtxt(path, delimiter=",")[1:], expected[:, :14])
+    expected = np.delete(expected, np.s_[14:20], axis=1)  # a table has no variances
+    np.testing.assert_array_equal(np.genfromtxt(path, delimiter=",")[1:], expected)
 
 
 @pytest.mark.parametrize(

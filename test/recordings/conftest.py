@@ -20,6 +20,15 @@ def make_rows():
 
 
 @pytest.fixture
+def saved(tmp_path):
+    def save(content, name="a.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
 def read():
     """All the rows of a recording, and its warnings."""
 

@@ -30,15 +30,6 @@ CLEAN = table_of()
 LINES = CLEAN.splitlines()
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="a.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
 SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},

@@ -1,10 +1,11 @@
 """Choose the columns that hold the time and each signal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...samples import SIGNALS
 from ..source import ReadOptions
 from .header import Header
 from .names import STANDARD, parse_name, words_of
@@ -38,8 +39,8 @@ class ColumnFinder:
         time_of_day = ":" in first[:3] and found[0] not in dates
         return dates[:1] + found if time_of_day else found
 
-    def axes(self, signal: str, alone: bool) -> list[int]:
-        """The columns of a signal's axes, or none. In a table of it `alone`, x y z will do."""
+    def axes(self, signal: str, alone: bool) -> dict[str, int]:
+        """The columns of a signal, by axis. In a table of it `alone`, x y z will do."""
         roles = STANDARD[signal]
         groups = self._groups(signal, alone)
         mapped = {role[1]: self._chosen[role] for role in roles if role in self._chosen}
@@ -56,17 +57,39 @@ class ColumnFinder:
         whole = [group for group in groups.values() if all(role[1] in group for role in roles)]
         if len(whole) > 1:
             firsts = ", ".join(self._names[group["x"]].text for group in whole)
+            by_topic = f"--{signal}-topic or " if signal in SIGNALS else ""
             raise InputError(
                 f"{self._path} has several sets of {signal} columns: {firsts:.600}. Choose one "
-                f"with --{signal}-topic or --column {roles[-3]}=NAME, or --ignore {signal}"
+                f"with {by_topic}--column {roles[-3]}=NAME, or --ignore {signal}"
             )
+        if not whole and len(groups) == 1:
+            whole = [group for group in groups.values() if _is_planar(signal, set(group))]
         if groups and not whole:
             missing = [role for role in roles if role[1] not in max(groups.values(), key=len)]
             raise self.error(
                 f"has {signal} columns, but not {' or '.join(missing)}",
                 f"Name each with --column {missing[0]}=NAME, or use --ignore {signal}",
             )
-        return [whole[0][role[1]] for role in roles] if whole else []
+        return _in_order(signal, whole[0]) if whole else {}
+
+    def companion(self, signal: str, beside: Collection[int]) -> dict[str, int]:
+        """The columns of the accelerometer or the force. Of several sets, that of the same topic
+        as the columns `beside`."""
+        if not self.is_chosen(signal):
+            topics = [set(self._names[at].words.split()) for at in beside]
+            groups = self._groups(signal, False)
+            shared = {
+                key: max((len(each.intersection(key.split())) for each in topics), default=0)
+                for key in groups
+            }
+            best = [key for key in groups if shared[key] == max(shared.values())]
+            if len(best) == 1 and len(groups[best[0]]) == 3:
+                return _in_order(signal, groups[best[0]])
+        return self.axes(signal, False)
+
+    def is_chosen(self, signal: str) -> bool:
+        """Whether the user named any of a signal's columns."""
+        return any(role in self._chosen for role in STANDARD[signal])
 
     def wheel_speeds(self, alone: bool) -> list[int]:
         """The columns of the wheels' speeds: by wheels.names, or else in the table's order."""
@@ -140,6 +163,17 @@ class ColumnFinder:
                     a: group[n] for a, n in zip("wxyz", "0123", strict=True) if n in group
                 }
         return groups
+
+
+def _in_order(signal: str, group: Mapping[str, int]) -> dict[str, int]:
+    return {role[1]: group[role[1]] for role in STANDARD[signal] if role[1] in group}
+
+
+def _is_planar(signal: str, axes: set[str]) -> bool:
+    """Whether a body that turns about one axis needs no more than these."""
+    if signal == "attitude":
+        return len(axes) == 2 and "w" in axes
+    return signal == "force" or (len(axes) == 1 and signal != "accelerometer")
 
 
 def _is_under(key: str, topic: str) -> bool:

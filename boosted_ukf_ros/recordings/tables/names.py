@@ -12,6 +12,8 @@ STANDARD = {
     "attitude": ("qw", "qx", "qy", "qz"),
     "torque": ("tx", "ty", "tz"),
     "wheels": ("hx", "hy", "hz"),
+    "accelerometer": ("ax", "ay", "az"),
+    "force": ("fx", "fy", "fz"),
 }
 MAX_NAME = 500
 # Each pattern is matched against a name's words, and gives what stands before them, and the axis.
@@ -21,6 +23,10 @@ _PATTERNS = {
     "attitude": r"(.*?)\b(?:quaternion|quat|attitude|orientation) ?([wxyz0-4])|()q ?([wxyz0-4])",
     "torque": r"(.*?)\b(?:torque|tau|τ) ?([xyz])|()t ?([xyz])",
     "wheels": r"()(?:h|(?:wheels? ?)?momentum) ?([xyz])|(.*?)\bmomentum ([xyz]) velocity",
+    "accelerometer": r"(?!.*\b(?:angular|ang|free|user|gravity) ?acc)"
+    r"(.*?)\b(?:(?:linear ?)?acceleration|accelerometer|acce?l?|specific force) ?([xyz])"
+    r"|()a ?([xyz])",
+    "force": r"(?!.*\bspecific force)(.*?)\bforce ?([xyz])|()f ?([xyz])",
 }
 _TIME_RANKS = (
     r"t",
@@ -47,7 +53,8 @@ class Name(NamedTuple):
     def axis_of(self, signal: str) -> tuple[str, str] | None:
         """If it names an axis of `signal`: the words before the axis, and the axis."""
         match = re.fullmatch(_PATTERNS[signal], self.words)
-        if not match:
+        # With spaces, as phones write it, linear acceleration has gravity taken out.
+        if not match or "linear acceleration" in self.text.lower():
             return None
         axis = match[2] or match[4]
         at = match.start(2 if match[2] else 4)

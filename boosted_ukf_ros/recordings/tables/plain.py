@@ -59,6 +59,8 @@ def read_plain(chunk: bytes, plan: Plan) -> tuple[NDArray[np.int64], Array] | No
     lines = min(chunk.count(b"\n"), len(chunk) // len(roles)) + 1
     stamps, values = np.empty(lines, np.int64), np.empty((lines, len(plan.columns)))
     time_power = round(math.log10(plan.time.scale)) + 9
+    if not math.isclose(plan.time.scale, 10.0 ** (time_power - 9), rel_tol=1e-15):
+        return None
     text = np.frombuffer(chunk, np.uint8)
     count = _read_lines(text, ord(separator), ord(str(mark)), roles, time_power, stamps, values)
     if count < 0:

@@ -8,16 +8,40 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...samples import Array
-from ..source import ReadOptions
+from ..source import COMPANIONS, ReadOptions
 from ..wheels import Wheels
 from .cells import decimal_marks, is_number, split_number, tidy, unit_of
 from .columns import ColumnFinder
 from .header import Header
+from .names import STANDARD
 from .times import guess_unit
-from .units import UNITS, plain_unit, unit_size
+from .units import UNITS, plain_unit, scaled_size
 
-_QUANTITIES = {"gyro": "rate", "attitude": "quaternion", "torque": "torque", "wheels": "momentum"}
-_EXAMPLES = {"time": "ms", "rate": "deg/s", "quaternion": "1", "torque": "Nm", "momentum": "Nms"}
+_QUANTITIES = {
+    "gyro": "rate",
+    "attitude": "quaternion",
+    "torque": "torque",
+    "wheels": "momentum",
+    "accelerometer": "acceleration",
+    "force": "force",
+}
+_EXAMPLES = {
+    "time": "ms",
+    "rate": "deg/s",
+    "quaternion": "1",
+    "torque": "Nm",
+    "momentum": "Nms",
+    "acceleration": "g",
+    "force": "mN",
+}
+_SI = {
+    "rate": "rad/s",
+    "quaternion": "1",
+    "torque": "Nm",
+    "momentum": "Nms",
+    "acceleration": "m/s2",
+    "force": "N",
+}
 
 
 class Column(NamedTuple):
@@ -48,6 +72,10 @@ class Plan:
         self.warnings: list[str] = []
         self.wheel_gains: Array | None = None
         """Where the wheels' columns are speeds, the momentum of each at 1 rad/s."""
+        self.units: dict[str, str] = {}
+        self.assumed: dict[str, str] = {}
+        self.axes: dict[str, list[int]] = {}
+        """For each signal, which of its axes the columns hold. The others are zero."""
         finder = ColumnFinder(path, header, parameters, options)
         self.mapped = set(finder.mapped)
         *dates, time = finder.time()
@@ -56,14 +84,26 @@ class Plan:
         found, quantities = {}, dict(_QUANTITIES)
         for signal in signals:
             alone = list(required) == [signal]
-            indices = finder.axes(signal, alone)
+            axes = finder.axes(signal, alone)
+            indices = list(axes.values())
             if signal == "wheels":
                 indices = self._wheel_columns(indices, finder, alone, parameters)
                 quantities[signal] = "momentum" if self.wheel_gains is None else "rate"
             if indices:
                 found[signal] = indices
+                if quantities[signal] == _QUANTITIES[signal]:
+                    self._place(signal, axes)
             elif signal in required:
                 raise finder.error(f"has no {signal} columns", "Name them with --column")
+        for signal, carrier in COMPANIONS.items():
+            carried = carrier in (signals if signal == "force" else found)
+            if (
+                carried
+                and signal not in options.ignore
+                and (axes := self._companion(signal, finder, found.get(carrier, ())))
+            ):
+                found[signal] = list(axes.values())
+                self._place(signal, axes)
         if not found:
             raise finder.error(
                 "does not say which signal it holds",
@@ -78,6 +118,8 @@ class Plan:
             signal: [self._column(index, signal, quantities[signal]) for index in indices]
             for signal, indices in found.items()
         }
+        if "attitude" in found and "attitude" in self.assumed:
+            self.assumed["attitude"] = "quaternion w x y z, body to inertial"
         self.columns = [column for columns in self.signals.values() for column in columns]
         self.unread = [
             name.text
@@ -91,6 +133,30 @@ class Plan:
                 "and gyro.scale multiplies them again."
             )
 
+    def _place(self, signal: str, axes: Mapping[str, int]) -> None:
+        roles = STANDARD[signal]
+        self.axes[signal] = [at for at, role in enumerate(roles) if role[1] in axes]
+        if missing := [role for role in roles if role[1] not in axes]:
+            self.warnings.append(
+                f"{self.path.name} has no column for {' or '.join(missing)}, "
+                f"so {'they are' if missing[1:] else 'it is'} taken as zero."
+            )
+
+    def _companion(
+        self, signal: str, finder: ColumnFinder, beside: Sequence[int]
+    ) -> dict[str, int]:
+        """The inertia needs neither accelerometer nor force, so doubt only leaves them out."""
+        try:
+            axes = finder.companion(signal, beside)
+            for index in axes.values():
+                self._scale(index, signal, _QUANTITIES[signal])
+        except InputError as error:
+            if finder.is_chosen(signal) or signal in self.options.units:
+                raise
+            self.warnings.append(f"The {signal} is not read: {error}.")
+            return {}
+        return axes
+
     def _wheel_columns(
         self, axes: list[int], finder: ColumnFinder, alone: bool, parameters: Mapping[str, Any]
     ) -> list[int]:
@@ -98,7 +164,7 @@ class Plan:
         bare = bool(axes) and len(self.header.names[axes[0]].words) == 1
         if axes:
             unit = self._unit(axes[0], "wheels")
-            if not unit_size("rate", unit) and (unit or not bare):
+            if not scaled_size("rate", unit) and (unit or not bare):
                 return axes
         indices = (
             axes if axes and not parameters.get("wheels.names") else finder.wheel_speeds(alone)
@@ -126,14 +192,22 @@ class Plan:
         return stated or (in_cells.pop() if len(in_cells) == 1 else "")
 
     def _column(self, index: int, signal: str, quantity: str) -> Column:
+        unit = self._unit(index, signal)
+        self.units.setdefault(signal, unit or _SI[quantity])
+        if not unit:
+            self.assumed[signal] = _SI[quantity]
+        name, scale = self.header.names[index].text, self._scale(index, signal, quantity)
+        return Column(index, name, quantity, scale, self._decimal(index))
+
+    def _scale(self, index: int, signal: str, quantity: str) -> float:
         name, unit = self.header.names[index].text, self._unit(index, signal)
-        scale = unit_size(quantity, unit) if unit else 1.0
+        scale = scaled_size(quantity, unit) if unit else 1.0
         if scale is None:
             raise InputError(
                 f"{self.path}, column {name}: {unit} is not a known unit of {quantity}; "
                 f"give one with --unit, such as {signal}={_EXAMPLES[quantity]}"
             )
-        return Column(index, name, quantity, scale, self._decimal(index))
+        return scale
 
     def _decimal(self, index: int) -> str | None:
         marks = self._marks[index] or set().union(*self._marks.values())
@@ -144,6 +218,7 @@ class Plan:
     def _time_column(self, index: int) -> Column:
         name, cells = self.header.names[index], self.header.column(index)
         if self.options.time_format or any(":" in cell for cell in cells if is_number(cell)):
+            self.units["time"] = "s"
             return Column(index, name.text, "date", 1.0, None)
         vague = name.unit.lower() in ("utc", "epoch", "unix") and "time" not in self.options.units
         if self._unit(index, "time") and not vague:
@@ -160,6 +235,7 @@ class Plan:
         if in_doubt:
             self.warnings.append(
                 f"The time column {name.text} of {self.path.name} has no unit and is read as "
-                f"{'seconds' if unit == 1 else 'days'}; --unit, as in time=ms, gives another."
+                f"{'seconds' if unit == 's' else unit}; --unit, as in time=ms, gives another."
             )
-        return Column(index, name.text, "time", unit, self._decimal(index))
+        self.units["time"] = self.assumed["time"] = unit
+        return Column(index, name.text, "time", UNITS["time"][unit], self._decimal(index))

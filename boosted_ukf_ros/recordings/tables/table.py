@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...samples import SIGNALS, TIME, Array, full_rows
-from ..source import ReadOptions, add_once
-from ..wheels import summed_momentum
+from ...samples import TIME, Array
+from ..source import COMPANIONS, ReadOptions, add_once
 from .careful import CarefulReader
 from .header import find_header
 from .plain import read_plain
 from .plan import Plan
+from .rows import RowMaker
 from .text import read_chunks
 
 MAX_UNSORTED_ROWS = 20_000_000
@@ -43,6 +43,7 @@ class Table:
         plan = Plan(path, find_header(top.decode(), path), signals, required, parameters, options)
         self._path, self._plan = path, plan
         self.warnings, self.unread, self.mapped = plan.warnings, plan.unread, plan.mapped
+        self.units, self.assumed = plan.units, plan.assumed
         self.signals = {
             signal: ", ".join(column.name for column in columns)
             for signal, columns in plan.signals.items()
@@ -68,22 +69,19 @@ class Table:
         first = np.concatenate(stamps), np.concatenate(values)
         self._check_resolution(first)
         self._check_filled(first[1])
+        self._drop_blank_companions(first[1])
         self._reorder(first, parts)
         self.first_ns = int((first if self._spool is None else next(self._reordered()))[0][0])
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows."""
-        unseen, latest = set(self._spans), self.first_ns
+        unseen, latest = set(self._spans) - set(COMPANIONS), self.first_ns
+        maker = RowMaker(self._plan, {name: self._spans[name] for name in self.signals})
         for stamps, values in self._read() if self._spool is None else self._reordered():
             self._check_interleaved(stamps, values, unseen, latest)
             latest = max(latest, int(stamps.max()))
-            rows = full_rows(len(stamps))
+            rows = maker.rows(values)
             rows[:, TIME] = (stamps - origin_ns) / 1e9
-            for signal, span in self._spans.items():
-                if signal == "wheels" and self._plan.wheel_gains is not None:
-                    rows[:, SIGNALS[signal]] = _momentum(values[:, span], self._plan.wheel_gains)
-                else:
-                    rows[:, SIGNALS[signal]] = values[:, span]
             yield rows
 
     def truth(self, until_ns: float) -> None:
@@ -179,6 +177,17 @@ class Table:
                     f"is empty, but the other {signal} columns are not; write 0 if it is zero"
                 )
 
+    def _drop_blank_companions(self, values: Array) -> None:
+        """List an accelerometer or a force only if it has a reading somewhere."""
+        blank = [name for name in COMPANIONS if name in self._spans]
+        for more in chain([values], (values for _, values in self._read())):
+            blank = [name for name in blank if not np.nan_to_num(more[:, self._spans[name]]).any()]
+            if not blank:
+                return
+        for name in blank:
+            for listing in (self.signals, self.units, self.assumed):
+                listing.pop(name, None)
+
     def _check_interleaved(
         self, stamps: NDArray[np.int64], values: Array, unseen: set[str], latest: int
     ) -> None:
@@ -195,10 +204,3 @@ class Table:
                         f"{self._path}: time starts again where the {signal} rows begin; "
                         "sort the rows by time, or give each signal its own file"
                     )
-
-
-def _momentum(speeds: Array, gains: Array) -> Array:
-    """A row with only some of the speeds is a broken sample, not an absent one."""
-    momentum = summed_momentum(speeds, gains)
-    momentum[np.isnan(momentum).any(axis=1) & ~np.isnan(speeds).all(axis=1)] = np.inf
-    return momentum

@@ -9,7 +9,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 import numpy as np
 
 from .cells import split_number
-from .units import unit_size
+from .units import UNITS, unit_size
 
 MAX_NS = 1 << 62
 _SECOND = 10**9
@@ -52,7 +52,7 @@ class TimeReader:
         size = unit_size("time", unit) if unit else self._unit
         if size is None:
             raise ValueError(f"is not a time; if it is a date, {_ASK}")
-        return int(_EXACT.to_integral_value(_EXACT.multiply(Decimal(number), round(size * 1e9))))
+        return int(_EXACT.to_integral_value(_EXACT.multiply(Decimal(number), _nanoseconds(size))))
 
     def _formatted(self, text: str, form: str) -> int:
         try:
@@ -99,6 +99,12 @@ class TimeReader:
 
 
 @functools.lru_cache(maxsize=64)
+def _nanoseconds(seconds: float) -> Decimal:
+    """A unit in ns, exact for those that are written in a few digits."""
+    return Decimal(repr(seconds)).scaleb(9)
+
+
+@functools.lru_cache(maxsize=64)
 def _days(text: str) -> tuple[int, bool]:
     """Days since 1970, and whether day and month could be the other way round."""
     numbers = re.findall(r"\d+", text)
@@ -122,8 +128,8 @@ def _days(text: str) -> tuple[int, bool]:
     return (date - _EPOCH.date()).days, is_open
 
 
-def guess_unit(values: Sequence[float], standard: bool) -> tuple[float, bool]:
-    """The unit, in seconds, of a time column that gives none, and whether that is in doubt.
+def guess_unit(values: Sequence[float], standard: bool) -> tuple[str, bool]:
+    """The unit of a time column that gives none, and whether that is in doubt.
 
     Times since 1970 show their unit by their size. The `standard` column, t, is otherwise in
     seconds by definition. Raises ValueError where another unit is as likely as seconds.
@@ -132,14 +138,15 @@ def guess_unit(values: Sequence[float], standard: bool) -> tuple[float, bool]:
     if len(distinct) < 2:
         distinct = np.array([0.0, 0.5]) + (distinct[0] if len(distinct) else 0.0)
     middle, step = np.median(distinct), np.median(np.diff(distinct))
-    for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if 0.9e9 < middle * unit < 4.2e9 and step * unit <= 100:
+    for unit in ("s", "ms", "us", "ns"):
+        size = UNITS["time"][unit]
+        if 0.9e9 < middle * size < 4.2e9 and step * size <= 100:
             return unit, False
     if 30000 < middle < 70000 and step < 1e-4:  # a spreadsheet's dates, or else over 10 kHz
-        return 86400.0, True
+        return "days", True
     whole = bool((distinct % 1 == 0).all())
     if step >= 60 or (step >= 5 and not standard):
         raise ValueError(
             f"has no unit and steps by {step:g}; give it with --unit time=s, ms, us or ns"
         )
-    return 1.0, bool(step >= 5 or (whole and not standard))
+    return "s", bool(step >= 5 or (whole and not standard))

@@ -38,6 +38,26 @@ _RATES = {
 }
 _TORQUES = {"nm": 1.0, "mnm": 1e-3, "unm": 1e-6, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3}
 _MOMENTA = {**{f"{name}s": size for name, size in _TORQUES.items()}, "kgm2/s": 1.0}
+_GRAVITY = 9.80665  # m/s², the standard one
+_ACCELERATIONS = {
+    **dict.fromkeys(["m/s2", "m/s/s", "m/sec2", "mps2", "mss"], 1.0),
+    **dict.fromkeys(["g", "gs"], _GRAVITY),
+    "mg": _GRAVITY * 1e-3,
+    "ug": _GRAVITY * 1e-6,
+    "cm/s2": 1e-2,
+    "mm/s2": 1e-3,
+    "ft/s2": 0.3048,
+}
+_FORCES = {
+    **dict.fromkeys(["n", "newton", "newtons"], 1.0),
+    "mn": 1e-3,
+    "un": 1e-6,
+    "kn": 1e3,
+    "kgf": _GRAVITY,
+    "lbf": _GRAVITY * 0.45359237,
+}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+_WITH_FACTOR = re.compile(rf"([+-]?{_NUMBER})(?: */ *({_NUMBER}))?[ *]*(.*)")
 
 UNITS = {
     "time": _TIMES,
@@ -45,6 +65,8 @@ UNITS = {
     "quaternion": dict.fromkeys(["1", "unitless", "dimensionless", "none"], 1.0),
     "torque": _TORQUES,
     "momentum": _MOMENTA,
+    "acceleration": _ACCELERATIONS,
+    "force": _FORCES,
 }
 """By quantity: the size of each unit, under its plain spelling."""
 
@@ -55,12 +77,27 @@ def plain_unit(text: str) -> str:
     text = text.replace("Â", "").replace("º", "°").replace("˚", "°")  # Â: UTF-8 read as Latin-1
     text = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-")
     text = re.sub(r"s\^?-1$", "/s", text.strip()).replace("per", "/")
+    text = re.sub(r"s\^?-2$", "/s2", text)
     return re.sub(r"[\s_.*·⋅^-]", "", text)
 
 
 def unit_size(quantity: str, text: str) -> float | None:
     """The SI value of one `text`, or None if that is no unit of `quantity`."""
     return UNITS[quantity].get(plain_unit(text))
+
+
+def scaled_size(quantity: str, text: str) -> float | None:
+    """As `unit_size`, but a factor may lead: `0.02s`, `1/16.4 deg/s`, `-1 rpm`."""
+    size, match = unit_size(quantity, text), _WITH_FACTOR.fullmatch(text.strip())
+    if size is not None or not match:
+        return size
+    size, divisor = unit_size(quantity, match[3] or "1"), float(match[2] or 1)
+    scaled = float(match[1]) / divisor * size if size and divisor else 0.0
+    return (
+        scaled
+        if math.isfinite(scaled) and (scaled > 0 or (scaled < 0 and quantity != "time"))
+        else None
+    )
 
 
 def is_unit(text: str) -> bool:

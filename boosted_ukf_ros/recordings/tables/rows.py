@@ -1,0 +1,58 @@
+"""The values of a table's columns as the estimator's rows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...samples import ACCELEROMETER, FORCE, GYRO, TORQUE, Array, full_rows
+from ..source import PARTS
+from ..wheels import summed_momentum
+from .plan import Plan
+
+
+class RowMaker:
+    """Serves one pass over a table, in order of time. `spans` are each signal's values."""
+
+    def __init__(self, plan: Plan, spans: Mapping[str, slice]) -> None:
+        self._plan, self._spans = plan, spans
+        self._held = {"torque": np.zeros(3), "force": np.zeros(3)}
+
+    def rows(self, values: Array) -> Array:
+        """Full rows, all but their times."""
+        rows = full_rows(len(values))
+        for signal, span in self._spans.items():
+            rows[:, PARTS[signal]] = self._readings(signal, values[:, span])
+        if "accelerometer" in self._spans:
+            absent = ~rows[:, ACCELEROMETER].any(axis=1) | np.isnan(rows[:, GYRO]).all(axis=1)
+            rows[absent, ACCELEROMETER] = np.nan
+        if "force" in self._spans:
+            self._pair_force_and_torque(rows)
+        return rows
+
+    def _readings(self, signal: str, values: Array) -> Array:
+        if signal == "wheels" and self._plan.wheel_gains is not None:
+            return _momentum(values, self._plan.wheel_gains)
+        width = PARTS[signal].stop - PARTS[signal].start
+        if values.shape[1] == width:
+            return values
+        readings = np.zeros((len(values), width))
+        readings[:, self._plan.axes[signal]] = values
+        readings[np.isnan(values).all(axis=1)] = np.nan
+        return readings
+
+    def _pair_force_and_torque(self, rows: Array) -> None:
+        """Where a row has only one of the two, give it the other as it is being held."""
+        either = ~(np.isnan(rows[:, TORQUE]) & np.isnan(rows[:, FORCE])).all(axis=1)
+        for name, before in self._held.items():
+            known = np.vstack([before, rows[:, PARTS[name]]])
+            latest = np.maximum.accumulate(np.isfinite(known).all(axis=1) * np.arange(len(known)))
+            lacking = either & np.isnan(known[1:]).all(axis=1)
+            rows[lacking, PARTS[name]] = known[latest[1:][lacking]]
+            self._held[name] = known[latest[-1]]
+
+
+def _momentum(speeds: Array, gains: Array) -> Array:
+    """A row with only some of the speeds is a broken sample, not an absent one."""
+    momentum = summed_momentum(speeds, gains)
+    momentum[np.isnan(momentum).any(axis=1) & ~np.isnan(speeds).all(axis=1)] = np.inf
+    return momentum
