@@ -49,7 +49,7 @@ def test_rows_of_another_shape_are_refused():
         ({"prior.mean": [1, 1, 1]}, "prior.covariance"),
         ({"prior.mean": [1, 1, 1], "prior.covariance": [1, 2, 0, 2, 1, 0, 0, 0, 1]}, "definite"),
         ({"prior.mean": [1, 1, 1], "prior.covariance": [2, 1, 0, 0, 2, 0, 0, 0, 2]}, "symmetric"),
-        ({"prior.format_version": 2}, "prior.format_version"),
+        ({"prior.format_version": 3}, "prior.format_version"),
     ],
 )
 def test_a_wrong_parameter_is_named(parameters, named):

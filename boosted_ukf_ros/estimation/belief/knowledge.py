@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,14 +11,17 @@ from ...model import coordinates
 from ...parameters.definition import Values
 from ...physics.inertia import DIAGONAL, as_elements, is_physical, nearest_physical, to_elements
 from ...samples import Array
+from .design_prior import DesignPrior, read_design_prior
 from .evidence import Evidence, Gaussian, decisive, disagreement, invert
 
 STATED_CLAIMS = ("guess", "prior")
-EARLIER_CLAIM = "earlier inertia"  # the only claim after a change
+EARLIER_CLAIM = "earlier inertia"  # after a change, beside which only a design still holds
 LEAST_CHANGE = 0.002  # relative; smaller differences in time are put down to the model
 
 _ANY_SHAPE = 0.5  # sigma of a shape coordinate that spans every physical body
 _BROAD = 0.5  # relative sigma of a claim that is no longer believed
+
+Claim = Evidence | DesignPrior
 
 
 @dataclass
@@ -26,7 +29,7 @@ class Knowledge:
     """Claims about the inertia by name, each of which gives way when the data contradicts it."""
 
     size: int
-    claims: dict[str, Evidence] = field(default_factory=dict)
+    claims: dict[str, Claim] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     drift: float = 0.0
     yields: bool = True
@@ -36,22 +39,71 @@ class Knowledge:
         """The inertia by the claims alone, if there is any."""
         if not self.claims:
             return None
-        claims = [*self.claims.values()]
+        claims = [*map(as_evidence, self.claims.values())]
         total = functools.reduce(Evidence.plus, claims, any_body(claims[0].centre, 0.0))
         return coordinates.physical_point(*total.gaussian())
 
     def virtual_sensor(self, data: Evidence, age: float = 0.0) -> tuple[Evidence, list[str]]:
-        """What to add to the data's evidence, and the names of the claims that it contradicts."""
-        claims, conflicts = dict(self.claims), []
-        for name, claim in claims.items():
-            if self.drift and age:
-                claims[name] = claim = claim.blurred(self.drift**2 * age * np.eye(self.size))
-            if self.yields and decisive(disagreement(data, claim), self.size):
-                conflicts.append(name)
-                found = data.plus(broad(claim.centre)).gaussian().mean
-                claims[name] = broad(claim.centre, float(np.abs(found - claim.centre).max()))
+        """What to add to the data's evidence, and the names of the claims that it contradicts.
+
+        With a design, it is what turns this very evidence into the moments of the posterior
+        mixture. Where components lie on both sides of the data, its information is negative.
+        """
+        claims, design, conflicts = self._weighed(data, age)
+        if design:
+            mean, covariance = design.mixture.gaussian()
+            information = invert(covariance) - data.information
+            return Evidence(mean, information, -data.slope_at(mean)), conflicts
         exists = any_body(data.centre, scale_weight=0.0 if claims else 1.0)
         return functools.reduce(Evidence.plus, claims.values(), exists), conflicts
+
+    def design_given(self, data: Evidence, age: float = 0.0) -> DesignPrior | None:
+        """The design's posterior, if there is a design and the data does not contradict it."""
+        return self._weighed(data, age)[1] if self._design else None
+
+    def changed(self, before: Array | None) -> "Knowledge":
+        """What is known once the inertia has changed: its rough size, and the design afresh."""
+        claims: dict[str, Claim] = {} if before is None else {EARLIER_CLAIM: broad(before)}
+        if self._design:
+            claims["prior"] = self._design.afresh()
+        return Knowledge(self.size, claims, drift=self.drift)
+
+    @property
+    def _design(self) -> DesignPrior | None:
+        prior = self.claims.get("prior")
+        return prior if isinstance(prior, DesignPrior) else None
+
+    def _weighed(
+        self, data: Evidence, age: float
+    ) -> tuple[dict[str, Evidence], DesignPrior | None, list[str]]:
+        """The Gaussian claims as they stand, the design's posterior, and the conflicts."""
+        claims, design, conflicts = {}, None, []
+        blur = self.drift**2 * age
+        for name, claim in self.claims.items():
+            if isinstance(claim, DesignPrior):
+                mixture, chi_square = claim.mixture.marginal(self.size, blur).given(data)
+                claim = replace(claim, mixture=mixture)
+            else:
+                claim = claim.blurred(blur * np.eye(self.size)) if blur else claim
+                chi_square = disagreement(data, claim) if self.yields else 0.0
+            if self.yields and decisive(chi_square, self.size):
+                conflicts.append(name)
+                centre = self.claims[name].centre
+                found = data.plus(broad(centre)).gaussian().mean
+                claims[name] = broad(centre, float(np.abs(found - centre).max()))
+            elif isinstance(claim, DesignPrior):
+                design = claim
+            else:
+                claims[name] = claim
+        # Beside a design, a claim that only bounds the inertia would bend the odds of its choices.
+        if design and "guess" in claims and "guess" not in conflicts:
+            design = replace(design, mixture=design.mixture.given(claims["guess"])[0])
+        return claims, design, conflicts
+
+
+def as_evidence(claim: Claim) -> Evidence:
+    """A claim as one Gaussian."""
+    return claim.mixture.gaussian().evidence() if isinstance(claim, DesignPrior) else claim
 
 
 def physical(constants: Gaussian, size: int) -> Array:
@@ -94,12 +146,23 @@ def read_knowledge(parameters: Values) -> Knowledge:
     mean, covariance = parameters["prior.mean"], parameters["prior.covariance"]
     if (mean is None) != (covariance is None):
         raise InputError("parameters prior.mean and prior.covariance must be given together")
+    design = read_design_prior(parameters)
     if mean is not None:
         elements = _physical(parameters, "prior.mean", knowledge)
         claim = _claim(elements, _checked_covariance(covariance, len(mean)), size)
         if parameters["filter"] == "boosted_ukf":
-            knowledge.claims["prior"] = claim
+            knowledge.claims["prior"] = design.marginal(size) if design else claim
+            if design and not _is_mean_of(design, claim.centre):
+                knowledge.warnings.append(
+                    "prior.mean is not the mean of prior.mixture, which is used in its place. "
+                    "To use prior.mean instead, set prior.format_version to 1."
+                )
     return knowledge
+
+
+def _is_mean_of(design: DesignPrior, point: Array) -> bool:
+    mean, covariance = design.mixture.gaussian().marginal(range(len(point)))
+    return bool(((point - mean) ** 2 < covariance.diagonal()).all())
 
 
 def _physical(parameters: Values, name: str, knowledge: Knowledge) -> Array:

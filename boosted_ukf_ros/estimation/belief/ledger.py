@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ...samples import Array
 from ..results.records import Event
 from .evidence import Gaussian, decisive, disagreement, sensor_rows
-from .knowledge import LEAST_CHANGE, STATED_CLAIMS, Knowledge, after_change
+from .knowledge import LEAST_CHANGE, STATED_CLAIMS, Knowledge, after_change, as_evidence
 from .learned import Learned
 
 
@@ -29,7 +29,8 @@ class Ledger:
 
     def count_prior_at_every_step(self) -> None:
         """As the paper does. What is left of the claim only places the start."""
-        if prior := self.knowledge.claims.get("prior"):
+        if claim := self.knowledge.claims.get("prior"):
+            prior = as_evidence(claim)
             self.every_step = sensor_rows(prior)
             self.knowledge.claims["prior"] = prior.discounted(1e4)
 
@@ -87,12 +88,13 @@ class Ledger:
             self.events.append(Event(self.elapsed, "prior_conflict"))
         self.conflicts += names
 
+    def renew_claims(self, before: Array | None) -> None:
+        """Leave the claims as they are after a change from that inertia."""
+        self.knowledge = self.knowledge.changed(before)
+
     def note_change(self, before: Array | None, event: bool = True) -> None:
-        """The body has changed from that inertia, so nothing that was known of it holds."""
-        size, drift = self.knowledge.size, self.knowledge.drift
-        self.knowledge = (
-            Knowledge(size, drift=drift) if before is None else after_change(before, drift)
-        )
+        """The body has changed from that inertia, so only a design still holds of it."""
+        self.renew_claims(before)
         self.saved, self.prelude, self.conflicts, self.every_step = None, None, [], None
         if event:
             self.events.append(Event(self.elapsed, "inertia_change"))

@@ -6,12 +6,13 @@ from itertools import pairwise
 import numpy as np
 
 from ...samples import TIME, TORQUE, Array, Mask, checked_rows, full_rows, present, widened
-from ..belief.evidence import Evidence
+from ..belief.design_prior import DesignPrior
+from ..belief.knowledge import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
 
 PRIOR_WARNING = (
     "The prior was made from these same measurements. It has been set aside but for its rough "
-    "size, so that they count once. Use it for another flight."
+    "size or its design, so that they count once. Use it for another flight."
 )
 
 _SLAB = 1 << 17  # rows that are judged together: 20 MB
@@ -51,9 +52,12 @@ class PriorWatch:
         self._shared = earlier[among(earlier, self._prior)][:1].tolist()
 
 
-def set_prior_aside(claims: dict[str, Evidence]) -> None:
-    """Leave of the prior only its size, within a factor of e, which is no more than no claim."""
-    if prior := claims.get("prior"):
+def set_prior_aside(claims: dict[str, Claim]) -> None:
+    """Leave of the prior only its design, or else its size within a factor of e."""
+    prior = claims.get("prior")
+    if isinstance(prior, DesignPrior):
+        claims["prior"] = prior.afresh()
+    elif prior:
         information = np.zeros_like(prior.information)
         information[0, 0] = 1.0
         claims["prior"] = prior._replace(information=information)
