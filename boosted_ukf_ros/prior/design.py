@@ -20,6 +20,7 @@ from .parameters import EXAMPLE_DESIGN
 
 _DRAW_BLOCK = 20_000
 _MOST_DRAWS_EACH = 5_000
+_LEAST_SPREAD = 0.05  # relative, where a design leaves an element no room
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Design:
         sigma = parameters["design.product_sigma"] * to_elements(np.outer(moments, moments)) ** 0.5
         sigma[DIAGONAL] = moments * parameters["design.sigma"]
         return cls(nearest_physical(mean), sigma, list(range(6)) if full else DIAGONAL)
+
+    @classmethod
+    def around(cls, candidates: Array) -> "Design":
+        """One that spans (n, 6) inertias, to keep a fit among them."""
+        mean = candidates.mean(axis=0)
+        least = _LEAST_SPREAD * to_elements(np.outer(mean[DIAGONAL], mean[DIAGONAL])) ** 0.5
+        return cls(mean, np.hypot(candidates.std(axis=0), least), list(range(6)))
 
     def standardised(self, elements: Array) -> Array:
         """How many sigmas each free element of (..., 6) lies from the design."""

@@ -129,7 +129,7 @@ def _check_suitable(fit: Fit, candidates: Array, white_variance: float) -> None:
         raise InputError(
             "the tumble is not that of a free rigid body near the design values: the best fit "
             f"leaves {unexplained:.0%} of the motion unexplained. Choose a stretch of free flight "
-            "with --start and --end, and check design.inertia, inertia.model, the units, the "
+            "with --start and --end, and check the design, inertia.model, the units, the "
             "torque and the wheels"
         )
     excess = np.median(candidate_errors(fit, candidates)) / (3 * fit.variance) - 1
@@ -155,6 +155,6 @@ def fit_warnings(fit: Fit, design: Design) -> list[str]:
     if distance > 4.5:
         warnings.append(
             f"The body that fits the tumble is {distance:.0f} sigma from the design values, which "
-            "the prior still rests on. Correct design.inertia, or raise design.sigma."
+            "the prior still rests on. Correct the design, or raise its sigmas."
         )
     return warnings

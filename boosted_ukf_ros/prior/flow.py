@@ -26,15 +26,16 @@ class VectorField(nn.Module):
     """v(s, x): five hidden layers of 256, fed x and sines and cosines of the time s.
 
     They add to the field x (2 s - 1) / (s² + (1 - s)²), which is exact for data that is N(0, I), so
-    that they have only to learn how whitened data differs from a Gaussian.
+    that they have only to learn how whitened data differs from a Gaussian. With `kinds` of
+    data, they are told which it is.
     """
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int, kinds: int = 0) -> None:
         super().__init__()
-        self.dimension = dimension
+        self.dimension, self.kinds = dimension, kinds
         self.frequencies = torch.arange(1, _FREQUENCIES + 1) * (math.pi / 4)
         layers: list[nn.Module] = []
-        for inputs in [dimension + 2 * _FREQUENCIES] + [_WIDTH] * (_DEPTH - 1):
+        for inputs in [dimension + 2 * _FREQUENCIES + kinds] + [_WIDTH] * (_DEPTH - 1):
             hidden = nn.Linear(inputs, _WIDTH)
             nn.init.kaiming_normal_(hidden.weight)  # with torch's default, x fades in five layers
             layers += [hidden, nn.SiLU()]
@@ -43,11 +44,12 @@ class VectorField(nn.Module):
         nn.init.zeros_(last.bias)
         self.layers = nn.Sequential(*layers, last)
 
-    def forward(self, s: Tensor, x: Tensor) -> Tensor:
-        """(n, 1) times and (n, d) points to (n, d) velocities."""
+    def forward(self, s: Tensor, x: Tensor, kind: Tensor | None = None) -> Tensor:
+        """(n, 1) times, (n, d) points and any (n,) kinds to (n, d) velocities."""
         phase = s * self.frequencies
         gaussian = x * (2 * s - 1) / (s**2 + (1 - s) ** 2)
-        return gaussian + self.layers(torch.cat([x, phase.sin(), phase.cos()], dim=1))
+        told = [] if kind is None or not self.kinds else [kind[:, None] == torch.arange(self.kinds)]
+        return gaussian + self.layers(torch.cat([x, phase.sin(), phase.cos(), *told], dim=1))
 
 
 def path(s: Tensor, x0: Tensor, x1: Tensor) -> tuple[Tensor, Tensor]:
@@ -79,27 +81,32 @@ def train_flow(
     parameters: Mapping[str, Any],
     rng: np.random.Generator,
     progress: Progress,
+    kinds: np.ndarray | None = None,
+    most: int | None = None,
 ) -> VectorField:
-    """Fit a field to the (n, d) `data`, which should be whitened.
+    """Fit a field to the (n, d) `data`, which should be whitened, and may be of numbered `kinds`.
 
+    An epoch is a pass over all points, or over `most` of them at random.
     Each point is paired with a start and with its mirror image, whose noise largely cancels.
     """
-    epochs, batches = parameters["wfm.epochs"], -(-len(data) // parameters["wfm.batch"])
+    most = min(most or len(data), len(data))
+    epochs, batches = parameters["wfm.epochs"], -(-most // parameters["wfm.batch"])
+    kind = torch.tensor((np.zeros(len(data)) if kinds is None else kinds)[weights > 0])
     data, weights = data[weights > 0], weights[weights > 0]
     points, shares = torch.tensor(data).float(), torch.tensor(weights / weights.mean()).float()
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(int(rng.integers(2**63)))
-        field = VectorField(data.shape[1])
+        field = VectorField(data.shape[1], 0 if kinds is None else int(kinds.max()) + 1)
         optimiser = torch.optim.Adam(field.parameters())
         for epoch in range(epochs):
-            for index, batch in enumerate(torch.randperm(len(data)).tensor_split(batches)):
+            for index, batch in enumerate(torch.randperm(len(data))[:most].tensor_split(batches)):
                 done = (epoch + index / batches) / epochs
                 optimiser.param_groups[0]["lr"] = _learning_rate(parameters, done)
                 s, x0 = torch.rand(len(batch), 1).repeat(2, 1), torch.randn_like(points[batch])
                 twice = batch.repeat(2)
                 x, target = path(s, torch.cat([x0, -x0]), points[twice])
                 optimiser.zero_grad()
-                weighted_loss(field(s, x), target, shares[twice]).backward()
+                weighted_loss(field(s, x, kind[twice]), target, shares[twice]).backward()
                 optimiser.step()
             progress("flow matching", epoch + 1, epochs)
     return field
@@ -111,16 +118,17 @@ def _learning_rate(parameters: Mapping[str, Any], done: float) -> float:
 
 
 @_one_thread()
-def sample_flow(field: VectorField, count: int, rng: np.random.Generator) -> Array:
-    """Generate (count, d) samples.
+def sample_flow(field: VectorField, count: int, rng: np.random.Generator, kind: int = 0) -> Array:
+    """Generate (count, d) samples of one kind.
 
     The starting points are quasi-random, with exactly the mean and covariance of N(0, I). That
     takes most of the Monte Carlo error out of the samples' own.
     """
 
     def velocity(s: float, x: Array) -> Array:
+        times, kinds = torch.full((len(x), 1), s), torch.full((len(x),), kind)
         with torch.no_grad():
-            return field(torch.full((len(x), 1), s), torch.tensor(x).float()).double().numpy()
+            return field(times, torch.tensor(x).float(), kinds).double().numpy()
 
     sequence = SobolEngine(field.dimension, scramble=True, seed=int(rng.integers(2**63)))
     drawn = torch.special.ndtri(sequence.draw(count, dtype=torch.float64).clamp(min=1e-9)).numpy()

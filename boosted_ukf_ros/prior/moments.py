@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..samples import Array
 
 
@@ -65,3 +66,20 @@ def mismatch(samples: Array, data: Array, weights: Array) -> Mismatch:
     return Mismatch(
         float(np.linalg.norm(mean)), float(np.abs(sigmas - 1).max()), float(np.abs(gaps).max())
     )
+
+
+_TOLERATED = Mismatch(mean=0.2, sigma=0.2, distribution=0.08)
+
+
+def check_match(found: Mismatch, data_size: float, sample_size: int) -> None:
+    """Raise InputError if a flow's samples are further from its data than is tolerated."""
+    chance = np.sqrt(1 / data_size + 1 / sample_size)
+    allowed = _TOLERATED._replace(distribution=max(_TOLERATED.distribution, 2 * chance))
+    if not all(each <= limit for each, limit in zip(found, allowed, strict=True)):
+        raise InputError(
+            "no prior was written, because the flow's samples do not match the weighted "
+            f"candidates: the means are {found.mean:.2g} sigma apart (limit {allowed.mean:g}), the "
+            f"spreads {found.sigma:.0%} (limit {allowed.sigma:.0%}) and the distributions "
+            f"{found.distribution:.2g} (limit {allowed.distribution:.2g}). Raise wfm.epochs, or "
+            "change wfm.learning_rate"
+        )

@@ -53,13 +53,16 @@ def to_robot(top: Element) -> Robot:
     """Check that the links and joints form one tree, and return it."""
     if top.tag != "robot":
         raise InputError(f"its top element is <{top.tag}>, where a URDF has <robot>")
-    links = {name: _inertial(each.find("inertial")) for name, each in _named(top, "link").items()}
+    stated = {name: each.find("inertial") for name, each in _named(top, "link").items()}
+    links = {name: _inertial(each) for name, each in stated.items()}
+    axes = {name: _origin(each).rotation for name, each in stated.items() if each}
     if not links:
         raise InputError("it has no <link>")
     joints = {name: _joint(name, each) for name, each in _named(top, "joint").items()}
     root, ordered = _tree(list(links), list(joints.values()))
     _check_mimics(joints)
-    return Robot(top.attributes.get("name", ""), root, links, {each.name: each for each in ordered})
+    joints = {each.name: each for each in ordered}
+    return Robot(top.attributes.get("name", ""), root, links, joints, axes)
 
 
 def _named(top: Element, tag: str) -> dict[str, Element]:
@@ -131,7 +134,19 @@ def _joint(name: str, element: Element) -> Joint:
                 _number(follows, "offset", "0"),
             )
             mimic = (_text(follows, "joint"), multiplier, offset)
-    return Joint(name, kind, parent, child, _origin(element), axis, mimic)
+    return Joint(name, kind, parent, child, _origin(element), axis, mimic, _limits(element, kind))
+
+
+def _limits(joint: Element, kind: str) -> tuple[float, float] | None:
+    """Nothing rests on them, so those that are no numbers are as good as none."""
+    limit = joint.find("limit")
+    if limit is None or kind == "continuous":
+        return None
+    try:
+        lower, upper = _number(limit, "lower", "0"), _number(limit, "upper", "0")
+    except InputError:
+        return None
+    return (lower, upper) if lower < upper else None
 
 
 def _inertial(element: Element | None) -> Inertial | None:

@@ -82,6 +82,7 @@ class Joint:
     origin: Pose  # of the child in the parent, at position 0
     axis: Array  # a unit vector in the child's frame
     mimic: tuple[str, float, float] | None = None  # another joint, a multiplier and an offset
+    limits: tuple[float, float] | None = None  # lower and upper, if they leave it any travel
 
     def pose(self, position: float | Array) -> Pose:
         """The child in the parent, at a position in rad or m."""
@@ -100,6 +101,7 @@ class Robot:
     root: str
     links: Mapping[str, Inertial | None]  # each in its own frame; None without an <inertial>
     joints: Mapping[str, Joint]  # a parent's comes before its children's
+    inertial_axes: Mapping[str, Array]  # columns: the axes in which a link's inertia was stated
 
     def link(self, name: str) -> Inertial | None:
         """A link's inertial in its own frame, or an error that names the links there are."""

@@ -78,6 +78,13 @@ class Mixture(NamedTuple):
         )
         return posterior.reweighed(np.exp(logs - logs.max())), float(chi_square.min())
 
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
+        """Components in proportion to their weights, and a point of the coordinates from each."""
+        marks = rng.permutation(np.arange(count) + 0.5) / count
+        drawn = np.searchsorted(np.cumsum(self.weights), marks)
+        u = rng.standard_normal((count, self.means.shape[1]))
+        return drawn, self.means[drawn] + _times(self.factors[drawn], u)
+
     def gaussian(self) -> Gaussian:
         """The coordinates' mean, and a covariance that covers every likely component."""
         mean = self.weights @ self.means
