@@ -9,6 +9,11 @@ from pathlib import Path
 from .errors import InputError
 
 
+def user_path(text: str | Path) -> Path:
+    """A path as typed. A shell leaves the `~` of `--flag=~/name` as it is."""
+    return Path(os.path.expanduser(text))
+
+
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block succeeds."""

@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..files import user_path
 from ..samples import SIGNALS
 from .opening import Recording, open_recording
 from .source import PARTS
-from .tables.names import STANDARD
+from .tables.names import SIGNAL_OF
 
-_COLUMNS = ("t", *(name for names in STANDARD.values() for name in names))
+_COLUMNS = ("t", *SIGNAL_OF)
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +23,10 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--end", default=math.inf, help="seconds from the first sample", **seconds)
     for signal in SIGNALS:
         group.add_argument(
-            f"--{signal}", type=Path, metavar="FILE", help=f"a file that holds the {signal} samples"
+            f"--{signal}",
+            type=user_path,
+            metavar="FILE",
+            help=f"a file that holds the {signal} samples",
         )
     for signal in SIGNALS:
         group.add_argument(
@@ -34,7 +38,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "--column",
         type=_pair_of(_COLUMNS),
         metavar="NAME=HEADER",
-        help=f"a table's own name for one of {' '.join(_COLUMNS)}",
+        help=f"a table's own name, or a position such as #1, for one of {' '.join(_COLUMNS)}. "
+        "t may be two columns, as in t=#1+#2, or #0 for the number of the row",
         **repeated,
     )
     group.add_argument(
@@ -43,6 +48,19 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="SIGNAL=UNIT",
         help="the unit of a table's bare numbers, such as gyro=deg/s, wheels=rpm or time=0.02s",
         **repeated,
+    )
+    group.add_argument(
+        "--where",
+        type=_pair_of(None),
+        metavar="HEADER=VALUE",
+        help="read only the rows that have this value, as those of one sensor among several",
+        **repeated,
+    )
+    group.add_argument(
+        "--angles",
+        metavar="ORDER",
+        help="what a table's three angles are: turns about the body's axes in an order such as "
+        "zyx (yaw, pitch, roll: the default) or 313; or rotvec, or mrp",
     )
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     group.add_argument("--time-format", metavar="FORMAT", help="a strptime format for the dates")
@@ -67,17 +85,21 @@ def open_from_arguments(
         ignore=args.ignore,
         columns=args.column,
         units=dict(args.unit),
+        where=args.where,
+        angles=args.angles,
         decimal=args.decimal,
         time_format=args.time_format,
     )
 
 
-def _pair_of(keys: Collection[str]) -> Callable[[str], tuple[str, str]]:
+def _pair_of(keys: Collection[str] | None) -> Callable[[str], tuple[str, str]]:
+    """A reader of KEY=VALUE, for one of `keys` or for any."""
+
     def read(text: str) -> tuple[str, str]:
         key, _, value = (part.strip() for part in text.partition("="))
-        if key.lower() not in keys or not value:
-            wanted = f"one of {', '.join(keys)}, then = and a value"
-            raise argparse.ArgumentTypeError(f"{text!r} should be {wanted}")
-        return key.lower(), value
+        if not (key and value) or (keys and key.lower() not in keys):
+            wanted = f"one of {', '.join(keys)}" if keys else "a column"
+            raise argparse.ArgumentTypeError(f"{text!r} should be {wanted}, then = and a value")
+        return key.lower() if keys else key, value
 
     return read

@@ -1,6 +1,7 @@
 """Open a recording: a bag, a table, or a file for each signal."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -107,7 +108,7 @@ def open_recording(
     for signal in SIGNALS:
         holder = files.get(signal, path)
         if holder is not None and signal not in choices.ignore:
-            wanted.setdefault(str(holder), []).append(signal)
+            wanted.setdefault(os.path.expanduser(holder), []).append(signal)
     if not wanted:
         raise InputError("no signal is left to read")
     sources = {}
@@ -142,15 +143,39 @@ def _open(
 
 def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None:
     """A flag that nothing heeded must not pass for one that was."""
-    tables: list[Any] = [source for source in sources if hasattr(source, "mapped")]
-    if not tables and (options.columns or options.units or options.decimal or options.time_format):
+    plans: list[Any] = [source.plan for source in sources if hasattr(source, "plan")]
+    for_tables = (
+        options.columns,
+        options.units,
+        options.where,
+        options.angles,
+        options.decimal,
+        options.time_format,
+    )
+    if not plans and any(for_tables):
         raise InputError(
-            "--column, --unit, --decimal and --time-format are for tables, and this is a bag; "
-            "for rates in deg/s, set the parameter gyro.scale"
+            "--column, --unit, --where, --angles, --decimal and --time-format are for tables, and "
+            "this is a bag; for rates in deg/s, set the parameter gyro.scale"
         )
-    for pair in dict(options.columns).items():  # a later pair takes the place of an earlier one
-        if not any(pair in table.mapped for table in tables):
-            raise InputError(f"--column {pair[0]}={pair[1]}: there is no such column to read")
+    # A later pair takes the place of an earlier one.
+    unheeded = [
+        ("--column", pair)
+        for pair in dict(options.columns).items()
+        if not any(pair in plan.mapped for plan in plans)
+    ]
+    unheeded += [
+        ("--where", pair)
+        for pair in options.where
+        if not any(pair in plan.selected for plan in plans)
+    ]
+    for flag, (key, value) in unheeded:
+        listings = ". ".join(f"{plan.path.name} has {plan.listing}" for plan in plans)
+        raise InputError(f"{flag} {key}={value}: there is no such column to read. {listings}")
+    if options.angles and not any(plan.angles for plan in plans):
+        raise InputError(
+            "--angles is given, but no angles are read; name them with --column roll=NAME, and "
+            "likewise pitch and yaw"
+        )
 
 
 def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:

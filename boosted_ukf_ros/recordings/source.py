@@ -27,6 +27,10 @@ class ReadOptions:
     decimal: str | None = None
     time_format: str | None = None
     """A `strptime` format for a table's dates."""
+    where: Sequence[tuple[str, str]] = ()
+    """Pairs of a table's column and a value. Only the rows that have those are read."""
+    angles: str | None = None
+    """What a table's three angles are: the order of their turns, `rotvec` or `mrp`."""
 
 
 class Source(Protocol):

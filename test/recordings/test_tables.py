@@ -218,7 +218,7 @@ def test_memory_does_not_grow_with_length(saved, read, monkeypatch):
     assert peaks[1] < 1.3 * peaks[0]
 
 
-PLAN = Plan("a", find_header(CLEAN, "a"), ["gyro"], [], {}, ReadOptions())
+PLAN = Plan("a", find_header(CLEAN, "a", ReadOptions()), ["gyro"], [], {}, ReadOptions())
 
 
 def test_the_compiled_reader_rounds_as_python_does():

@@ -1,6 +1,7 @@
 """The reader of any line that a table may hold: quotes, units, dates, notes and ragged rows."""
 
 import csv
+import re
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,12 @@ from ...errors import InputError
 from ...samples import Array
 from ..source import add_once
 from .cells import MISSING, is_number, read_number, tidy
-from .header import is_filler, split_rows
-from .names import parse_name
-from .plan import Column, Plan
-from .times import TimeReader
+from .grid import is_filler, is_selected, split_rows
+from .lookup import ROW_NUMBER
+from .names import parse_name, words_of
+from .plan import Plan
+from .scales import Column
+from .times import MAX_NS, TimeReader
 
 
 class CarefulReader:
@@ -22,7 +25,9 @@ class CarefulReader:
         self._plan, self._warnings = plan, warnings
         self._times = TimeReader(plan.time.scale, plan.time.decimal, plan.options.time_format)
         self._width = len(plan.header.names)
-        self._last_used = max(column.index for column in (plan.time, *plan.columns))
+        used = filter(None, (plan.time, plan.fraction, *plan.columns))
+        self._last_used = max(column.index for column in used)
+        self._rows = 0
         self._told: set[str] = set()
         self._line = 0
 
@@ -34,7 +39,11 @@ class CarefulReader:
         try:
             for number, cells in split_rows(chunk.decode(), self._plan.header.separator):
                 self._line = lines_before + number
-                if is_filler(cells):
+                if (
+                    is_filler(cells)
+                    or self._is_note(cells)
+                    or not is_selected(cells, self._plan.selection)
+                ):
                     continue
                 if number == last_open_line and self._is_cut_short(cells):
                     self._warn("is cut short, and left out")
@@ -44,6 +53,21 @@ class CarefulReader:
         except csv.Error as error:
             raise self._error(f"from here on a quote is left open, or {error}") from None
         return np.array(stamps, np.int64), np.reshape(values, (-1, len(self._plan.columns)))
+
+    def _is_note(self, cells: list[str]) -> bool:
+        header = self._plan.header
+        if not header.is_note(cells):
+            return False
+        line = " ".join(cells)
+        if (
+            header.layout.settings
+            and re.match(header.layout.settings, line)
+            and words_of(line) not in map(words_of, header.top[: header.lines])
+        ):
+            raise self._error(
+                f"{line:.60} differs from the start of the file; give each part its own file"
+            )
+        return True
 
     def _is_cut_short(self, cells: list[str]) -> bool:
         """Whether a last line with no newline lacks cells, or ends within a number."""
@@ -58,7 +82,12 @@ class CarefulReader:
         ):
             raise self._error("a quote that opens above has swallowed rows of data")
         cells += [""] * (self._width - count)
-        text = tidy(cells[plan.time.index])
+        if plan.time.index != ROW_NUMBER:
+            text = tidy(cells[plan.time.index])
+        elif any(is_number(cell) or cell.strip().lower() == "nan" for cell in cells):
+            text, self._rows = str(self._rows), self._rows + 1
+        else:
+            text = "text"
         if text.startswith("#") or not any(map(str.isdigit, text)):
             self._pass_over(cells, text)
             return None
@@ -74,6 +103,12 @@ class CarefulReader:
                 self._pass_over(cells, text)
                 return None
             raise self._error(f"the value {text!r:.60} {error}", plan.time) from None
+        if plan.fraction is not None:
+            fraction = self._value(cells, plan.fraction) * 1e9
+            if not abs(fraction) < MAX_NS:
+                self._warn("has no time; such rows are left out")
+                return None
+            stamp += round(fraction)
         if count <= self._last_used:
             if plan.header.separator == " ":
                 raise self._error("cells are missing, and spaces do not show which")
@@ -84,11 +119,11 @@ class CarefulReader:
         """A row with no time is a repeated header, a note, a total, or a sample that is lost."""
         names = [parse_name(cell) for cell in cells[: self._width]]
         header = self._plan.header.names
-        if names[self._plan.time.index].words == header[self._plan.time.index].words and (
+        if names[0].words == parse_name(header[0].text).words and (
             [name.text for name in names[1:]] == [name.text for name in header[1:]]
         ):
             return
-        if sum(name.is_known for name in names) > 2:
+        if self._plan.header.is_named and sum(name.is_known for name in names) > 2:
             raise self._error("a second, different header; give each table its own file")
         what = "has no time" if time.lower() in MISSING else "is not a sample"
         self._warn(f"{what}; such rows are left out")

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from .units import unit_size
+from .units import is_unit, unit_size
 
 MISSING = frozenset(
     ["", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "-", "--"]
@@ -41,6 +41,34 @@ def tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Whether the cell starts like a number or a date."""
     return _NUMBER.fullmatch(tidy(cell)) is not None
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is a number and no more, but for a unit. A date is not."""
+    match = _NUMBER.fullmatch(tidy(cell))
+    return (
+        match is not None
+        and match[2][-1] != ","
+        and (not match[4] or (is_unit(match[4]) and match[4][0] not in "-1"))
+    )
+
+
+def is_whole(cell: str) -> bool:
+    """Whether the cell is a whole number."""
+    return re.fullmatch(r"[+-]?[0-9]+(?:[.,]0)?", tidy(cell)) is not None
+
+
+def number_or_nan(cell: str) -> float:
+    """A cell's bare number, for a first look at a table."""
+    try:
+        return float(tidy(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def same_value(cell: str, value: str) -> bool:
+    """Whether they are the same text in any letter case, or the same number."""
+    return tidy(cell).lower() == value.lower() or number_or_nan(cell) == number_or_nan(value)
 
 
 def unit_of(cell: str) -> str:

@@ -2,6 +2,9 @@
 
 It gives up on a chunk that holds anything else, and the careful reader takes that chunk. Both round
 correctly, so they agree to the last bit.
+
+It reads a row of 14 numbers in 0.75 µs, where `numpy.loadtxt` takes 3 µs. That would add a fifth or
+more to `estimate` on a long table. Compiling it takes 1.6 s, once.
 """
 
 import math
@@ -12,6 +15,8 @@ from numpy.typing import NDArray
 
 from ...physics.compiled import inlined, kernel
 from ...samples import Array
+from .cells import number_or_nan
+from .lookup import ROW_NUMBER
 from .plan import Plan
 from .times import MAX_NS
 
@@ -45,27 +50,47 @@ _TENS = np.array([10**power for power in range(20)], _U)
 
 def read_plain(chunk: bytes, plan: Plan) -> tuple[NDArray[np.int64], Array] | None:
     """Return the times in ns and the SI values of the plan's columns; None if not all is plain."""
-    marks = {column.decimal for column in (plan.time, *plan.columns)}
+    columns = [*plan.columns, *filter(None, [plan.fraction])]
+    marks = {column.decimal for column in (plan.time, *columns)}
     mark, separator = marks.pop(), plan.header.separator
     if marks or mark in (None, separator) or separator == " " or not chunk.endswith(b"\n"):
         return None
-    roles = np.full(len(plan.header.names), _SKIP)
-    roles[[column.index for column in plan.columns]] = range(len(plan.columns))
-    roles[plan.time.index] = _TIME
-    if plan.time.quantity != "time" or plan.time.scale > 1 or roles.max() < 0:
+    time_power = round(math.log10(plan.time.scale)) + 9
+    is_decimal = math.isclose(plan.time.scale, 10.0 ** (time_power - 9), rel_tol=1e-15)
+    if (
+        plan.time.quantity != "time"
+        or plan.time.index == ROW_NUMBER
+        or plan.time.scale > 1
+        or not is_decimal
+    ):
         return None
-    if np.count_nonzero(roles >= 0) < len(plan.columns):  # one column serves twice
+    indices = [column.index for column in columns] + [at for at, _ in plan.selection]
+    roles = np.full(len(plan.header.names), _SKIP)
+    roles[indices] = range(len(indices))
+    roles[plan.time.index] = _TIME
+    if np.count_nonzero(roles >= 0) < len(indices):  # one column serves twice
+        return None
+    wanted = [number_or_nan(value) for _, value in plan.selection]
+    if any(map(math.isnan, wanted)):
         return None
     lines = min(chunk.count(b"\n"), len(chunk) // len(roles)) + 1
-    stamps, values = np.empty(lines, np.int64), np.empty((lines, len(plan.columns)))
-    time_power = round(math.log10(plan.time.scale)) + 9
-    if not math.isclose(plan.time.scale, 10.0 ** (time_power - 9), rel_tol=1e-15):
-        return None
+    stamps, values = np.empty(lines, np.int64), np.empty((lines, len(indices)))
     text = np.frombuffer(chunk, np.uint8)
     count = _read_lines(text, ord(separator), ord(str(mark)), roles, time_power, stamps, values)
     if count < 0:
         return None
-    return stamps[:count], values[:count] * [column.scale for column in plan.columns]
+    kept = (
+        np.flatnonzero((values[:count, len(columns) :] == wanted).all(axis=1))
+        if wanted
+        else slice(count)
+    )
+    stamps, values = stamps[kept], values[kept, : len(columns)] * [each.scale for each in columns]
+    if plan.fraction is None:
+        return stamps, values
+    fractions = np.rint(values[:, -1] * 1e9)
+    if not (abs(fractions) < MAX_NS).all():
+        return None
+    return stamps + fractions.astype(np.int64), values[:, :-1]
 
 
 @kernel

@@ -4,24 +4,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...samples import ACCELEROMETER, FORCE, GYRO, TORQUE, Array, full_rows
+from ...samples import ACCELEROMETER, ATTITUDE, FORCE, GYRO, TORQUE, Array, full_rows, present
 from ..source import PARTS
 from ..wheels import summed_momentum
 from .plan import Plan
 
 
 class RowMaker:
-    """Serves one pass over a table, in order of time. `spans` are each signal's values."""
+    """Serves one pass over a table, in order of time. `spans` are each signal's values.
 
-    def __init__(self, plan: Plan, spans: Mapping[str, slice]) -> None:
-        self._plan, self._spans = plan, spans
-        self._held = {"torque": np.zeros(3), "force": np.zeros(3)}
+    `angle_size` is the size of the attitude's unit, where that was found after the plan was made.
+    """
+
+    def __init__(self, plan: Plan, spans: Mapping[str, slice], angle_size: float) -> None:
+        self._plan, self._spans, self._angle_size = plan, spans, angle_size
+        self._held = {"torque": np.zeros(3), "force": np.full(3, np.nan)}
 
     def rows(self, values: Array) -> Array:
         """Full rows, all but their times."""
         rows = full_rows(len(values))
         for signal, span in self._spans.items():
             rows[:, PARTS[signal]] = self._readings(signal, values[:, span])
+        if self._plan.header.inverse:
+            rows[:, ATTITUDE] *= (1, -1, -1, -1)
         if "accelerometer" in self._spans:
             absent = ~rows[:, ACCELEROMETER].any(axis=1) | np.isnan(rows[:, GYRO]).all(axis=1)
             rows[absent, ACCELEROMETER] = np.nan
@@ -32,7 +37,11 @@ class RowMaker:
     def _readings(self, signal: str, values: Array) -> Array:
         if signal == "wheels" and self._plan.wheel_gains is not None:
             return _momentum(values, self._plan.wheel_gains)
-        width = PARTS[signal].stop - PARTS[signal].start
+        if signal == "attitude" and self._plan.angles is not None:
+            return self._plan.angles.quaternions(self._padded(signal, values, 3) * self._angle_size)
+        return self._padded(signal, values, PARTS[signal].stop - PARTS[signal].start)
+
+    def _padded(self, signal: str, values: Array, width: int) -> Array:
         if values.shape[1] == width:
             return values
         readings = np.zeros((len(values), width))
@@ -42,6 +51,10 @@ class RowMaker:
 
     def _pair_force_and_torque(self, rows: Array) -> None:
         """Where a row has only one of the two, give it the other as it is being held."""
+        if np.isnan(self._held["force"]).all() and np.isnan(rows[:, FORCE]).all():
+            torques = rows[present(rows, TORQUE), TORQUE]
+            self._held["torque"] = torques[-1] if len(torques) else self._held["torque"]
+            return
         either = ~(np.isnan(rows[:, TORQUE]) & np.isnan(rows[:, FORCE])).all(axis=1)
         for name, before in self._held.items():
             known = np.vstack([before, rows[:, PARTS[name]]])

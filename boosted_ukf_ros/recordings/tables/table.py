@@ -1,5 +1,6 @@
 """A table as a source of rows, oldest first."""
 
+import math
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,6 +24,7 @@ from .text import read_chunks
 MAX_UNSORTED_ROWS = 20_000_000
 _BLOCK_ROWS = 8192
 _OPENING_ROWS = 1000  # at least these are checked, and show the order
+_MOST_RADIANS = 6.3  # a turn, rounded up
 
 Part = tuple[NDArray[np.int64], Array]
 """Times in ns, and the values of the plan's columns."""
@@ -40,14 +42,17 @@ class Table:
         options: ReadOptions,
     ) -> None:
         top = b"".join(chunk for chunk, _ in islice(read_chunks(path), 2))
-        plan = Plan(path, find_header(top.decode(), path), signals, required, parameters, options)
-        self._path, self._plan = path, plan
-        self.warnings, self.unread, self.mapped = plan.warnings, plan.unread, plan.mapped
-        self.units, self.assumed = plan.units, plan.assumed
-        self.signals = {
-            signal: ", ".join(column.name for column in columns)
-            for signal, columns in plan.signals.items()
-        }
+        plan = Plan(
+            path, find_header(top.decode(), path, options), signals, required, parameters, options
+        )
+        self._path = path
+        self.warnings, self.unread, self.plan = plan.warnings, plan.unread, plan
+        self.signals: dict[str, str] = {}
+        self.units = {"time": plan.units["time"]}
+        """For `time` and each signal: the unit in use, as --unit accepts it."""
+        self.assumed = {key: text for key, text in plan.assumed.items() if key == "time"}
+        """For those of them that nothing states: the unit or convention that is taken."""
+        self._angle_size = 1.0
         self.fraction = 0.0
         edges = np.cumsum([0, *map(len, plan.signals.values())]).tolist()
         self._spans = dict(zip(plan.signals, map(slice, edges, edges[1:]), strict=True))
@@ -61,6 +66,9 @@ class Table:
             part := next(parts, None)
         ):
             opening.append(part)
+        if not opening and plan.selected:
+            wanted = " and ".join(f"{name}={value}" for name, value in sorted(plan.selected))
+            raise InputError(f"{path} has no sample with {wanted}, which --where asks for")
         if not opening:
             raise InputError(
                 f"{path} has a header but no samples. {' '.join(self.warnings)}".strip()
@@ -69,16 +77,19 @@ class Table:
         first = np.concatenate(stamps), np.concatenate(values)
         self._check_resolution(first)
         self._check_filled(first[1])
-        self._drop_blank_companions(first[1])
+        self._list_signals(first[1])
+        if "attitude" in self.signals:
+            self._settle_attitude()
         self._reorder(first, parts)
         self.first_ns = int((first if self._spool is None else next(self._reordered()))[0][0])
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows."""
         unseen, latest = set(self._spans) - set(COMPANIONS), self.first_ns
-        maker = RowMaker(self._plan, {name: self._spans[name] for name in self.signals})
+        maker = RowMaker(self.plan, self._spans, self._angle_size)
         for stamps, values in self._read() if self._spool is None else self._reordered():
             self._check_interleaved(stamps, values, unseen, latest)
+            self._list_signals(values)
             latest = max(latest, int(stamps.max()))
             rows = maker.rows(values)
             rows[:, TIME] = (stamps - origin_ns) / 1e9
@@ -89,15 +100,15 @@ class Table:
 
     def _read(self) -> Iterator[Part]:
         """The rows that hold a sample, in the file's order."""
-        careful = CarefulReader(self._plan, self.warnings)
+        careful = CarefulReader(self.plan, self.warnings)
         lines = 0
         for chunk, self.fraction in read_chunks(self._path):  # noqa: B020
-            if (above := self._plan.header.lines - lines) > 0:
+            if (above := self.plan.header.lines - lines) > 0:
                 *skipped, chunk = chunk.split(b"\n", above)
                 lines += len(skipped)
                 if len(skipped) < above:
                     continue
-            stamps, values = read_plain(chunk, self._plan) or careful.read(chunk, lines)
+            stamps, values = read_plain(chunk, self.plan) or careful.read(chunk, lines)
             lines += chunk.count(b"\n")
             if np.isnan(values[:, 0]).any():
                 held = ~np.isnan(values).all(axis=1)
@@ -164,7 +175,10 @@ class Table:
         if clashes.sum() > len(stamps) / 3:
             raise InputError(
                 f"{self._path}: many different {signal} samples share one time in the column "
-                f"{self._plan.time.name}; save the times with all their digits"
+                f"{self.plan.time.name}; save the times with all their digits. If the time is in "
+                "two columns, give both, as in --column t=#1+#2. If the rows are of several "
+                "sensors, choose one with --where NAME=VALUE. "
+                f"The columns are: {self.plan.listing}"
             )
 
     def _check_filled(self, values: Array) -> None:
@@ -173,20 +187,51 @@ class Table:
             counts = (~np.isnan(values[:, span])).sum(axis=0)
             if counts.min() == 0 and counts.max() > 2:
                 raise InputError(
-                    f"{self._path}: the column {self._plan.signals[signal][counts.argmin()].name} "
+                    f"{self._path}: the column {self.plan.signals[signal][counts.argmin()].name} "
                     f"is empty, but the other {signal} columns are not; write 0 if it is zero"
                 )
 
-    def _drop_blank_companions(self, values: Array) -> None:
-        """List an accelerometer or a force only if it has a reading somewhere."""
-        blank = [name for name in COMPANIONS if name in self._spans]
-        for more in chain([values], (values for _, values in self._read())):
-            blank = [name for name in blank if not np.nan_to_num(more[:, self._spans[name]]).any()]
-            if not blank:
-                return
-        for name in blank:
-            for listing in (self.signals, self.units, self.assumed):
-                listing.pop(name, None)
+    def _list_signals(self, values: Array) -> None:
+        """List an accelerometer or a force only once it has had a reading that is not zero."""
+        plan = self.plan
+        for signal, columns in plan.signals.items():
+            if signal not in self.signals and (
+                signal not in COMPANIONS or (abs(values[:, self._spans[signal]]) > 0).any()
+            ):
+                self.signals[signal] = ", ".join(column.name for column in columns)
+                self.units[signal] = plan.units[signal]
+                if signal in plan.assumed:
+                    self.assumed[signal] = plan.assumed[signal]
+
+    def _settle_attitude(self) -> None:
+        """Find the unit of angles that have none, and say what the attitude is taken to be."""
+        plan, name = self.plan, self._path.name
+        has_no_unit = self.assumed.pop("attitude", None)
+        if plan.angles is None:
+            if not plan.header.layout.inverses:  # a layout that has those states its direction
+                self.assumed["attitude"] = "quaternion w x y z, body to inertial"
+            return
+        guesses = []
+        if has_no_unit and plan.angles.form != "mrp":
+            span = self._spans["attitude"]
+            if any(_are_degrees(values[:, span]) for _, values in self._read()):
+                self.units["attitude"], self._angle_size = "deg", math.pi / 180
+            guesses.append(self.units["attitude"])
+            self.warnings.append(
+                f"The angles in {name} have no unit, and by their range are read as {guesses[0]}; "
+                "--unit attitude=deg or rad says which."
+            )
+        if (
+            not (plan.options.angles or plan.header.layout.angles)
+            and len(plan.axes["attitude"]) > 1
+        ):
+            guesses.append(plan.angles.meaning)
+            self.warnings.append(
+                f"Yaw, pitch and roll in {name} are read as {guesses[-1]}; "
+                "--angles gives another order."
+            )
+        if not plan.header.layout.inverses:
+            self.assumed["attitude"] = ", ".join([*guesses, "body to inertial"])
 
     def _check_interleaved(
         self, stamps: NDArray[np.int64], values: Array, unseen: set[str], latest: int
@@ -204,3 +249,8 @@ class Table:
                         f"{self._path}: time starts again where the {signal} rows begin; "
                         "sort the rows by time, or give each signal its own file"
                     )
+
+
+def _are_degrees(angles: Array) -> bool:
+    """Radians stay within a turn, unless they are unwrapped: so this comes with a warning."""
+    return bool((np.isfinite(angles) & (abs(angles) > _MOST_RADIANS)).any())

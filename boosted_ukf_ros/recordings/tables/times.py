@@ -115,6 +115,9 @@ def _days(text: str) -> tuple[int, bool]:
         if named:
             day, year = map(int, numbers[::-1] if len(numbers[0]) == 4 else numbers)
             month = named[0]
+        elif list(map(len, numbers)) == [4, 3]:  # a year, and the day of that year
+            moment = datetime.datetime.strptime(" ".join(numbers), "%Y %j")
+            year, month, day = moment.year, moment.month, moment.day
         elif len(numbers[0]) == 4:
             year, month, day = map(int, numbers)
         else:
@@ -147,6 +150,7 @@ def guess_unit(values: Sequence[float], standard: bool) -> tuple[str, bool]:
     whole = bool((distinct % 1 == 0).all())
     if step >= 60 or (step >= 5 and not standard):
         raise ValueError(
-            f"has no unit and steps by {step:g}; give it with --unit time=s, ms, us or ns"
+            f"has no unit and steps by {step:g}; give it with --unit time=s, ms, us or ns, "
+            "or for a counter as in --unit time=0.0001s"
         )
     return "s", bool(step >= 5 or (whole and not standard))

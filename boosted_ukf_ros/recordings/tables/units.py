@@ -16,9 +16,11 @@ _ANGLES = {
 }
 _TIMES = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
-    **dict.fromkeys(["us", "usec", "micros", "microsecond", "microseconds"], 1e-6),
-    **dict.fromkeys(["ns", "nsec", "nanos", "nanosecond", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["ms", "msec", "msecs", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(
+        ["us", "usec", "usecs", "micros", "microsec", "microsecond", "microseconds"], 1e-6
+    ),
+    **dict.fromkeys(["ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecond", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hr", "hour", "hours"], 3600.0),
     **dict.fromkeys(["d", "day", "days"], 86400.0),
@@ -40,7 +42,7 @@ _TORQUES = {"nm": 1.0, "mnm": 1e-3, "unm": 1e-6, "knm": 1e3, "ncm": 1e-2, "nmm":
 _MOMENTA = {**{f"{name}s": size for name, size in _TORQUES.items()}, "kgm2/s": 1.0}
 _GRAVITY = 9.80665  # m/s², the standard one
 _ACCELERATIONS = {
-    **dict.fromkeys(["m/s2", "m/s/s", "m/sec2", "mps2", "mss"], 1.0),
+    **dict.fromkeys(["m/s2", "m/s/s", "m/sec2", "mps2", "mss", "ms2"], 1.0),
     **dict.fromkeys(["g", "gs"], _GRAVITY),
     "mg": _GRAVITY * 1e-3,
     "ug": _GRAVITY * 1e-6,
@@ -67,6 +69,8 @@ UNITS = {
     "momentum": _MOMENTA,
     "acceleration": _ACCELERATIONS,
     "force": _FORCES,
+    "angle": _ANGLES,
+    "length": {**dict.fromkeys(["m", "meters", "metres"], 1.0), "cm": 1e-2, "mm": 1e-3},
 }
 """By quantity: the size of each unit, under its plain spelling."""
 

@@ -1,0 +1,102 @@
+"""Choose the columns that hold the time."""
+
+import re
+from typing import NamedTuple
+
+from .cells import is_quantity, is_whole, number_or_nan
+from .lookup import HOW_TO_NAME, ROW_NUMBER, Lookup
+from .names import words_of
+from .units import UNITS
+
+_SECONDS = re.compile(r"(|(?:.* )?(?:t|tv|time|time ?stamp|stamp)) ?(?:s|secs?|seconds?)")
+_STAMP = re.compile(r"(?:.* )?header stamp")
+_PARTS_OF_A_SECOND = ("ms", "us", "ns")
+
+
+class Clock(NamedTuple):
+    """The indices of the columns that make up the time."""
+
+    time: int
+    date: int | None = None
+    fraction: int | None = None
+    """What is added to the time, such as the nanoseconds of a stamp."""
+
+
+def find_clock(lookup: Lookup, warnings: list[str]) -> Clock:
+    """The user's choice; else `t`; else a message's own stamp; else the likeliest name."""
+    names, pairs = lookup.names, _split_stamps(lookup)
+    if len(lookup.time) == 2:
+        first, second = lookup.time
+        if all(
+            map(is_quantity, lookup.header.column(first)[:1] + lookup.header.column(second)[:1])
+        ):
+            return Clock(first, fraction=second)
+        return Clock(second, date=first)
+    ranks = {at: rank for at, name in enumerate(names) if (rank := name.time_rank) is not None}
+    ranks = {at: rank for at, rank in ranks.items() if at not in pairs.values()}
+    stamps = [
+        at
+        for at, name in enumerate(names)
+        if _STAMP.fullmatch(name.words) and at not in pairs.values() and at not in pairs
+    ] + list(pairs)
+    found = (
+        lookup.time or [at for at, rank in ranks.items() if rank == min(ranks.values())] or stamps
+    )
+    if not lookup.time and 0 not in ranks.values() and len(stamps) == 1 and stamps != found:
+        cells = lookup.header.column(stamps[0]) + lookup.header.column(
+            pairs.get(stamps[0], stamps[0])
+        )
+        if len(cells) == 2 * len(lookup.header.sample):  # else other topics have rows too
+            if any(map(number_or_nan, cells)):
+                found = stamps
+            else:
+                warnings.append(
+                    f"The stamps in {lookup.path.name} are zero, so the time of recording is used."
+                )
+    if len(found) != 1:
+        if found:
+            raise lookup.error(
+                "has several time columns", f"Choose one, as with --column t=#{found[0] + 1}"
+            )
+        raise lookup.error("has no time column", f"{HOW_TO_NAME}. --column t=#0 counts the rows")
+    time = found[0]
+    if time == ROW_NUMBER:
+        return Clock(time)
+    dates = [at for at, name in enumerate(names) if name.words in ("date", "datum") and at != time]
+    time_of_day = ":" in "".join(lookup.header.column(time)[:1]).strip()[:3]
+    return Clock(time, dates[0] if dates and time_of_day else None, pairs.get(time))
+
+
+def fraction_unit(lookup: Lookup, clock: Clock) -> tuple[str, bool]:
+    """The unit of the second of two time columns, and whether its name gives that."""
+    assert clock.fraction is not None
+    name = lookup.names[clock.fraction]
+    for unit in (name.unit, name.words.rpartition(" ")[2]):
+        if unit in UNITS["time"]:
+            return unit, True
+    if len(set(lookup.header.column(clock.time))) < 2:  # it has not shown how far it counts
+        return "ns", False
+    largest = max(map(number_or_nan, lookup.header.column(clock.fraction)), default=0)
+    return next(
+        (unit for unit in _PARTS_OF_A_SECOND if largest * UNITS["time"][unit] < 1), "ns"
+    ), False
+
+
+def _split_stamps(lookup: Lookup) -> dict[int, int]:
+    """The columns of whole seconds, each with that of the rest of the second."""
+    words = [words_of(name.text if lookup.header.is_named else name.words) for name in lookup.names]
+    pairs = {}
+    for at, match in enumerate(map(_SECONDS.fullmatch, words)):
+        if not match or not all(map(is_whole, lookup.header.column(at))):
+            continue
+        for other, each in enumerate(words):
+            size = (
+                UNITS["time"].get(each[len(match[1]) :].strip(), 1)
+                if each.startswith(match[1])
+                else 1
+            )
+            if size < 1 and all(
+                number_or_nan(cell) * size < 1 for cell in lookup.header.column(other)
+            ):
+                pairs[at] = other
+    return pairs
