@@ -10,6 +10,8 @@ COMPANIONS = {"accelerometer": "gyro", "force": "torque"}
 """Readings that have no samples of their own, and the signal whose samples carry each."""
 PARTS = {**SIGNALS, "accelerometer": ACCELEROMETER, "force": FORCE}
 """The columns of a full row that each signal and each companion takes."""
+SIMULATED = "simulated"
+"""The name of an empty column that marks a table as simulated, and so as safe to replace."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One motion, written as other tools write it, reads back as the same samples."""
 
 import argparse
+import re
 import shlex
 
 import numpy as np
@@ -323,3 +324,15 @@ def test_one_tumble_in_ten_layouts_needs_no_flag(data_dir):
         found[signal].append(values[:, :, None] * values[:, None, :])  # the same for q and -q
     for first, *others in found.values():
         np.testing.assert_allclose(others, [first] * len(others), atol=1e-5)
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", ";"])
+def test_a_header_of_several_rows_survives_a_spreadsheet(opened, separator):
+    text = "Capture Start Time,8.00," + ATTITUDE_LAYOUTS["Motive's angles"][0]
+    rows_of(opened(text.replace(",", separator).replace(".", "," if separator == ";" else ".")))
+
+
+def test_a_stamp_in_two_columns_survives_a_spreadsheet(opened):
+    text = RATE_LAYOUTS["sec and nanosec"][0].replace("1760000", '"1,760,000,')
+    text = re.sub(r'(?m)^("1,760,000,...)', r'\1"', text)
+    rows_of(opened(text + "Total,29400000000,1,2,3\n"))

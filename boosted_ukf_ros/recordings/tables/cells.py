@@ -16,6 +16,7 @@ _NUMBER = re.compile(
     r"\s*(.*)"
 )
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
+_WHOLE = rf"[+-]?(?:[0-9]+(?:[.,]0)?|[1-9][0-9]{{0,2}}(?:(?:[.,]|{_SPACES})[0-9]{{3}}){{2,}})"
 _OTHER = {".": ",", ",": "."}
 _NEGATIVE = re.compile(r"\(([0-9.,]+)\)|([0-9.,]+)-")  # as accountants write it
 PLAIN_CHARACTERS = {
@@ -55,13 +56,13 @@ def is_quantity(cell: str) -> bool:
 
 def is_whole(cell: str) -> bool:
     """Whether the cell is a whole number."""
-    return re.fullmatch(r"[+-]?[0-9]+(?:[.,]0)?", tidy(cell)) is not None
+    return re.fullmatch(_WHOLE, tidy(cell)) is not None
 
 
 def number_or_nan(cell: str) -> float:
-    """A cell's bare number, for a first look at a table."""
+    """A cell's number without its unit, for a first look at a table."""
     try:
-        return float(tidy(cell).replace(",", "."))
+        return float(split_number(tidy(cell), ".")[0]) if is_quantity(cell) else math.nan
     except ValueError:
         return math.nan
 

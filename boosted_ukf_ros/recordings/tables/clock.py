@@ -87,16 +87,19 @@ def _split_stamps(lookup: Lookup) -> dict[int, int]:
     words = [words_of(name.text if lookup.header.is_named else name.words) for name in lookup.names]
     pairs = {}
     for at, match in enumerate(map(_SECONDS.fullmatch, words)):
-        if not match or not all(map(is_whole, lookup.header.column(at))):
+        if not match or not all(map(is_whole, filter(is_quantity, lookup.header.column(at)))):
             continue
         for other, each in enumerate(words):
-            size = (
-                UNITS["time"].get(each[len(match[1]) :].strip(), 1)
-                if each.startswith(match[1])
-                else 1
-            )
-            if size < 1 and all(
-                number_or_nan(cell) * size < 1 for cell in lookup.header.column(other)
+            unit = each[len(match[1]) :].strip() if each.startswith(match[1]) else ""
+            size = UNITS["time"].get(unit, 1)
+            if size < 1 and not any(
+                number_or_nan(cell) * size >= 1 for cell in _beside(lookup, at, other)
             ):
                 pairs[at] = other
     return pairs
+
+
+def _beside(lookup: Lookup, at: int, other: int) -> list[str]:
+    """The cells of the column `other`, in rows that have a number at `at`, as a total has not."""
+    rows = (row for row in lookup.header.sample if len(row) > max(at, other))
+    return [row[other] for row in rows if is_quantity(row[at])]

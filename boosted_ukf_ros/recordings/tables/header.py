@@ -110,7 +110,7 @@ def _check_width(width: int, path: Path) -> None:
 
 def _row_of_names(lines: list[str], path: Path) -> Header | None:
     """Take the line and separator that give the most known names, and numbers below them."""
-    best: tuple[tuple[int, bool], int, str, list[Name]] | None = None
+    best: tuple[tuple[int, bool, bool], int, str, list[Name]] | None = None
     for number, line in enumerate(lines[:MAX_TITLE_LINES]):
         if is_number(line[:40]):
             continue
@@ -121,9 +121,11 @@ def _row_of_names(lines: list[str], path: Path) -> Header | None:
                 continue
             names = [parse_name(cell) for cell in cells]
             below = (split_line(each, separator) for each in lines[number + 1 : number + 6])
-            has_data = any(sum(map(is_number, row)) > 1 for row in below)
-            score = (sum(name.is_known for name in names) + has_data, has_data)
-            if any(score) and (best is None or score > best[0] or score == best[0] == (1, True)):
+            widths = {len(row) for row in below if sum(map(is_number, row)) > 1}
+            known = sum(name.is_known for name in names)
+            score = (known + bool(widths), bool(widths), len(cells) in widths)
+            # Of lines that only have numbers below them, the last is the likeliest.
+            if any(score) and (best is None or score > best[0] or (score == best[0] and not known)):
                 best = score, number, separator, names
     if best is None:
         return None
@@ -218,16 +220,19 @@ def _signs(layout: Layout, above: str) -> dict[str, str] | None:
 
 
 def _has_shape(header: Header, layout: Layout) -> bool:
-    if header.separator not in layout.separators or not header.sample:
+    if header.separator not in layout.separators:
         return False
-    first = header.sample[0][: filled_width(header.sample[0])]
-    shape = "".join("i" if is_whole(cell) else "n" if is_quantity(cell) else "s" for cell in first)
-    if not re.fullmatch(layout.shape, shape):
+    shapes = ("".join(map(_letter, row[: filled_width(row)])) for row in header.sample)
+    if 2 * sum(bool(re.fullmatch(layout.shape, shape)) for shape in shapes) <= len(header.sample):
         return False
     if (at := layout.unit_quaternion) is None:
         return True
     norms = [math.hypot(*map(number_or_nan, row[at : at + 4])) for row in header.sample]
     return 2 * sum(abs(norm - 1) < _NORM_TOLERANCE for norm in norms) > len(norms)
+
+
+def _letter(cell: str) -> str:
+    return "i" if is_whole(cell) else "n" if is_quantity(cell) else "s"
 
 
 def _laid_out(header: Header, layout: Layout, fields: dict[str, str]) -> Header:

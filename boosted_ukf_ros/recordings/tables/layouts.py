@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     last: str = ""
     """The last line above the data, where no row of names can be relied on to show that."""
     shape: str = ""
-    """For a file that says nothing: a pattern of its first row, with a letter for each cell. That
+    """For a file that says nothing: a pattern of most rows, with a letter for each cell. That
     is `i` for a whole number, `n` for any other and `s` for text."""
     separators: str = ",;\t| "
     unit_quaternion: int | None = None

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...samples import Array
-from ..source import COMPANIONS, ReadOptions
+from ..source import COMPANIONS, SIMULATED, ReadOptions
 from ..wheels import Wheels
 from .angles import ROLL_PITCH_YAW, Angles, parse_angles
 from .clock import find_clock
@@ -94,7 +94,9 @@ class Plan:
         self.units, self.assumed = scales.units, scales.assumed
         used += [at for at, _ in self.selection]
         self.unread = [
-            name.text for at, name in enumerate(header.names) if name.text and at not in used
+            name.text
+            for at, name in enumerate(header.names)
+            if name.text not in ("", SIMULATED) and at not in used
         ]
         converted = any(column.scale != 1 for column in self.signals.get("gyro", ()))
         if converted and parameters.get("gyro.scale") not in (None, 1):

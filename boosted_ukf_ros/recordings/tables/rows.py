@@ -28,7 +28,8 @@ class RowMaker:
         if self._plan.header.inverse:
             rows[:, ATTITUDE] *= (1, -1, -1, -1)
         if "accelerometer" in self._spans:
-            absent = ~rows[:, ACCELEROMETER].any(axis=1) | np.isnan(rows[:, GYRO]).all(axis=1)
+            has_reading = present(rows, ACCELEROMETER) & rows[:, ACCELEROMETER].any(axis=1)
+            absent = ~has_reading | np.isnan(rows[:, GYRO]).all(axis=1)
             rows[absent, ACCELEROMETER] = np.nan
         if "force" in self._spans:
             self._pair_force_and_torque(rows)
