@@ -17,8 +17,8 @@ def user_path(text: str | Path) -> Path:
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block succeeds."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
+    target = Path(os.path.realpath(user_path(path)))
+    if os.path.exists(target) and not target.is_file():
         raise InputError(f"cannot write {path}: it exists and is not a regular file")
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
@@ -30,7 +30,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
-        if scratch.exists():
+        if os.path.exists(scratch):
             scratch.unlink()
 
 

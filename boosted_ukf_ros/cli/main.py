@@ -10,6 +10,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import InputError
 from .options import printable
@@ -41,8 +42,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 0 if arguments[0] in NODES else 130
     except BrokenPipeError:  # as in `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
+    except OSError as error:  # a full disk, under standard output or the temporary folder
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"error: {printable(f'{where}{error.strerror or error}')}", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _drop_output()
+        return 2
     return status
 
 
@@ -53,6 +62,11 @@ def require_ros(what: str) -> None:
             f"{what} needs ROS 2: source your installation, "
             'or run `pip install ".[ros]"` in the project\'s folder'
         )
+
+
+def _drop_output() -> None:
+    """Keep Python from failing again when it flushes standard output at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
@@ -76,12 +90,26 @@ def _dispatch(arguments: list[str]) -> int:
     return int(command.run(parser.parse_intermixed_args(arguments[1:])))
 
 
+class _Version(argparse.Action):
+    """Looks the version up only when asked, as that is slow."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib import metadata
+
+        try:
+            print(f"{_PROGRAM} {metadata.version(_PACKAGE)}")
+        except metadata.PackageNotFoundError:
+            raise InputError(f"{_PACKAGE} is not installed, so it has no version") from None
+        parser.exit()
+
+
 def _overview() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=_PROGRAM,
         description="Estimate a rigid body's inertia tensor from its motion.",
         epilog=f"`{_PROGRAM} COMMAND --help` lists a command's options.",
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)

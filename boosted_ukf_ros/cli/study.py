@@ -1,7 +1,12 @@
 """Run the Monte Carlo comparison of the filters, and write its tables, JSON and plots."""
 
 import argparse
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 from ..errors import InputError
@@ -9,10 +14,12 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..evaluation.study.bench import Bench
 from ..evaluation.study.parts import PARTS, run_study
 from ..evaluation.study.runner import Runner, workers
+from ..files import user_path
 from ..parameters.definition import Parameter, Values, resolve
-from ..parameters.flags import add_parameter_options
+from ..parameters.flags import add_parameter_options, parameter_files
 from ..prior.pipeline import TRAIN_PARAMETERS
 from ..prior.training import require_torch
+from ..recordings.protection import check_outputs
 from .options import given_parameters, warn
 from .progress import stage_bars
 
@@ -24,6 +31,7 @@ _COUNTS = (
     Parameter("seed", "int", 0, "the same seed gives the same results", at_least=0),
     Parameter("jobs", "int", None, "processes (default: one a core)", at_least=1, at_most=1024),
 )  # fmt: skip
+_FILES = ("journal.jsonl", "results.md", "cells.md", "study.json")
 _TRAINING = ("candidates", "lrw", "wfm")
 _UNDER_STUDY = ("filter", "inertia", "prior", "virtual_sensor", "design", "weights")
 
@@ -31,7 +39,7 @@ _UNDER_STUDY = ("filter", "inertia", "prior", "virtual_sensor", "design", "weigh
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path("out", "study"), metavar="FOLDER",
+        "-o", "--output", type=user_path, default=Path("out", "study"), metavar="FOLDER",
         help="where the results go, and from where a study resumes (default: %(default)s)",
     )  # fmt: skip
     parser.add_argument(
@@ -82,6 +90,24 @@ def _settings(given: Values) -> tuple[Values, Values]:
     return estimator, trainer
 
 
+@contextmanager
+def _workers_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too, and one that is starting would print a traceback.
+
+    They inherit this thread's blocked signals. So it is blocked here, and a spare thread receives
+    it; Python still raises KeyboardInterrupt in this one, which then ends the workers.
+    """
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    done = threading.Event()
+    threading.Thread(target=done.wait, daemon=True).start()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        done.set()
+
+
 def run(args: argparse.Namespace) -> int:
     """Run the chosen parts, or what is left of them, and print the results."""
     given = given_parameters(args, "study")
@@ -89,8 +115,13 @@ def run(args: argparse.Namespace) -> int:
     flags = {count.name: getattr(args, count.name) for count in _COUNTS}
     counts = resolve(_COUNTS, {k: given.get(k) if v is None else v for k, v in flags.items()})
     names = _chosen_parts(args.parts)
+    check_outputs([args.output / name for name in _FILES], parameter_files(args))
     try:
-        with workers(counts["jobs"], args.dask), stage_bars() as progress:
+        with (
+            _workers_deaf_to_ctrl_c(),
+            workers(counts["jobs"], args.dask),
+            stage_bars() as progress,
+        ):
             runner = Runner(args.output / "journal.jsonl", progress)
             bench = Bench(runner, args.output, counts["runs"], counts["seed"], estimator, trainer)
             results = run_study(bench, names)

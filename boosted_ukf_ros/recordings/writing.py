@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import atomic_path
+from ..errors import InputError
+from ..files import atomic_path, user_path
 from ..samples import ACCELEROMETER, FORCE, MOMENTUM, TIME, Array, Vector, widened
+from .source import SIMULATED
 
 CSV_HEADER = "t,wx,wy,wz,qw,qx,qy,qz,tx,ty,tz,hx,hy,hz,ax,ay,az,fx,fy,fz"
+_SIMULATED_HEADER = f"{CSV_HEADER},{SIMULATED}\n"
 _CSV_COLUMNS = np.r_[: MOMENTUM.stop, ACCELEROMETER, FORCE]
 
 
@@ -17,17 +20,42 @@ def write_recording(
 ) -> None:
     """Write CSV if `path` ends in .csv, or else a bag. Times are kept to the nanosecond.
 
-    `truth` lists the true inertia from each time on. Only a bag has a place for it.
+    `truth` lists the true inertia from each time on. Only a bag has a place for it; a table with
+    a truth gets an empty last column, `simulated`.
     """
-    if Path(path).suffix.lower() != ".csv":
+    path = user_path(path)
+    if not _is_table(path):
         from .bags.writing import write_samples
 
-        write_samples(Path(path), blocks, truth)
+        write_samples(path, blocks, truth)
         return
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        file.write(CSV_HEADER + "\n")
+        file.write(_SIMULATED_HEADER if truth else f"{CSV_HEADER}\n")
+        ending = ",\n" if truth else "\n"
         for rows in blocks:
             table = widened(rows)[:, _CSV_COLUMNS]
             table[:, TIME] = np.rint(table[:, TIME] * 1e9) / 1e9
-            lines = [",".join(map(repr, row)) + "\n" for row in table.tolist()]
+            lines = [",".join(map(repr, row)) + ending for row in table.tolist()]
             file.write("".join(lines).replace("nan", ""))
+
+
+def check_replaceable(path: Path, overwrite: bool) -> None:
+    """Refuse a path that holds anything but an earlier simulation, or a table to `overwrite`."""
+    if not _is_table(path):
+        from .bags import writing
+
+        writing.check_replaceable(path)
+    elif path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    elif path.exists() and not overwrite:
+        with path.open("rb") as file:
+            start = file.read(len(_SIMULATED_HEADER))
+        if start not in (b"", _SIMULATED_HEADER.encode()):
+            raise InputError(
+                f"{path} exists, and is not marked as simulated, so it may be a real recording; "
+                "choose another name, or replace it with --overwrite"
+            )
+
+
+def _is_table(path: Path) -> bool:
+    return path.suffix.lower() == ".csv"

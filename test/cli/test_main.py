@@ -1,4 +1,5 @@
 import argparse
+import importlib.metadata
 import importlib.util
 import subprocess
 import sys
@@ -38,3 +39,18 @@ def test_later_parameters_win_and_a_node_s_own_are_set_aside(tmp_path):
     add_parameter_options(parser)
     args = parser.parse_args(["-p", "a:=1", "--params-file", str(path), "-p", "b:=3"])
     assert given_parameters(args, "estimator") == {"a": 2, "b": 3}
+
+
+def test_the_version_is_that_of_the_installed_package(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out.split()[1] == importlib.metadata.version("boosted_ukf_ros")
+
+
+def test_a_full_disk_under_the_output_is_a_message(tmp_path):
+    command = [sys.executable, "-m", "boosted_ukf_ros", "simulate", str(tmp_path / "run.csv")]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*command, "-p", "duration:=0.1"], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert (done.returncode, done.stderr) == (2, "error: No space left on device\n")
