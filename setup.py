@@ -1,5 +1,6 @@
 """The package, for pip and for colcon."""
 
+import os
 from glob import glob
 
 from setuptools import find_packages, setup
@@ -10,10 +11,12 @@ ROS_PACKAGES = (
     "rmw-fastrtps-cpp",
     "diagnostic-msgs",
     "geometry-msgs",
+    "nav-msgs",
     "rosgraph-msgs",
     "sensor-msgs",
     "std-msgs",
     "std-srvs",
+    "visualization-msgs",
 )
 
 setup(
@@ -29,8 +32,11 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", sorted(glob("config/*.yaml"))),
-        (f"share/{NAME}/launch", sorted(glob("launch/*.launch.py"))),
+        *(
+            (f"share/{NAME}/{folder}", [f"{folder}/{name}" for name in sorted(names)])
+            for folder, _, names in os.walk("config")
+        ),
+        (f"share/{NAME}/launch", sorted(glob("launch/*.py"))),
     ],
     install_requires=[
         "joblib",

@@ -1,20 +1,11 @@
 """The simulator node plays a bag or a table to the estimator, which stays up until Ctrl-C."""
 
-import json
+import runpy
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    RegisterEventHandler,
-    Shutdown,
-)
-from launch.event_handlers import OnProcessExit
-from launch_ros.actions import Node
-
-from launch import LaunchDescription
+shared = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("shared.py"))))
 
 ARGUMENTS = (
     ("recording", None, "A bag or a table"),
@@ -27,38 +18,16 @@ ARGUMENTS = (
 )
 
 
-def player(context):
-    given = context.launch_configurations
+def start(given):
     options = given["options"]
-    if given["params_file"]:  # the wheels and attitude.from_imu decide how the recording is read
+    if given["params_file"]:  # its wheels, fields and frames decide how the recording is read
         options = f"--params-file {shlex.quote(given['params_file'])} {options}"
-    texts = {"recording": given["recording"], "recording_options": options}
-    arguments = ["-p", f"speedup:={given['speedup']}"]
-    for name, text in texts.items():
-        if text:
-            arguments += ["-p", f"{name}:={json.dumps(text, ensure_ascii=False)}"]
-    node = Node(
-        package="boosted_ukf_ros",
-        executable="simulator",
-        namespace=given["namespace"] or None,
-        ros_arguments=arguments,
-        output="screen",
-    )
-    return [node]
-
-
-def stop_on_failure(event, context):
-    return Shutdown(reason=f"{event.process_name} failed") if event.returncode else None
+    values = {"recording": given["recording"], "recording_options": options}
+    player = shared.node("simulator", given, [], {**values, "speedup": given["speedup"]})
+    # The player sends the usual types, so the estimator is to read no field.
+    topics = {name: f"{topic}:" for name, topic in shared.TOPICS.items()}
+    return shared.together(shared.estimator(given, "true", topics), player)
 
 
 def generate_launch_description():
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, default, description in ARGUMENTS
-    ]
-    estimator = IncludeLaunchDescription(
-        str(Path(__file__).with_name("estimator.launch.py")),
-        launch_arguments=[("use_sim_time", "true")],
-    )
-    guard = RegisterEventHandler(OnProcessExit(on_exit=stop_on_failure))
-    return LaunchDescription([*declared, guard, estimator, OpaqueFunction(function=player)])
+    return shared.describe(ARGUMENTS, start)

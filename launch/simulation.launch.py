@@ -1,18 +1,10 @@
 """The simulator and the estimator. The estimator stays up after the run, until Ctrl-C."""
 
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    RegisterEventHandler,
-    Shutdown,
-)
-from launch.event_handlers import OnProcessExit
-from launch_ros.actions import Node
-
-from launch import LaunchDescription
+shared = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("shared.py"))))
 
 SHARE = Path(__file__).parents[1]
 ARGUMENTS = (
@@ -28,34 +20,11 @@ ARGUMENTS = (
 )
 
 
-def simulator(context):
-    given = context.launch_configurations
-    file = given["simulator_params_file"]
-    arguments = ["--params-file", file] if file else []
-    for name in ("profile", "speedup", "duration", "seed"):
-        if given[name]:
-            arguments += ["-p", f"{name}:={given[name]}"]
-    node = Node(
-        package="boosted_ukf_ros",
-        executable="simulator",
-        namespace=given["namespace"] or None,
-        ros_arguments=arguments,
-        output="screen",
-    )
-    return [node]
-
-
-def stop_on_failure(event, context):
-    return Shutdown(reason=f"{event.process_name} failed") if event.returncode else None
+def start(given):
+    values = {name: given[name] for name in ("profile", "speedup", "duration", "seed")}
+    simulator = shared.node("simulator", given, [given["simulator_params_file"]], values)
+    return shared.together(shared.estimator(given, "true", {}), simulator)
 
 
 def generate_launch_description():
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, default, description in ARGUMENTS
-    ]
-    estimator = IncludeLaunchDescription(
-        str(SHARE / "launch" / "estimator.launch.py"), launch_arguments=[("use_sim_time", "true")]
-    )
-    guard = RegisterEventHandler(OnProcessExit(on_exit=stop_on_failure))
-    return LaunchDescription([*declared, guard, estimator, OpaqueFunction(function=simulator)])
+    return shared.describe(ARGUMENTS, start)

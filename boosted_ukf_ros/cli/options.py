@@ -17,11 +17,23 @@ def given_parameters(args: argparse.Namespace, node: str) -> dict[str, Any]:
 
 
 def split_parameters(args: argparse.Namespace, node: str) -> tuple[dict[str, Any], Values]:
-    """The `given_parameters`, and apart from them the resolved ones that only the node has."""
-    given = read_parameter_options(args, node, warn)
+    """The `given_parameters`, and apart from them the resolved ones that bear on the node."""
     definitions = _NODE_ONLY.get(node, ())
+    if node != "estimator":
+        given = read_parameter_options(args, node, warn)
+    else:
+        from ..estimation.parameters import ESTIMATOR_PARAMETERS
+        from ..recordings.messages.description import Description
+
+        names = [each.name for each in (*ESTIMATOR_PARAMETERS, *definitions)]
+        given = read_parameter_options(args, node, warn, names)
     own = {each.name: given.pop(each.name) for each in definitions if each.name in given}
-    return given, resolve(definitions, own)
+    values = resolve(definitions, own)
+    if node == "estimator":
+        description = Description(resolve(ESTIMATOR_PARAMETERS, given))
+        given |= description.implied()
+        values["frame_id"] = description.body
+    return given, values
 
 
 def warn(sentence: str) -> None:

@@ -8,16 +8,22 @@ from collections.abc import Sequence
 from ..recordings.messages import Message
 
 _BATCH = 4096
+_WHILE_STARTING = 1_000_000  # messages: minutes of fast inputs, in a few hundred MB
 
 
 class Backlog:
     """Messages in order of arrival. When it overflows, it drops a whole stretch of every input.
 
     Thinning the inputs one by one would leave the filter with motion whose torque it never saw.
+    One that is `starting` has room for all that comes while the filter compiles, until it is
+    first emptied.
     """
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, starting: bool = False) -> None:
         self.dropped = 0
+        self.awaited = False
+        """Whether messages are known to be on their way, so that silence is not their end."""
+        self.starting = starting
         self._limit = limit
         self._plenty = min(limit // 4, _BATCH)
         self._batches: deque[tuple[float, Sequence[Message]]] = deque()
@@ -36,7 +42,8 @@ class Backlog:
     def put(self, messages: Sequence[Message]) -> None:
         """Append messages, first dropping all that wait if there is no room."""
         with self._changed:
-            if self._size and self._size + len(messages) > self._limit:
+            limit = max(self._limit, _WHILE_STARTING) if self.starting else self._limit
+            if self._size and self._size + len(messages) > limit:
                 self.drop()
             if messages:
                 self._batches.append((time.monotonic(), messages))
@@ -48,7 +55,7 @@ class Backlog:
         """Drop all that wait and `also`, but for the last torque, which holds until the next."""
         with self._changed:
             stretch = [*(each for _, batch in self._batches for each in batch), *also]
-            held = [each for each in stretch if each[0] == "torque"][-1:]
+            held = [each for each in stretch if each[0].signal == "torque"][-1:]
             self.dropped += len(stretch) - len(held)
             self._batches.clear()
             self._size, self._gap = 0, True
@@ -65,5 +72,6 @@ class Backlog:
             while self._batches and len(messages) < _BATCH:
                 messages += self._batches.popleft()[1]
             self._size -= len(messages)
+            self.starting &= bool(self._size)
             gap, self._gap = self._gap, False
             return gap, messages

@@ -5,19 +5,23 @@ import math
 import re
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ..estimation.results.records import Event, FoundEffect
+from ..estimation.results.records import Event, FoundEffect, InputStatus
 from ..evaluation.report.effect_wording import sentence
 from ..physics.inertia import ELEMENT_NAMES
-from ..recordings.messages import MESSAGE_TYPES
+from ..recordings.messages.types import MOTION_TOPIC, TYPES
 from .backlog import Backlog
-from .outputs import MOTION_TOPIC
 from .shell import Shell
 from .topics import Topic
 from .worker import Snapshot
 
+STARTING = (
+    "Starting: loading the filter, or compiling it on a first run, which can take a minute. "
+    "The messages that come meanwhile are kept."
+)
 _SILENCE = 3.0  # seconds; discovery alone can take this long
 _LAG = 3.0  # seconds; more than a second pass takes
 _LINGER = 10.0  # seconds for which a loss stays in the summary
@@ -26,11 +30,11 @@ _KNOWS_LITTLE = ("Too few gyro or attitude", "The motion so far", "The scale is 
 
 
 class Diagnostics:
-    """Publishes one status for the node, and logs each warning, event and effect that is new."""
+    """Publishes the statuses of the node and its inputs, and logs what is new in them."""
 
     def __init__(self, shell: Shell) -> None:
         self._node, self._log, self._values = shell.node, shell.log, shell.values
-        self._publisher = self._node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = shell.qos.publisher(DiagnosticArray, "/diagnostics", 10)
         self._listening_since: float | None = None
         self._patient_until = math.inf
         self._logged: set[str] = set()
@@ -39,19 +43,20 @@ class Diagnostics:
         self._logged_estimate = 0, 0.0
         self._losses: dict[str, tuple[int, float]] = {}
 
-    def report_starting(self) -> None:
-        """Say that the node does not listen yet."""
-        words = "Starting: loading the filter, or compiling it on a first run."
-        self._publish(DiagnosticStatus.WARN, words, {})
+    def report_starting(self, backlog: Backlog) -> None:
+        """Say that the filter does not run yet."""
+        words = f"{STARTING} There are {len(backlog)}."
+        self._publish([self._status("", DiagnosticStatus.WARN, words, {})])
 
     def report(self, snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> None:
         """Publish the whole state."""
         self._listening_since = self._listening_since or time.monotonic()
         settled = time.monotonic() > self._listening_since + _SILENCE
+        faults = [*self._lost(topics), *(self._silences(snapshot, topics) if settled else ())]
         warnings = [
             *filter(None, [snapshot.save_error]),
-            *self._overload(topics, backlog),
-            *(self._silences(snapshot, topics) if settled else ()),
+            *self._overload(backlog),
+            *(sentence for _, sentence in faults),
             *snapshot.warnings,
             *snapshot.estimate.warnings,
         ]
@@ -61,59 +66,70 @@ class Diagnostics:
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         level = DiagnosticStatus.ERROR if snapshot.save_error else level
         state = _state(snapshot, topics)
-        figures = {"state": state, **_figures(snapshot, topics, backlog)}
-        self._publish(level, " ".join([state, *warnings]), figures)
+        figures = {"state": state, **_figures(snapshot, backlog)}
+        inputs = []
+        for signal, topic in topics.items():
+            counts = _counts(snapshot.status.inputs[signal], topic)
+            figures |= {f"{signal}.{key}": value for key, value in counts.items()}
+            own = [sentence for faulty, sentence in faults if faulty == signal]
+            usual = "Not in use." if topic.heard_at is None else "Receiving."
+            grade = DiagnosticStatus.WARN if own else DiagnosticStatus.OK
+            inputs.append(self._status(signal, grade, " ".join(own) or usual, counts))
+        self._publish([self._status("", level, " ".join([state, *warnings]), figures), *inputs])
 
-    def _overload(self, topics: dict[str, Topic], backlog: Backlog) -> Iterator[str]:
+    def _overload(self, backlog: Backlog) -> Iterator[str]:
         if self._grew_lately("backlog", backlog.dropped):
             yield (
                 f"Overloaded: {backlog.dropped} messages were dropped, in whole stretches of "
                 "every input. Lower the input rates, or give the node more CPU."
             )
-        elif (lag := backlog.lag()) > _LAG:
+        elif (lag := backlog.lag()) > _LAG and not backlog.starting:
             yield f"Overloaded: the filter is {lag:.0f} s behind its input."
-        for topic in topics.values():
-            if self._grew_lately(topic.name, topic.lost):
-                yield f"{topic.lost} messages on {topic.name} were lost on the way."
+
+    def _lost(self, topics: dict[str, Topic]) -> Iterator[tuple[str, str]]:
+        for signal, topic in topics.items():
+            if self._grew_lately(signal, topic.lost):
+                yield signal, f"{topic.lost} messages on {topic.name} were lost on the way."
 
     def _grew_lately(self, name: str, count: int) -> bool:
         before, grew_at = self._losses.get(name, (0, -math.inf))
         self._losses[name] = count, time.monotonic() if count > before else grew_at
         return time.monotonic() < self._losses[name][1] + _LINGER
 
-    def _silences(self, snapshot: Snapshot, topics: dict[str, Topic]) -> Iterator[str]:
+    def _silences(self, snapshot: Snapshot, topics: dict[str, Topic]) -> Iterator[tuple[str, str]]:
         heard = {signal for signal, topic in topics.items() if topic.heard_at is not None}
         expected = self._values["input.expected"]
         if expected is None:
-            expected = {"gyro", *heard}
+            # A torque that was sent once holds, as a latched one does.
+            steady = {signal for signal in heard if snapshot.status.inputs[signal].received > 1}
+            expected = {"gyro", *steady}
             if self._values["wheels.axes"]:
                 expected.add("wheels")
-            if not expected & {"torque", "wheels"}:
+            if not (expected | heard) & {"torque", "wheels"}:
                 expected |= {"torque", "wheels"}
         for signal, topic in topics.items():
             if topic.heard_at is None:
-                if signal in expected or set(topic.publisher_types) - {MESSAGE_TYPES[signal]}:
-                    yield f"No message has come on {topic.name}{self._hint(signal, topic)}."
+                if signal in expected or topic.problem:
+                    yield signal, f"No message has come on {topic.name}{self._hint(signal, topic)}."
             elif signal in expected:
                 rate = snapshot.status.inputs[signal].rate
                 silence = time.monotonic() - topic.heard_at
                 if silence > _SILENCE + (3 / rate if rate else 0):
-                    yield f"{topic.name} has been silent for {silence:.0f} s."
+                    yield signal, f"{topic.name} has been silent for {silence:.0f} s."
 
     def _hint(self, signal: str, topic: Topic) -> str:
         """Why a topic may be silent."""
-        wanted = MESSAGE_TYPES[signal]
-        if wrong := set(topic.publisher_types) - {wanted}:
-            return f": it is published as {', '.join(sorted(wrong))}, not as {wanted}"
-        if topic.publisher_types:
+        if topic.problem:
+            return f": {topic.problem}"
+        if topic.has_publisher:
             return ", though it has a publisher"
         others = [
             name
             for name, types in self._node.get_topic_names_and_types()
-            if wanted in types and self._node.count_publishers(name)
+            if set(TYPES[signal]) & set(types) and self._node.count_publishers(name)
             if not name.endswith(MOTION_TOPIC)
         ]
-        return f"; its type is published on {', '.join(others[:5])}" if others else ""
+        return f"; a type that it takes is published on {', '.join(others[:5])}" if others else ""
 
     def _worth_logging(self, warnings: list[str], snapshot: Snapshot) -> list[str]:
         """Leave out what is true of every start, and of every reset, until data has had time."""
@@ -150,11 +166,16 @@ class Diagnostics:
             parts = zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True)
             self._log.info(", ".join(f"{name} {x:.6g} ± {sigma:.2g}" for name, x, sigma in parts))
 
-    def _publish(self, level: bytes, words: str, figures: dict[str, object]) -> None:
-        name = self._node.get_fully_qualified_name()
-        status = DiagnosticStatus(level=level, name=name, hardware_id=name, message=words)
+    def _status(self, part: str, level: bytes, words: str, figures: dict[str, object]) -> Any:
+        """By REP 107, a component is named for its node, and a part of it `component: part`."""
+        node = self._node.get_fully_qualified_name()
+        status = DiagnosticStatus(level=level, name=f"{node}: {part}" if part else node)
+        status.hardware_id, status.message = self._values["hardware_id"] or node, words
         status.values = [KeyValue(key=key, value=_text(value)) for key, value in figures.items()]
-        message = DiagnosticArray(status=[status])
+        return status
+
+    def _publish(self, statuses: list[Any]) -> None:
+        message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
 
@@ -175,7 +196,7 @@ def _state(snapshot: Snapshot, topics: dict[str, Topic]) -> str:
     )
 
 
-def _figures(snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> dict[str, object]:
+def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
     status, estimate = snapshot.status, snapshot.estimate
     figures: dict[str, object] = {
         "filter": status.filter,
@@ -200,14 +221,12 @@ def _figures(snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> 
         key = f"effect.{effect.name}"
         figures |= {key: effect.values, f"{key}.sigma": effect.sigmas, f"{key}.unit": effect.unit}
         figures |= {f"{key}.against": effect.against} if effect.against else {}
-    for signal, topic in topics.items():
-        counts = {
-            "topic": topic.name,
-            **dataclasses.asdict(status.inputs[signal]),
-            "lost": topic.lost,
-        }
-        figures |= {f"{signal}.{key}": value for key, value in counts.items() if value is not None}
     return figures
+
+
+def _counts(status: InputStatus, topic: Topic) -> dict[str, object]:
+    counts = {"topic": topic.name, "type": topic.type, **dataclasses.asdict(status)}
+    return {key: value for key, value in counts.items() if value is not None} | {"lost": topic.lost}
 
 
 def _describe(event: Event) -> str:

@@ -16,10 +16,15 @@ from std_srvs.srv import SetBool, Trigger
 from ..estimation.estimator import Estimator
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..physics.compiled import start_without_blas
-from .diagnostics import Diagnostics
+from ..recordings.messages.definitions import Definitions
+from .backlog import Backlog
+from .diagnostics import STARTING, Diagnostics
 from .intake import Intake
+from .listener import DescriptionListener
+from .markers import Markers
 from .outputs import Outputs
 from .parameters import ESTIMATOR_NODE_PARAMETERS
+from .session import Session
 from .shell import Shell, run_node
 from .worker import Worker
 
@@ -33,32 +38,48 @@ def main(argv: list[str] | None = None) -> int:
 
 def _run(shell: Shell) -> None:
     node, values = shell.node, shell.values
+    shell.log.info(STARTING)
     every_period = partial(
         node.create_timer, _DIAGNOSTICS_PERIOD, clock=Clock(clock_type=ClockType.STEADY_TIME)
     )
-    diagnostics, outputs = Diagnostics(shell), Outputs(node, values)
+    diagnostics, outputs, markers = Diagnostics(shell), Outputs(shell.qos, values), Markers(shell)
+    backlog, definitions = Backlog(values["input.backlog"], starting=True), Definitions()
+    intake = Intake(node, values, shell.qos, backlog, definitions)
+    taking = shell.start(intake.run)
+    early: list[tuple[str, bytes]] = []
+    listener = DescriptionListener(shell, definitions, lambda *message: early.append(message))
 
-    def prepare() -> Worker:
+    def prepare() -> tuple[Session, Worker]:
         start_without_blas()
-        estimator = Estimator(shell.chosen(ESTIMATOR_PARAMETERS))
-        worker = Worker(estimator, values, lambda now: outputs.publish(now.estimate, now.stamp_ns))
-        estimator.warm_up()
-        return worker
+        given = shell.chosen(ESTIMATOR_PARAMETERS)
+        session = Session(lambda implied: Estimator({**given, **implied}), values, definitions)
+        worker = Worker(session, backlog, values, outputs.publish)
+        session.estimator.warm_up()
+        return session, worker
 
-    starting = every_period(diagnostics.report_starting)
-    worker = shell.wait_for(prepare)
-    node.destroy_timer(starting)
-
-    intake = Intake(node, worker.backlog, values["use_sim_time"])
-    taking, working = shell.start(intake.run), shell.start(worker.run)
+    try:
+        starting = every_period(partial(diagnostics.report_starting, backlog))
+        session, worker = shell.wait_for(prepare)
+        node.destroy_timer(starting)
+    except BaseException:
+        intake.stop()
+        wait([taking])
+        raise
+    for message in early:
+        worker.describe(*message)
+    listener.take = lambda *message: worker.request(partial(worker.describe, *message))
+    working = shell.start(worker.run)
     _offer_services(shell, worker, working)
 
     def report() -> None:
-        diagnostics.report(worker.snapshot, intake.topics, worker.backlog)
+        diagnostics.report(worker.snapshot, intake.topics, backlog)
+        markers.publish(worker.snapshot)
 
     every_period(report)
-    if worker.resumed:
-        shell.log.info(f"Resumed from {worker.state_path}.")
+    if session.resumed:
+        shell.log.info(f"Resumed from {session.state_path}.")
+    if session.paused:
+        shell.log.warning("Learning is paused, until ~/pause is called with false.")
     names = ", ".join(topic.name for topic in intake.topics.values())
     shell.log.info(f"Running the {worker.snapshot.status.filter}; subscribed to {names}.")
     try:

@@ -16,8 +16,8 @@ from std_msgs.msg import Float64MultiArray
 
 from ..errors import InputError
 from ..samples import Array
-from .outputs import LATCHED
 from .processes import Child, assignments, node_command, private_network
+from .qos import LATCHED
 
 _DISCOVERY_TIMEOUT = 30.0
 

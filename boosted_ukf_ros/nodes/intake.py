@@ -1,19 +1,27 @@
 """Moves the estimator's input from the middleware to the backlog, in order of arrival."""
 
 import bisect
+import math
 import struct
 import threading
 import time
+from collections.abc import Mapping
 from operator import itemgetter
+from typing import Any
 
 from geometry_msgs.msg import QuaternionStamped, WrenchStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState
 
-from ..recordings.messages import TOPICS, Message
+from ..errors import InputError
+from ..parameters.actuators import Actuators
+from ..recordings.messages import MESSAGE_TYPES, TOPICS, Channel, Message
+from ..recordings.messages.definitions import Definitions
+from ..recordings.messages.types import known_types
 from .backlog import Backlog
-from .topics import Topic
+from .qos import QosOverrides
+from .topics import Topic, Wanted
 
 INPUT_TYPES = {
     "gyro": Imu,
@@ -23,6 +31,9 @@ INPUT_TYPES = {
 }
 _POLL_PERIOD = 0.01
 _SURVEY_PERIOD = 0.1
+_STALL = 0.5  # s between two polls; the scheduler alone does not cause as much
+_CATCH_UP = 3.5  # s; Fast DDS asks every 3 s for what a subscriber lacks
+_CLOCK, _CLOCK_TYPE = "clock", "rosgraph_msgs/msg/Clock"
 _RECEIPT = itemgetter(1)
 
 
@@ -36,15 +47,15 @@ class SimulatedReceipts:
     def convert(self, messages: list[Message]) -> list[Message]:
         """Follow the `clock` messages, and return the others. Before any tick, the time is 0."""
         converted = []
-        for signal, wall, data in messages:
-            if signal == "clock":
+        for channel, wall, data in messages:
+            if channel.signal == _CLOCK:
                 seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
                 self._follow(wall, seconds * 10**9 + nanoseconds)
             elif self._tick is None:
-                converted.append((signal, 0, data))
+                converted.append((channel, 0, data))
             else:
                 since = round(self._speed * (wall - self._tick[0]))
-                converted.append((signal, self._tick[1] + since, data))
+                converted.append((channel, self._tick[1] + since, data))
         return converted
 
     def _follow(self, wall: int, simulated: int) -> None:
@@ -56,45 +67,99 @@ class SimulatedReceipts:
 class Intake:
     """The subscriptions to the four inputs, and the loop that empties them."""
 
-    def __init__(self, node: Node, backlog: Backlog, sim_time: bool) -> None:
-        self.topics = {name: Topic(node, TOPICS[name], kind) for name, kind in INPUT_TYPES.items()}
-        self._polled = self.topics | ({"clock": Topic(node, "/clock", Clock)} if sim_time else {})
-        self._receipts = SimulatedReceipts() if sim_time else None
-        self._backlog = backlog
+    def __init__(
+        self,
+        node: Node,
+        values: Mapping[str, Any],
+        qos: QosOverrides,
+        backlog: Backlog,
+        definitions: Definitions,
+    ) -> None:
+        self._fields = {signal: values[f"{signal}.field"] for signal in TOPICS}
+        self._commands = bool(Actuators(values).count)
+        self._definitions, self._backlog = definitions, backlog
+        wanted = {signal: self._wanted(signal) for signal in TOPICS}
+        if values["use_sim_time"]:
+            wanted[_CLOCK] = Wanted("/clock", _CLOCK_TYPE, lambda _: Clock)
+        self._polled = {
+            signal: Topic(node, each, qos.policies(each.topic, "subscription"))
+            for signal, each in wanted.items()
+        }
+        self.topics = {signal: self._polled[signal] for signal in TOPICS}
+        self._receipts = SimulatedReceipts() if values["use_sim_time"] else None
         self._ahead: list[Message] = []
+        self._behind: dict[str, int] = {}
         self._stopping = threading.Event()
 
     def run(self) -> None:
         """Poll until `stop`, and once more after it."""
-        surveyed = 0.0
+        polled, surveyed, give_up_at = time.monotonic(), 0.0, 0.0
         while not self._stopping.wait(_POLL_PERIOD):
+            if time.monotonic() > polled + _STALL:
+                self._note_stall(since=polled)
+                give_up_at = time.monotonic() + _CATCH_UP
+            elif polled > give_up_at:
+                self._behind.clear()
+            polled = time.monotonic()
             self._poll()
-            if time.monotonic() > surveyed + _SURVEY_PERIOD:
-                surveyed = time.monotonic()
+            if polled > surveyed + _SURVEY_PERIOD:
+                surveyed = polled
                 for topic in self._polled.values():
                     topic.survey()
+        self._behind.clear()
         self._poll()
 
     def stop(self) -> None:
         """Make `run` return."""
         self._stopping.set()
 
+    def _wanted(self, signal: str) -> Wanted:
+        types = known_types(signal, self._commands)
+        named = self._fields[signal].partition("@")[0]
+
+        def load(kind: str) -> Any:
+            if not (named or kind in types):
+                raise InputError(
+                    f"not as {' or '.join(types)}. Set {signal}.field to the field to read"
+                    + ", or describe the actuators that it commands" * (signal == "torque")
+                )
+            try:
+                return self._definitions.add_class(kind)
+            except InputError as error:
+                raise InputError(f"but {error}; source the workspace that has it") from error
+
+        first = None if named else MESSAGE_TYPES[signal]
+        return Wanted(TOPICS[signal], first, load, held=signal == "torque")
+
+    def _note_stall(self, since: float) -> None:
+        """After this process stood still, each topic's messages come in a burst of their own."""
+        for signal, topic in self.topics.items():
+            if (topic.heard_at or -math.inf) > since - _STALL:
+                self._behind[signal] = time.time_ns()
+
     def _poll(self) -> None:
         """Messages that come during a poll wait for the next, when every topic has caught up."""
-        began, intact_from = time.time_ns(), 0
+        began, intact_from, stalled = time.time_ns(), 0, bool(self._behind)
         messages, self._ahead = self._ahead, []
         for signal, topic in self._polled.items():
-            taken, full = topic.take()
+            taken, full = topic.take(stalled)
+            channel = Channel.of(signal, topic.type, self._fields.get(signal, ""))
             for receipt, data in taken:
-                (messages if receipt <= began else self._ahead).append((signal, receipt, data))
-            if full and taken and signal != "clock":
+                (messages if receipt <= began else self._ahead).append((channel, receipt, data))
+            if full and taken and signal != _CLOCK:
                 intact_from = max(intact_from, taken[0][0])
+            if taken and taken[-1][0] >= self._behind.get(signal, 0):
+                self._behind.pop(signal, None)
         messages.sort(key=_RECEIPT)
         if intact_from:  # the fastest topic has lost its oldest messages, so all topics do
             cut = bisect.bisect_left(messages, intact_from, key=_RECEIPT)
             self._backlog.drop(self._in_ros_time(messages[:cut]))
             messages = messages[cut:]
-        self._backlog.put(self._in_ros_time(messages))
+        self._backlog.awaited = bool(self._behind)
+        if self._behind:
+            self._ahead[:0] = messages
+        else:
+            self._backlog.put(self._in_ros_time(messages))
 
     def _in_ros_time(self, messages: list[Message]) -> list[Message]:
         return self._receipts.convert(messages) if self._receipts else messages

@@ -6,17 +6,16 @@ from typing import Any
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import InertiaStamped, Quaternion, Vector3
 from rclpy.duration import Duration
-from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64MultiArray, Header
 
 from ..estimation.results.records import Estimate
+from ..recordings.messages.types import MOTION_TOPIC
 from ..recordings.serialising import covariance_bytes, inertia_bytes
-from ..samples import Array
+from ..samples import Array, Vector
+from .qos import QosOverrides
+from .worker import Snapshot
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-MOTION_TOPIC = "imu/filtered"
 _LATEST_NS = 2**31 * 10**9 - 1
 
 
@@ -31,20 +30,25 @@ def time_message(stamp_ns: int) -> Time:
     return Time(sec=seconds, nanosec=nanoseconds)
 
 
+def mass_and_centre(estimate: Estimate, values: Mapping[str, Any]) -> tuple[float, Vector]:
+    """Those of the body."""
+    return values["body.mass"], values["body.centre_of_mass"]
+
+
 class Outputs:
     """Publishes the inertia, its covariance, and the filtered attitude and rate."""
 
-    def __init__(self, node: Node, values: Mapping[str, Any]) -> None:
+    def __init__(self, qos: QosOverrides, values: Mapping[str, Any]) -> None:
         self._values = values
-        self._inertia = node.create_publisher(InertiaStamped, "inertia", LATCHED)
-        self._covariance = node.create_publisher(Float64MultiArray, "inertia/covariance", LATCHED)
-        self._motion = node.create_publisher(Imu, MOTION_TOPIC, 10)
+        self._inertia = qos.publisher(InertiaStamped, "inertia", latched=True)
+        self._covariance = qos.publisher(Float64MultiArray, "inertia/covariance", latched=True)
+        self._motion = qos.publisher(Imu, MOTION_TOPIC, 10)
         self._motion_stamp: int | None = None
 
-    def publish(self, estimate: Estimate, stamp_ns: int | None) -> None:
+    def publish(self, snapshot: Snapshot) -> None:
         """Stamp with the last sample used, or with zero before the first."""
-        stamp, frame = expressible(stamp_ns or 0), self._values["frame_id"]
-        mass, centre = self._values["body.mass"], self._values["body.centre_of_mass"]
+        stamp_ns, frame, estimate = snapshot.stamp_ns, snapshot.frame, snapshot.estimate
+        stamp, (mass, centre) = expressible(stamp_ns or 0), mass_and_centre(estimate, self._values)
         self._inertia.publish(inertia_bytes(stamp, estimate.elements, frame, mass, centre))
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
         if estimate.rate is not None and stamp_ns != self._motion_stamp:
@@ -60,17 +64,17 @@ class Outputs:
 
 def _motion_message(header: Header, estimate: Estimate, rate: Array) -> Imu:
     """By the convention of Imu, -1 leads the covariance of what is absent."""
-    message = Imu(header=header, angular_velocity=Vector3(**_named("xyz", rate)))
+    message = Imu(header=header, angular_velocity=Vector3(**named("xyz", rate)))
     message.angular_velocity_covariance[:] = estimate.motion_covariance[3:, 3:].ravel()
     message.linear_acceleration_covariance[0] = -1.0
     if estimate.attitude is None:
         message.orientation_covariance[0] = -1.0
     else:
-        message.orientation = Quaternion(**_named("wxyz", estimate.attitude))
+        message.orientation = Quaternion(**named("wxyz", estimate.attitude))
         message.orientation_covariance[:] = estimate.motion_covariance[:3, :3].ravel()
     return message
 
 
-def _named(names: str, numbers: Array) -> dict[str, float]:
+def named(names: str, numbers: Vector) -> dict[str, float]:
     """Fields for a message. Anything but a Python float would be sent as garbage."""
     return {name: float(number) for name, number in zip(names, numbers, strict=True)}

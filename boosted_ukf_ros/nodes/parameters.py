@@ -7,7 +7,8 @@ ESTIMATOR_NODE_PARAMETERS = (
     Parameter("publish.rate", "float", 10.0,
               "How often the outputs are published, by the wall clock.", "Hz",
               at_least=0.001, at_most=100),
-    Parameter("frame_id", "str", "base_link", "The body frame's name in the outputs."),
+    Parameter("hardware_id", "str", "",
+              "The vehicle's own name or serial number, for the diagnostics. Empty: the node's."),
     Parameter("body.mass", "float", 0.0, "Copied into the inertia message; not estimated.", "kg",
               at_least=0),
     Parameter("body.centre_of_mass", "floats", [0.0, 0.0, 0.0],
@@ -16,6 +17,8 @@ ESTIMATOR_NODE_PARAMETERS = (
               "Where the state is saved, and resumed from. Empty: nowhere."),
     Parameter("state.interval", "float", 10.0,
               "Time between saves, by the wall clock, while the state changes.", "s", at_least=0.1),
+    Parameter("start_paused", "bool", False,
+              "Learn nothing until ~/pause is called with false, as for a vehicle in its dock."),
     Parameter("input.expected", "strs", None,
               "The inputs whose silence is a fault. Unset: the gyro, torque or wheels, and any "
               "that has been heard.", choices=("gyro", "attitude", "torque", "wheels")),
@@ -30,7 +33,8 @@ SIMULATOR_NODE_PARAMETERS = (
     Parameter("subscribers", "int", 1,
               "Start when the inputs have this many subscribers; 0 starts at once.", at_least=0),
     Parameter("clock.rate", "float", 40.0,
-              "The most /clock messages in a second of wall time; 0 publishes none.", "Hz",
+              "The most /clock messages in a second of wall time; 0 publishes none. None are "
+              "published while another node does so.", "Hz",
               at_least=0, at_most=1000),
     Parameter("recording", "str", "", "A bag or a table to play in place of a simulated run."),
     Parameter("recording_options", "str", "",

@@ -10,17 +10,16 @@ from typing import Any
 from geometry_msgs.msg import InertiaStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from ..parameters.definition import Values
-from ..recordings.messages import TOPICS
+from ..recordings.messages.types import TOPICS, TRUTH_TOPIC
 from ..recordings.serialising import Record, inertia_bytes
-from ..recordings.wire import TRUTH_TOPIC
 from ..samples import Array
 from .intake import INPUT_TYPES
-from .outputs import LATCHED, expressible, time_message
+from .outputs import expressible, time_message
 from .pacing import Pacing
+from .qos import QosOverrides
 
 Truth = Callable[[float], Array]
 """The six true elements, so many seconds after the start."""
@@ -34,22 +33,40 @@ _SHORTEST_SLEEP = 0.0005
 # overwritten, and no topic falls behind the others, at any speed-up. Fast DDS asks for confirmation
 # only every 3 s unless the history is full, and a transient local history stays full.
 _WINDOW = 100
-_INPUT_QOS = QoSProfile(depth=_WINDOW, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class _Clock:
+    """Publishes /clock, unless another node does: time would jump back and forth between them."""
+
+    def __init__(self, node: Node, qos: QosOverrides) -> None:
+        self._node, self._qos = node, qos
+        self._publisher: Any = qos.publisher(Clock, "/clock")
+
+    def publish(self, stamp_ns: int) -> None:
+        """Two simulators that both step back are not in step, so one of them takes over."""
+        own = int(self._publisher is not None)
+        if self._node.count_publishers("/clock") <= own:
+            self._publisher = self._publisher or self._qos.publisher(Clock, "/clock")
+            self._publisher.publish(Clock(clock=time_message(stamp_ns)))
+        elif own:
+            self._node.destroy_publisher(self._publisher)
+            self._publisher = None
+            self._node.get_logger().info("Another node publishes /clock, so this one does not.")
 
 
 class Player:
     """The simulator's publishers. `play` runs in a thread of its own."""
 
-    def __init__(self, node: Node, values: Values, truth: Truth | None) -> None:
+    def __init__(self, node: Node, qos: QosOverrides, values: Values, truth: Truth | None) -> None:
         self.sent: Counter[str] = Counter()
         self.all_confirmed = True
         self._values, self._truth = values, truth
         self._inputs = {
-            TOPICS[signal]: node.create_publisher(kind, TOPICS[signal], _INPUT_QOS)
+            TOPICS[signal]: qos.publisher(kind, TOPICS[signal], _WINDOW, latched=True)
             for signal, kind in INPUT_TYPES.items()
         }
-        self._truth_publisher = node.create_publisher(InertiaStamped, TRUTH_TOPIC, LATCHED)
-        self._clock = node.create_publisher(Clock, "/clock", 1) if values["clock.rate"] else None
+        self._truth_publisher = qos.publisher(InertiaStamped, TRUTH_TOPIC, latched=True)
+        self._clock = _Clock(node, qos) if values["clock.rate"] else None
         self._tick_period = 1 / values["clock.rate"] if self._clock else _TRUTH_PERIOD
         self._tick_at = self._truth_at = -math.inf
         self._joined_at = math.inf
@@ -105,7 +122,7 @@ class Player:
         now, stamp = time.monotonic(), expressible(self._first_ns + elapsed_ns)
         self._tick_at = now + self._tick_period
         if self._clock:
-            self._clock.publish(Clock(clock=time_message(stamp)))
+            self._clock.publish(stamp)
         if self._truth and now >= self._truth_at:
             self._truth_at = now + _TRUTH_PERIOD
             self._truth_publisher.publish(inertia_bytes(stamp, self._truth(elapsed_ns / 1e9)))

@@ -18,6 +18,7 @@ def private_network() -> dict[str, str]:
     return {
         "ROS_DOMAIN_ID": secrets.choice(domains),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        **({"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}),
         "ROS_STATIC_PEERS": "",
         "ROS_DISCOVERY_SERVER": "",
     }

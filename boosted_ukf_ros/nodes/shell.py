@@ -17,8 +17,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..errors import InputError
 from ..parameters.definition import Parameter, Values, resolve
-from ..parameters.flags import ROS_OWN
-from .arguments import Source, read_sources, split_arguments
+from .arguments import QOS_PREFIX, read_sources, split_arguments
+from .qos import QosOverrides
 
 Result = TypeVar("Result")
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -32,9 +32,9 @@ class Stopped(Exception):
 class Shell:
     """A node with checked parameters. Its callbacks run in the main thread, in `spin`."""
 
-    def __init__(self, node: Node, values: Values, signals: list[int]) -> None:
+    def __init__(self, node: Node, values: Values, qos: QosOverrides, signals: list[int]) -> None:
         self.node, self.values, self.log = node, values, node.get_logger()
-        self._signals = signals
+        self.qos, self._signals = qos, signals
         self._jobs: list[Future[Any]] = []
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
@@ -95,7 +95,9 @@ def run_node(
     node = _create_node(name, ros_arguments)
     abandoned = False
     try:
-        shell = Shell(node, _declare(node, definitions, sources), signals)
+        names, warn = (node.get_name(), node.get_namespace()), node.get_logger().warning
+        given = read_sources(sources, [*definitions, _SIM_TIME], *names, warn)
+        shell = Shell(node, _declare(node, definitions, given), QosOverrides(node, given), signals)
         try:
             body(shell)
         except Stopped:
@@ -118,10 +120,9 @@ def _create_node(name: str, ros_arguments: list[str]) -> Node:
     return Node(name)
 
 
-def _declare(node: Node, definitions: Sequence[Parameter], sources: Sequence[Source]) -> Values:
-    """Check what was given, and show the values as the node's read-only parameters."""
-    given = read_sources(sources, node.get_name(), node.get_namespace(), node.get_logger().warning)
-    wanted = {name: value for name, value in given.items() if not name.startswith(ROS_OWN)}
+def _declare(node: Node, definitions: Sequence[Parameter], given: Values) -> Values:
+    """Fill in the defaults, and show the values as the node's read-only parameters."""
+    wanted = {name: value for name, value in given.items() if not name.startswith(QOS_PREFIX)}
     values = resolve([*definitions, _SIM_TIME], wanted)
     node.set_parameters([rclpy.parameter.Parameter(_SIM_TIME.name, value=values[_SIM_TIME.name])])
     for each in definitions:

@@ -1,6 +1,7 @@
 """The simulator node: flies a rigid body or plays a recording, and exits at its end."""
 
 import argparse
+import os
 import shlex
 from collections.abc import Iterator
 from concurrent.futures import wait
@@ -27,7 +28,7 @@ def main(argv: list[str] | None = None) -> int:
 def _run(shell: Shell) -> None:
     source = _replayed if shell.values["recording"] else _simulated
     records, truth = shell.wait_for(lambda: source(shell))
-    player = Player(shell.node, shell.values, truth)
+    player = Player(shell.node, shell.qos, shell.values, truth)
     shell.log.info("Waiting for a subscriber to the inputs.")
     shell.spin(player.has_audience)
     shell.log.info(f"Playing at {shell.values['speedup']:g} times real time.")
@@ -52,8 +53,10 @@ def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
 
 def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
     args = _read_options(shell.values["recording_options"])
-    given = read_parameter_options(args, "estimator", shell.log.warning)
-    parameters = resolve((*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS), given)
+    definitions = (*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS)
+    names = [each.name for each in definitions]
+    given = read_parameter_options(args, "estimator", shell.log.warning, names)
+    parameters = resolve(definitions, given)
     recording = open_from_arguments(shell.values["recording"], args, parameters)
     origin_ns = expressible(recording.origin_ns)
 
@@ -71,7 +74,7 @@ def _read_options(text: str) -> argparse.Namespace:
     add_reading_options(parser)
     add_parameter_options(parser)
     try:
-        args, unknown = parser.parse_known_args(shlex.split(text))
+        args, unknown = parser.parse_known_args([*map(os.path.expanduser, shlex.split(text))])
     except (argparse.ArgumentError, ValueError) as error:
         raise InputError(f"parameter recording_options: {error}") from error
     if unknown:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..estimation.estimator import Estimator
+from ..files import write_text
 
 
 def resume(estimator: Estimator, name: str) -> tuple[Path, list[str]]:
@@ -13,7 +14,7 @@ def resume(estimator: Estimator, name: str) -> tuple[Path, list[str]]:
 
     A file that cannot be restored is left as it is, and NAME.1, NAME.2 and so on take its place.
     """
-    first = Path(os.path.expanduser(name))
+    first = Path(name)
     if os.path.exists(first) and not os.path.isfile(first):
         raise InputError(f"parameter state.file must name a file, and {first} is not one")
     path, warnings = first, []
@@ -28,3 +29,20 @@ def resume(estimator: Estimator, name: str) -> tuple[Path, list[str]]:
                 f"The state file {kept} is kept but not used, and {path} takes its place: {error}"
             )
     return path, warnings
+
+
+def was_paused(path: Path) -> bool:
+    """Whether learning was paused when the node that had this state file ended."""
+    return os.path.exists(f"{path}.paused")
+
+
+def mark_paused(path: Path, paused: bool) -> None:
+    """Keep a pause in a file beside the state, which holds only what was learned."""
+    mark = Path(f"{path}.paused")
+    if paused:
+        write_text(mark, "Learning is paused while this file is here.\n")
+        return
+    try:
+        mark.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot remove {mark}: {error.strerror}") from error

@@ -1,21 +1,18 @@
 """The one thread that touches the node's estimator. Nothing here needs ROS."""
 
 import math
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..estimation.estimator import Estimator
 from ..estimation.results.records import Estimate, Status
-from ..recordings.messages import MessageDecoder
 from .backlog import Backlog
 from .cadence import Cadence
-from .state_file import resume
+from .session import Session
+from .state_file import mark_paused, was_paused
 
 _LONGEST_WAIT = 0.1
 
@@ -25,6 +22,7 @@ class Snapshot(NamedTuple):
 
     stamp_ns: int | None
     """The stamp of the last sample used."""
+    frame: str
     estimate: Estimate
     status: Status
     warnings: tuple[str, ...]
@@ -39,24 +37,20 @@ class Worker:
 
     def __init__(
         self,
-        estimator: Estimator,
+        session: Session,
+        backlog: Backlog,
         values: Mapping[str, Any],
         publish: Callable[[Snapshot], None],
     ) -> None:
-        self.backlog = Backlog(values["input.backlog"])
-        self.state_path: Path | None = None
-        self.resumed = False
-        self._estimator, self._values, self._publish = estimator, values, publish
-        # A saved state outlives this process, so its times cannot count from the first message.
-        self._decoder = MessageDecoder(values, origin_ns=0 if values["state.file"] else None)
+        self._session, self._backlog = session, backlog
+        self._values, self._publish = values, publish
         self._requests: deque[tuple[Callable[[], str], Future[str]]] = deque()
-        self._state_warnings: list[str] = []
         self._save_error = ""
         self._unsaved = self._stopping = False
-        self._flush_at = math.inf
-        if values["state.file"]:
-            self.state_path, self._state_warnings = resume(estimator, values["state.file"])
-            self.resumed = os.path.exists(self.state_path)
+        self._patience = math.inf  # s more of silence, after which the input has ended
+        path = session.state_path
+        session.pause(values["start_paused"] or bool(path and was_paused(path)))
+        if path:
             self.save()  # a path that cannot be written stops the node now, not at the first save
         self.snapshot = self._take_snapshot()
 
@@ -71,16 +65,16 @@ class Worker:
             self._work(cadence, period)
             self._flush()
         self._publish(self._refresh())
-        if self.state_path:
+        if self._session.state_path:
             self.save()
 
     def _work(self, cadence: Cadence, period: float) -> None:
         publish_at = save_at = time.monotonic()
-        while not self._stopping or len(self.backlog):
+        while not self._stopping or len(self._backlog):
             self._feed(min(_LONGEST_WAIT, publish_at - time.monotonic()))
             self._serve()
             now = time.monotonic()
-            if now >= self._flush_at and not len(self.backlog):
+            if self._patience <= 0 and not len(self._backlog):
                 self._flush()
             if now >= publish_at:
                 publish_at = max(publish_at + period, now)
@@ -88,7 +82,7 @@ class Worker:
                 cadence.publish()
             elif now >= self._snapshot_at + 1:  # diagnostics stay fresh at a low publishing rate
                 self._refresh()
-            if self.state_path and self._unsaved and now >= save_at:
+            if self._session.state_path and self._unsaved and now >= save_at:
                 save_at = now + self._values["state.interval"]
                 self._save_or_report()
 
@@ -97,44 +91,59 @@ class Worker:
         self._stopping = True
 
     def request(self, action: Callable[[], str]) -> "Future[str]":
-        """Have the worker call `reset`, `pause` or `save` between two batches."""
+        """Have the worker call `reset`, `pause`, `describe` or `save` between two batches."""
         future: Future[str] = Future()
         self._requests.append((action, future))
         return future
 
     def reset(self) -> str:
         """Forget all that was learned."""
-        self._estimator.reset()
+        self._session.reset()
         self._unsaved = True
         return "Reset to the prior or the first guess."
 
     def pause(self, paused: bool) -> str:
         """Stop or resume learning the inertia."""
-        self._estimator.pause(paused)
+        self._session.pause(paused)
+        if self._session.state_path:
+            try:
+                mark_paused(self._session.state_path, paused)
+            except InputError as error:
+                raise InputError(f"Done, but a restart would undo it: {error}") from error
         return "Learning is paused." if paused else "Learning has resumed."
+
+    def describe(self, kind: str, data: bytes) -> str:
+        """Take a message of /tf_static or robot_description."""
+        self._session.describe(kind, data)
+        self._patience = min(self._patience, self._longest_silence)
+        return ""
 
     def save(self) -> str:
         """Write the state file."""
-        if self.state_path is None:
+        if self._session.state_path is None:
             raise InputError("parameter state.file is not set, so there is nowhere to save")
-        self._estimator.save(self.state_path)
+        self._session.estimator.save(self._session.state_path)
         self._unsaved, self._save_error = False, ""
-        return f"Saved the state to {self.state_path}."
+        return f"Saved the state to {self._session.state_path}."
 
     def _feed(self, timeout: float) -> None:
-        gap, messages = self.backlog.take(timeout)
+        gap, messages = self._backlog.take(timeout)
         if gap:
-            self._estimator.interrupt()
+            self._session.interrupt()
         if messages:
-            self._estimator.add_rows(self._decoder.decode(messages))
-            self._unsaved = True
-            # As long as the estimator itself would wait for a sample, had the others gone on.
-            patience = self._values["input.horizon"] + self._values["input.max_wait"]
-            self._flush_at = time.monotonic() + max(patience, 0.5)
+            self._session.feed(messages)
+            self._unsaved, self._patience = True, self._longest_silence
+        elif not self._backlog.awaited:
+            self._patience -= max(timeout, 0.0)  # not by the clock, which runs on in a stall
+
+    @property
+    def _longest_silence(self) -> float:
+        """As long as the estimator itself would wait for a sample, had the others gone on."""
+        return float(max(self._values["input.horizon"] + self._values["input.max_wait"], 0.5))
 
     def _flush(self) -> None:
-        self._estimator.flush()
-        self._flush_at, self._unsaved = math.inf, True
+        self._session.estimator.flush()
+        self._patience, self._unsaved = math.inf, True
 
     def _serve(self) -> None:
         while self._requests:
@@ -156,8 +165,8 @@ class Worker:
 
     def _take_snapshot(self) -> Snapshot:
         self._snapshot_at = time.monotonic()
-        estimate, origin = self._estimator.estimate(), self._decoder.origin_ns or 0
+        estimate, origin = self._session.estimator.estimate(), self._session.decoder.origin_ns or 0
         stamp = None if estimate.t is None else origin + round(estimate.t * 1e9)
-        warnings = (*self._state_warnings, *self._decoder.warnings)
-        status, idle = self._estimator.status(), self._flush_at == math.inf
-        return Snapshot(stamp, estimate, status, warnings, self._save_error, idle)
+        frame, warnings = self._session.description.body, self._session.warnings
+        status, idle = self._session.estimator.status(), self._patience == math.inf
+        return Snapshot(stamp, frame, estimate, status, warnings, self._save_error, idle)

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from ..errors import InputError
 
 Kind = Literal["float", "int", "bool", "str", "floats", "strs"]
 Values = dict[str, Any]
+_NEAR = 0.8  # the share of letters in common: one slip in a name of five, or two in ten
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,9 @@ class Parameter:
         if self.kind in ("floats", "strs"):
             return self._list(value)
         if self.kind == "bool":
-            if str(value).lower() not in ("true", "false"):
+            if str(value).lower() not in ("true", "false", "y", "n"):  # rcl reads y and n too
                 raise self._error("true or false", value)
-            return str(value).lower() == "true"
+            return str(value).lower() in ("true", "y")
         return self._text(value) if self.kind == "str" else self._number(value)
 
     def _list(self, value: Any) -> Any:
@@ -57,7 +59,7 @@ class Parameter:
             raise self._error("text", value)
         if self.choices and value not in self.choices:
             raise self._error(f"one of {', '.join(self.choices)}", value)
-        return value
+        return os.path.expanduser(value)  # no shell has seen a path in a file, or after :=
 
     def _number(self, value: Any) -> float:
         try:
@@ -80,6 +82,13 @@ class Parameter:
 
     def _error(self, wanted: str, value: Any) -> InputError:
         return InputError(f"parameter {self.name} must be {wanted}, not {value!r:.80}")
+
+
+def near_miss(name: str, names: Collection[str]) -> str | None:
+    """The one of `names` that was likely meant, where `name` may just as well be another node's."""
+    alike = {each.replace("_", "."): each for each in names}
+    close = difflib.get_close_matches(name.lower().replace("_", "."), alike, 1, _NEAR)
+    return alike[close[0]] if close else None
 
 
 def resolve(definitions: Sequence[Parameter], given: Mapping[str, Any] | None = None) -> Values:

@@ -1,64 +1,96 @@
-"""ROS 2 parameter files and `name:=value`, read without ROS.
-
-The reader walks the YAML parser's events. So it sees repeated keys, builds no objects, and stops
-at the first alias or the first level past the limit.
-"""
+"""ROS 2 parameter files and `name:=value`, read without ROS."""
 
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
-
-import yaml
+from typing import Any, NamedTuple
 
 from ..errors import InputError
-from .encoding import decode
+from .documents import Entries, Entry, Flaw, checked, parse, plain, read_text
 
 MAX_BYTES = 1 << 20
-MAX_DEPTH = 32
+_MAX_NODE_BYTES = 16 << 20  # launch writes a robot's whole description into a node's file
 _SECTION = "ros__parameters"
-_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-_INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
-_FLOAT = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# How a value starts or ends if it is more than a plain scalar. Launch sends what yaml.dump writes.
+_YAML_VALUE = re.compile(r"""[\['"].*|!!.*|- .*|.*\n\.\.\.""", re.DOTALL)
+_PYTHON_TUPLE = re.compile(r"\((.*,.*)\)", re.DOTALL)  # as from launch's SetParameter
+
+Warn = Callable[[str], object]
+
+
+class Setting(NamedTuple):
+    """One line of a parameter file. Its value is not yet `checked`."""
+
+    name: str
+    value: Any
+    place: str
+    shared: bool
+    """Whether its section has a wildcard, and so may be meant for other nodes."""
 
 
 def read_parameter_file(
+    path: str | Path, node: str, namespace: str | None = None, warn: Warn | None = None
+) -> dict[str, Any]:
+    """Return what the file sets for `node`, by dotted name. As in ROS 2, later sections win."""
+    return {each.name: checked(each.value) for each in read_settings(path, node, namespace, warn)}
+
+
+def read_settings(
     path: str | Path,
     node: str,
     namespace: str | None = None,
-    warn: Callable[[str], object] | None = None,
-) -> dict[str, Any]:
-    """Return what the file sets for `node`, by dotted name. As in ROS 2, later sections win.
+    warn: Warn | None = None,
+    as_rcl: bool = False,
+) -> list[Setting]:
+    """The lines of the sections that apply to `node`. Other sections may hold anything.
 
     Offline there is no namespace: a section for `node` in any one namespace applies, and so does
-    a file's only section. `warn` is told of the sections that are passed over.
+    a file's only section. `warn` is told of the sections that are passed over. `as_rcl` accepts
+    what ROS 2 does, though it is likely a slip: a name twice, several documents, or none.
     """
-    sections = dict(_sections(load_yaml(path, warn), "", path))
-    if not sections:
+    documents = _documents(path, _MAX_NODE_BYTES if as_rcl else MAX_BYTES, warn, as_rcl)
+    try:
+        sections = [section for tree in documents for section in _sections(tree, "", path)]
+    except InputError:
+        checked(documents)  # a flaw in the YAML is the likelier cause
+        raise
+    if not (sections or as_rcl):
         raise InputError(f"{path} holds no parameters")
     if namespace is None:
-        name = _offline_name(list(sections), node, path)
+        name = _offline_name(list(dict(sections)), node, path)
     else:
         name = "/" + f"{namespace.strip('/')}/{node}".lstrip("/")
-    values: dict[str, Any] = {}
-    for pattern, section in sections.items():
+    settings: list[Setting] = []
+    for pattern, entries in sections:
         if _matches(pattern, name):
-            values.update(section)
+            section: dict[str, Setting] = {}
+            for key, value, place in _flatten(entries, ""):
+                if key in section and not as_rcl:
+                    value = Flaw(f"{place}: {key} is given twice")
+                section[key] = Setting(key, value, place, "*" in pattern)
+            settings += section.values()
         elif warn:
             warn(f"{path}: the section {pattern} is not for {name}; --node chooses another node.")
-    return values
+    return settings
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    """Split `name:=value`."""
+    name, found, value = (part.strip() for part in text.partition(":="))
+    if not (name and found):
+        raise InputError(f"a parameter is given as name:=value, not {text!r:.80}")
+    return name, value
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
     """Split `name:=value`, and read the value as YAML."""
-    name, found, value = (part.strip() for part in text.partition(":="))
-    if not (name and found):
-        raise InputError(f"a parameter is given as name:=value, not {text!r:.80}")
-    if value[:1] in ("[", "'", '"'):
-        return name, _parse(value, f"parameter {name}")
-    return name, _plain(value)
+    name, value = split_assignment(text)
+    if listed := _PYTHON_TUPLE.fullmatch(value):
+        value = f"[{listed[1]}]"
+    if _YAML_VALUE.fullmatch(value):
+        return name, checked(next(iter(parse(value, f"parameter {name}")), ""))
+    return name, plain(value)
 
 
 def format_parameter_file(values: Mapping[str, Any], comment: str = "") -> str:
@@ -72,20 +104,17 @@ def format_parameter_file(values: Mapping[str, Any], comment: str = "") -> str:
     return "\n".join(lines) + "\n"
 
 
-def load_yaml(path: str | Path, warn: Callable[[str], object] | None = None) -> Any:
+def load_yaml(path: str | Path, warn: Warn | None = None) -> Any:
     """Read a YAML file into dicts, lists and scalars, within the limits of size and depth."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MiB")
-    text, guessed = decode(data)
-    tree = _parse(text.replace("\xa0", " "), str(path))
-    if warn and guessed and not str(tree).isascii():
+    return checked(next(iter(_documents(path, MAX_BYTES, warn, several=False)), {}))
+
+
+def _documents(path: str | Path, most_bytes: int, warn: Warn | None, several: bool) -> list[Any]:
+    text, guessed = read_text(path, most_bytes)
+    documents = parse(text, str(path), several)
+    if warn and guessed and not str(documents).replace(str(path), "").isascii():
         warn(f"{path} is not UTF-8; its text is read as Windows-1252.")
-    return {} if tree == "" else tree
+    return documents
 
 
 def _format(value: Any) -> str:
@@ -96,104 +125,29 @@ def _format(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _parse(text: str, where: str) -> Any:
-    framing = yaml.StreamStartEvent | yaml.StreamEndEvent
-    framing |= yaml.DocumentStartEvent | yaml.DocumentEndEvent  # type: ignore[assignment]
-    events = (each for each in yaml.parse(text, _PARSER) if not isinstance(each, framing))
-    try:
-        documents = [_build(first, events, where, 1) for first in events]
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = " (indent with spaces, not tabs)" if re.search(r"(?m)^ *\t", text) else ""
-        raise InputError(f"{where}, line {line}: not valid YAML: {error.problem}{hint}") from error
-    except (yaml.YAMLError, UnicodeError) as error:
-        raise InputError(f"{where} is not YAML text") from error
-    documents = [document for document in documents if document != ""]
-    if len(documents) > 1:
-        raise InputError(f"{where} holds several YAML documents; give each its own file")
-    return documents[0] if documents else ""
-
-
-def _build(event: Any, events: Iterator[Any], where: str, depth: int) -> Any:
-    """Return the value that starts with `event`."""
-    place = f"{where}, line {event.start_mark.line + 1}"
-    if depth > MAX_DEPTH:
-        raise InputError(f"{place}: nested deeper than the limit of {MAX_DEPTH} levels")
-    if isinstance(event, yaml.AliasEvent):
-        raise InputError(f"{place}: ROS 2 does not read YAML aliases; write out *{event.anchor}")
-    if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|seq|map)", event.tag):
-        raise InputError(f"{place}: the YAML tag {event.tag} is not read")
-    if isinstance(event, yaml.ScalarEvent):
-        is_text = event.style or (event.tag or "").endswith("str")
-        return event.value if is_text else _plain(event.value)
-    if isinstance(event, yaml.SequenceStartEvent):
-        starts, items = [], []
-        while not isinstance(item := next(events), yaml.SequenceEndEvent):
-            starts.append(item)
-            items.append(_build(item, events, where, depth + 1))
-        if _has_decimal_commas(starts):
-            raise InputError(f"{place}: the list seems to have decimal commas; write 1.5, not 1,5")
-        return items
-    mapping: dict[str, Any] = {}
-    while not isinstance(key := next(events), yaml.MappingEndEvent):
-        place = f"{where}, line {key.start_mark.line + 1}"
-        if not isinstance(key, yaml.ScalarEvent):
-            raise InputError(f"{place}: a name must be plain text")
-        if key.value in mapping:
-            raise InputError(f"{place}: {key.value} is given twice")
-        mapping[key.value] = _build(next(events), events, where, depth + 1)
-    return mapping
-
-
-def _plain(text: str) -> Any:
-    """Read an unquoted scalar."""
-    number = text.replace("−", "-")
-    if _INTEGER.fullmatch(number):
-        return int(number)
-    if _FLOAT.fullmatch(number):
-        return float(number)
-    return None if text.lower() in ("null", "~") else _WORDS.get(text.lower(), text)
-
-
-def _has_decimal_commas(items: list[Any]) -> bool:
-    """Whether a list reads like `[100,5, 80,2, 70,1]`, which YAML takes for six numbers."""
-    text, end = "", None
-    for item in items:
-        if not isinstance(item, yaml.ScalarEvent):
-            return False
-        text += ("," if end == item.start_mark.index - 1 else " ") + item.value  # type: ignore
-        end = item.end_mark.index  # type: ignore[union-attr]
-    return "," in text and bool(re.fullmatch(r"( -?\d+(,\d+)?([eE][+-]?\d+)?){2,}", text))
-
-
-def _sections(tree: Any, name: str, path: str | Path) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield each node pattern, which may be nested by namespace, with its flat parameters."""
-    if not isinstance(tree, dict):
+def _sections(tree: Any, name: str, path: str | Path) -> Iterator[tuple[str, Entries]]:
+    """Yield each node pattern, which may be nested by namespace, with its parameters."""
+    if not isinstance(tree, Entries):
         found = f"{name.rpartition('/')[2]} is outside" if name else "it has no"
         raise InputError(
             f"{path} is not a ROS 2 parameter file: {found} `{_SECTION}`. "
             f"It should start with `/**:` and, indented below that, `{_SECTION}:`"
         )
-    for key, value in tree.items():
+    for key, value, _ in tree:
         if key != _SECTION:
             yield from _sections(value, f"{name}/{key.strip('/')}".rstrip("/"), path)
-        elif isinstance(value, dict) or value == "":
-            values: dict[str, Any] = {}
-            _flatten(value or {}, "", values, path)
-            yield name or "/**", values
+        elif isinstance(value, Entries) or value in ("", None):
+            yield name or "/**", value or Entries()
         else:
             raise InputError(f"{path}: `{_SECTION}` must hold `name: value` lines")
 
 
-def _flatten(tree: dict[str, Any], prefix: str, values: dict[str, Any], path: str | Path) -> None:
-    for key, value in tree.items():
-        name = prefix + key
-        if isinstance(value, dict):
-            _flatten(value, f"{name}.", values, path)
-        elif name in values:
-            raise InputError(f"{path}: {name} is given twice")
+def _flatten(entries: Entries, prefix: str) -> Iterator[Entry]:
+    for key, value, place in entries:
+        if isinstance(value, Entries):
+            yield from _flatten(value, f"{prefix}{key}.")
         else:
-            values[name] = value
+            yield Entry(prefix + key, value, place)
 
 
 def _matches(pattern: str, name: str) -> bool:

@@ -1,11 +1,13 @@
 """`--params-file` and `-p` away from ROS 2: a node's parameters, given in the nodes' way."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from .files import parse_assignment, read_parameter_file
+from .definition import near_miss
+from .documents import checked
+from .files import Setting, parse_assignment, read_settings
 
 ROS_OWN = ("start_type_description_service", "qos_overrides")
 """Every ROS 2 node has these, so they may be in any parameter file, as from `ros2 param dump`."""
@@ -32,16 +34,34 @@ def parameter_files(args: argparse.Namespace) -> list[Path]:
 
 
 def read_parameter_options(
-    args: argparse.Namespace, node: str, warn: Callable[[str], object]
+    args: argparse.Namespace,
+    node: str,
+    warn: Callable[[str], object],
+    names: Collection[str] | None = None,
 ) -> dict[str, Any]:
-    """The values that the flags give to `node`, by dotted name and not yet checked."""
+    """The values that the flags give to `node`, by dotted name and not yet checked.
+
+    Given the node's `names`, it passes over what a wildcard section sets for other nodes.
+    """
     namespace, _, name = args.node.rpartition("/") if args.node else (None, "", node)
     given: dict[str, Any] = {}
     for source in args.parameter_sources:
         if isinstance(source, Path):
-            given.update(read_parameter_file(source, name, namespace, warn=warn))
+            settings = read_settings(source, name, namespace, warn)
+            others = [each.name for each in settings if _is_for_others(each, names)]
+            if others:
+                warn(f"{source}: {', '.join(others):.300}: not known, so taken as other nodes'.")
+            given |= {
+                each.name: checked(each.value) for each in settings if each.name not in others
+            }
         else:
             key, value = parse_assignment(source)
             given[key.removeprefix(f"{name}:")] = value  # as in `-p estimator:filter:=ukf`
     given.pop("use_sim_time", None)  # there is no /clock to follow
     return {key: value for key, value in given.items() if not key.startswith(ROS_OWN)}
+
+
+def _is_for_others(setting: Setting, names: Collection[str] | None) -> bool:
+    if names is None or not setting.shared or setting.name.startswith((*ROS_OWN, "use_sim_time")):
+        return False
+    return setting.name not in names and not near_miss(setting.name, names)

@@ -1,16 +1,46 @@
 """The parameters that turn a vehicle's own messages into samples, live and in recordings."""
 
+from ..samples import SIGNALS
 from .definition import Parameter
+
+BODY_FRAME = "base_link"
 
 # fmt: off
 VEHICLE_PARAMETERS = (
+    Parameter("frame_id", "str", BODY_FRAME,
+              "The body frame's name, in tf and in the outputs. If the default names nothing, "
+              "the root link of robot_description serves."),
+    Parameter("frames.follow", "bool", True,
+              "Turn each message from its own frame into the body's, by /tf_static and "
+              "robot_description. A mounting that is set wins."),
+    Parameter("robot_description", "str", "",
+              "A URDF, as text or as a path, in place of the topic of that name."),
+    *(Parameter(f"{signal}.field", "str", "",
+                f"Where a message of any type holds the {signal} input.") for signal in SIGNALS),
     Parameter("imu.position", "floats", None,
               "Where the accelerometer is in the body frame. Unset: from tf, or else 0.", "m",
               lengths=(3,)),
-    Parameter("wheels.names", "strs", None, "The wheels' joint names. Unset: message order."),
+    Parameter("wheels.names", "strs", None,
+              "The wheels' joint names. Unset: message order, or those of robot_description."),
     Parameter("wheels.axes", "floats", None,
-              "Each wheel's spin axis in the body frame, three numbers a wheel."),
+              "Each wheel's spin axis in the body frame, three numbers a wheel. Unset: from "
+              "robot_description."),
     Parameter("wheels.inertias", "floats", None,
-              "Each wheel's rotor inertia, or one number for all.", "kg m²", above=0),
+              "Each wheel's rotor inertia, or one number for all. Unset: from robot_description.",
+              "kg m²", above=0),
+    Parameter("actuators.matrix", "floats", None,
+              "The force and torque of each actuator at a thrust of 1: six rows, fx fy fz tx ty "
+              "tz, with a number an actuator. The torque input then takes commands."),
+    Parameter("actuators.positions", "floats", None,
+              "In place of the matrix: where each thruster is, three numbers a thruster.", "m"),
+    Parameter("actuators.directions", "floats", None,
+              "The direction of each thruster's force on the body, or one direction for all."),
+    Parameter("actuators.twists", "floats", None,
+              "Each rotor's torque on the body about that direction, for a newton of thrust.", "m"),
+    Parameter("actuators.curve", "floats", [0.0, 1.0],
+              "The thrust at a command u is c0 + c1 u + c2 u |u| + c3 u³.", "N", lengths=(2, 3, 4)),
+    Parameter("actuators.range", "floats", None,
+              "The least and the most command that an actuator follows.", lengths=(2,)),
+    Parameter("actuators.names", "strs", None, "Their names. Unset: their places, from 0."),
 )
 # fmt: on

@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     starts: Integers
     sizes: Integers
     labels: Integers
-    """What each message is; for the decoder, the place of its signal in MESSAGE_TYPES."""
+    """What each message is; for the decoder, the place of its channel in a list."""
     receipts: Integers
     """When each was received or recorded, in ns."""
 
@@ -30,11 +30,6 @@ class Batch(NamedTuple):
     def select(self, places: NDArray[np.intp] | slice) -> "Batch":
         """Some of the messages, in the same buffer."""
         return Batch(self.buffer, *(column[places] for column in self[1:]))
-
-    def followed_by(self, other: "Batch") -> "Batch":
-        """These messages and then the others."""
-        labels, receipts = np.hstack([self[3:], other[3:]])
-        return pack(labels, receipts, self.payloads() + other.payloads())
 
 
 def pack(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..parameters.vehicle import BODY_FRAME
 from ..samples import (
     ACCELEROMETER,
     ATTITUDE,
@@ -22,10 +23,9 @@ from ..samples import (
     Vector,
     widened,
 )
-from .messages import TOPICS
+from .messages.types import TOPICS
 from .wheels import MOMENTUM_JOINTS
 
-FRAME = "base_link"
 _CDR = b"\0\1\0\0"
 
 Record = tuple[str, int, bytes]
@@ -39,8 +39,8 @@ def sample_records(
     rows = widened(rows)
     force = np.where(np.isnan(rows[:, FORCE]).all(axis=1, keepdims=True), 0.0, rows[:, FORCE])
     held = np.column_stack([~np.isnan(rows[:, part]).all(axis=1) for part in SIGNALS.values()])
-    head = _fields(FRAME)
-    joints = _fields(FRAME, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
+    head = _fields(BODY_FRAME)
+    joints = _fields(BODY_FRAME, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
     bodies = [
         _bodies(head, _imu_numbers(rows, held[:, 0], held[:, 1] & attitude_in_imu)),
         _bodies(head, np.roll(rows[:, ATTITUDE], -1, axis=1)),
@@ -59,7 +59,7 @@ def sample_records(
 def inertia_bytes(
     stamp: int,
     elements: Array,
-    frame: str = FRAME,
+    frame: str = BODY_FRAME,
     mass: float = 0.0,
     centre: Vector = (0.0, 0.0, 0.0),
 ) -> bytes:

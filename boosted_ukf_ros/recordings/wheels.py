@@ -54,15 +54,13 @@ class Wheels:
         return np.asarray(axes * self._inertias[:, None])
 
     def select(self, joints: Sequence[str], count: int) -> tuple[list[int], Array]:
-        """Which of a message's `count` velocities are wheels, and the gains of those."""
+        """Which of a message's `count` velocities are wheels, and the gains of those.
+
+        If the joints have names, every wheel must be among them.
+        """
         if set(MOMENTUM_JOINTS) <= set(joints):
             chosen, gains = [joints.index(name) for name in MOMENTUM_JOINTS], np.eye(3)
         elif self.names and joints:
-            if missing := [name for name in self.names if name not in joints]:
-                raise InputError(
-                    f"wheels.names has {', '.join(missing)}, "
-                    f"but the joints are {', '.join(joints):.200}"
-                )
             chosen, gains = [joints.index(name) for name in self.names], self.gains(len(self.names))
         else:
             chosen, gains = list(range(count)), self.gains(count or len(self._axes))

@@ -17,15 +17,16 @@ from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_msgs.msg import Float64MultiArray  # noqa: E402
 
 from boosted_ukf_ros.nodes.intake import INPUT_TYPES  # noqa: E402
-from boosted_ukf_ros.nodes.outputs import LATCHED  # noqa: E402
 from boosted_ukf_ros.nodes.processes import (  # noqa: E402
     Child,
     assignments,
     node_command,
     private_network,
 )
+from boosted_ukf_ros.nodes.qos import LATCHED  # noqa: E402
 from boosted_ukf_ros.recordings.messages import TOPICS  # noqa: E402
 from boosted_ukf_ros.recordings.serialising import sample_records  # noqa: E402
+from boosted_ukf_ros.samples import SIGNALS, present  # noqa: E402
 
 TIMEOUT = 300  # long enough to compile the filter on a busy machine
 NOISE = {
@@ -34,6 +35,9 @@ NOISE = {
     "attitude.sigma": 0.01,
     "disturbance.density": 0,
 }
+
+HELD = {"input.horizon": 600}
+"""Holds every sample until the exit, so that no delay of a message can change the result."""
 
 SMALL_TRAINING = {"candidates": 400, "lrw.epochs": 20, "wfm.epochs": 150, "wfm.samples": 1024}
 
@@ -60,13 +64,14 @@ class Probe(contextlib.ExitStack):
         self.executor.add_node(self.node)
         self.callback(self.executor.shutdown)
         self.children = []
-        self.status = None
+        self.status, self.parts, self.reports = None, [], 0
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
         self.outputs = self.listen(Float64MultiArray, "inertia/covariance", LATCHED)
 
     def _on_diagnostics(self, message):
         if message.status[0].name == f"{self.namespace}/estimator":
-            self.status = message.status[0]
+            self.status, *self.parts = message.status
+            self.reports += 1
 
     @property
     def figures(self):
@@ -126,6 +131,18 @@ class Probe(contextlib.ExitStack):
     def idle(self, seconds):
         until = time.monotonic() + seconds
         self.wait(lambda: time.monotonic() > until)
+
+    def wait_for_reports(self, count):
+        """Wait for more diagnostics, however long the node takes over them."""
+        until = self.reports + count
+        self.wait(lambda: self.reports >= until)
+
+    def received(self, signal):
+        return int(self.figures.get(f"{signal}.received", 0))
+
+    def wait_until_received(self, rows):
+        counts = {signal: present(rows, part).sum() for signal, part in SIGNALS.items()}
+        self.wait(lambda: all(self.received(signal) >= count for signal, count in counts.items()))
 
     def finish(self, child):
         self.wait(lambda: not child.running)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from nodes.harness import LATCHED, NOISE, Probe
+from nodes.harness import HELD, LATCHED, NOISE, Probe
 
 # isort: split
 from geometry_msgs.msg import InertiaStamped, Vector3Stamped
@@ -19,6 +19,7 @@ from sensor_msgs.msg import Imu
 from boosted_ukf_ros.nodes.outputs import time_message
 from boosted_ukf_ros.nodes.processes import assignments
 from boosted_ukf_ros.physics.inertia import DIAGONAL, ELEMENT_NAMES, to_elements
+from boosted_ukf_ros.recordings.serialising import sample_records
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, TIME, TORQUE, present
 from boosted_ukf_ros.simulation.scenario import Scenario
 
@@ -36,27 +37,29 @@ def end_of(rows):
 
 
 def test_the_live_node_a_bag_and_a_csv_agree(probe, tmp_path):
-    flight = {"duration": 40, "seed": 3}
+    flight, given = {"duration": 39, "seed": 3}, {**NOISE, **HELD}
     rows = Scenario(flight).rows()
     motion = probe.listen(Imu, "imu/filtered")
     simulator = probe.start("simulator", {**flight, "speedup": 1000})
     body = {"body.mass": 250, "body.centre_of_mass": [0, 0, 0.5], "frame_id": "hull"}
-    estimator = probe.start_estimator({**NOISE, **body, "use_sim_time": True})
+    estimator = probe.start_estimator({**given, **body, "use_sim_time": True})
     assert probe.finish(simulator) == 0
-    probe.wait(lambda: "silent" in probe.words)
-    assert probe.t == pytest.approx(end_of(rows))
-    assert int(probe.figures["gyro.received"]) == present(rows, GYRO).sum()
-    assert probe.figures["scale_observed"] == "true"
+    probe.wait_until_received(rows)
+    assert not probe.node.count_subscribers(f"{probe.namespace}/truth/inertia")
+    late = probe.listen(InertiaStamped, "inertia", LATCHED)
+    probe.wait(lambda: late)
+    assert estimator.stop() == 0
+    probe.reach(end_of(rows))
+    probe.wait(lambda: motion and late[-1].inertia.ixx == probe.elements[0])
+    assert probe.received("gyro") == present(rows, GYRO).sum()
 
     for recording in (tmp_path / "bag", tmp_path / "run.csv"):
         command("simulate", recording, *assignments(flight))
-        offline = json.loads(command("estimate", recording, "--json", *assignments(NOISE)))
+        offline = json.loads(command("estimate", recording, "--json", *assignments(given)))
         assert probe.elements == pytest.approx(to_elements(np.array(offline["inertia"])), abs=1e-9)
         assert probe.covariance == pytest.approx(np.array(offline["covariance"]), rel=1e-6)
 
-    late = probe.listen(InertiaStamped, "inertia", LATCHED)
-    probe.wait(lambda: late)
-    inertia = late[0].inertia
+    inertia = late[-1].inertia
     assert [getattr(inertia, name) for name in ELEMENT_NAMES] == probe.elements.tolist()
     assert (inertia.m, inertia.com.z, late[0].header.frame_id) == (250, 0.5, "hull")
     assert probe.outputs[-1].layout.data_offset == 8
@@ -68,12 +71,6 @@ def test_the_live_node_a_bag_and_a_csv_agree(probe, tmp_path):
     assert [rate.x, rate.y, rate.z] == pytest.approx(measured_rate, abs=0.02)
     assert abs(measured_turn @ [turn.w, turn.x, turn.y, turn.z]) > 0.999
     assert 0 < motion[-1].angular_velocity_covariance[0] < 0.005**2
-    assert not probe.node.count_subscribers(f"{probe.namespace}/truth/inertia")
-
-    example = probe.run([sys.executable, EXAMPLE, "--ros-args", "-r", f"__ns:={probe.namespace}"])
-    accepted = "accepted {:.2f} {:.2f} {:.2f}".format(*probe.elements[DIAGONAL])
-    probe.wait(lambda: accepted in example.output)
-    assert estimator.stop() == 0
 
 
 def test_two_estimators_keep_to_their_namespaces(probe):
@@ -90,37 +87,49 @@ def test_two_estimators_keep_to_their_namespaces(probe):
             each.reach(59)
             assert each.elements == pytest.approx(Scenario(flight).truth(0), abs=1.5)
 
+    example = probe.run([sys.executable, EXAMPLE, "--ros-args", "-r", f"__ns:={probe.namespace}"])
+    probe.wait(
+        lambda: "accepted {:.2f} {:.2f} {:.2f}".format(*probe.elements[DIAGONAL]) in example.output
+    )
+
 
 def test_best_effort_and_reliable_publishers_are_each_heard_once(probe):
-    rows = Scenario({"duration": 4}).rows()
+    rows = Scenario({"duration": 2}).rows()
     probe.start_estimator(NOISE)
     best_effort = probe.publishers(QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT))
-    probe.send(best_effort, rows[rows[:, TIME] < 2])
-    probe.wait(lambda: int(probe.figures["gyro.received"]) > 150)
-    probe.idle(0.7)
-    before = int(probe.figures["gyro.received"])
+    unsure = sample_records(Scenario({"duration": 1000, "rate": 1}).rows())
+    while not probe.received("gyro"):  # any of them may be lost
+        best_effort["imu/data"].publish(next(each for each in unsure if each[0] == "imu/data")[2])
+        probe.wait_for_reports(1)
+    probe.wait_for_reports(4)
+    before = probe.received("gyro")
 
     reliable = probe.publishers()
     probe.wait(lambda: reliable["imu/data"].get_subscription_count() == 2)
-    rest = rows[rows[:, TIME] >= 2]
-    probe.send(reliable, rest)
-    probe.reach(end_of(rows) - 0.5)
-    probe.idle(0.7)
-    assert int(probe.figures["gyro.received"]) == before + present(rest, GYRO).sum()
+    probe.send(reliable, rows, 2000 * 10**9)
+    probe.wait(lambda: probe.received("gyro") >= before + present(rows, GYRO).sum())
+    probe.wait_for_reports(2)
+    assert probe.received("gyro") == before + present(rows, GYRO).sum()
     assert probe.figures["gyro.repeated"] == "0"
 
 
 def test_a_silent_topic_is_named_with_the_likely_cause(probe):
     probe.node.create_publisher(Imu, "imu/data_raw", 1)
     probe.node.create_publisher(Vector3Stamped, "thrust", 1)
-    estimator = probe.start_estimator({"use_sim_time": True}, "-r", "torque:=thrust")
+    estimator = probe.start_estimator(
+        {"use_sim_time": True, "hardware_id": "sat-7"}, "-r", "torque:=thrust"
+    )
     assert f"Waiting for {probe.namespace}/imu/data" in probe.words
     probe.wait(lambda: f"No message has come on {probe.namespace}/imu/data" in probe.words)
     assert probe.status.level == probe.status.WARN
-    assert f"{probe.namespace}/imu/data_raw" in probe.words
-    assert "/thrust: it is published as geometry_msgs/msg/Vector3Stamped" in probe.words
-    probe.idle(0.7)
-    assert estimator.output.count(f"No message has come on {probe.namespace}/imu/data") == 1
+    probe.wait(lambda: f"{probe.namespace}/imu/data_raw" in probe.words)
+    probe.wait(lambda: "/thrust: it is published as geometry_msgs/msg/Vector3St" in probe.words)
+    assert "Set torque.field" in probe.words
+    parts = {each.name.partition(": ")[2]: each for each in probe.parts}
+    assert "/thrust" in parts["torque"].message and parts["torque"].level == probe.status.WARN
+    assert (parts["attitude"].level, parts["attitude"].hardware_id) == (probe.status.OK, "sat-7")
+    probe.wait_for_reports(2)
+    assert estimator.output.count(f"published on {probe.namespace}/imu/data_raw") == 1
 
 
 def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(probe):
@@ -130,17 +139,19 @@ def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(
     assert "The scale is not observed" in probe.words
     logged = [line for line in estimator.output.splitlines() if "[WARN]" in line]
     assert [line for line in logged if "imu/data" not in line] == []  # its silence is a fault
-    probe.wait(lambda: "The scale is not observed" in estimator.output, timeout=30)
+    probe.wait(lambda: "The scale is not observed" in estimator.output)
 
 
 def test_zero_stamps_give_way_to_the_time_of_receipt(probe):
     estimator = probe.start_estimator({**NOISE, "inertia.initial": [100, 80, 70]})
     imu = probe.publishers()["imu/data"]
+    began = time.time()
     for _ in range(100):
         imu.publish(Imu())
         time.sleep(0.01)
     probe.wait(lambda: probe.figures["gyro.received"] == "100")
-    assert 20 < float(probe.figures["gyro.rate"]) < 110
+    probe.wait(lambda: probe.t > 0)
+    assert began < probe.t < time.time()
     assert estimator.output.count("stamps are zero") == 1
 
 
@@ -174,7 +185,7 @@ def test_a_paused_and_then_looped_clock_changes_nothing(probe):
 
     play()
     probe.wait(lambda: int(probe.figures["gyro.received"]) == 2 * present(rows, GYRO).sum())
-    probe.idle(1)
-    assert "time_jump" in probe.figures["events"]
+    probe.wait(lambda: "time_jump" in probe.figures["events"])
+    probe.wait_for_reports(2)
     assert (probe.sigma > 0.95 * sigma).all()
     assert all(np.isfinite(each.data).all() for each in probe.outputs)

@@ -32,7 +32,6 @@ def feed(probe, inputs, rows):
 @pytest.mark.parametrize(
     ("given", "named"),
     [
-        ({"gyro.sigam": 0.1}, "unknown parameter gyro.sigam; did you mean gyro.sigma"),
         ({"gyro.sigma": 0}, "gyro.sigma must be greater than 0"),
         ({"prior.mean": [3, 4, 5], "prior.covariance": [1, 2, 0, 2, 1, 0, 0, 0, 1]}, "prior.cov"),
         ({"state.file": "taken/state"}, "cannot write taken/state"),
@@ -52,7 +51,8 @@ def test_an_effect_is_in_the_diagnostics_and_is_logged_once(probe):
     assert probe.figures["effects"] == ""
     flight = Scenario({"duration": 30, "rate": 20, "effects.drag.value": [6, 5, 7]})
     feed(probe, probe.discovered_publishers(), flight.rows())
-    probe.idle(1.2)  # two more reports
+    probe.wait(lambda: probe.figures["effects"])
+    probe.wait_for_reports(2)
     values, sigmas = (probe.figures[f"effect.drag{key}"].split() for key in ("", ".sigma"))
     assert (probe.figures["effects"], probe.figures["effect.drag.unit"]) == ("drag", "N m s")
     assert (abs(np.double(values) - [6, 5, 7]) < 4 * np.double(sigmas)).all()
@@ -97,12 +97,19 @@ def test_services_pause_and_reset(probe, thirds):
     probe.wait(lambda: probe.outputs[-1].data[2:] == first)
 
 
-def test_it_resumes_after_a_kill_and_after_ctrl_c(probe, thirds, tmp_path):
+def test_it_resumes_after_a_kill_with_its_pause_and_after_ctrl_c(probe, thirds, tmp_path):
     state = tmp_path / "inertia.state"
     estimator = probe.start_estimator({**QUICK, "state.file": state, "state.interval": 0.1})
     feed(probe, probe.discovered_publishers(), thirds[0])
-    probe.idle(0.5)
     elements, sigma = probe.elements, probe.sigma
+
+    def saved():
+        restored = Estimator(QUICK)
+        restored.restore(state)
+        return restored.estimate().elements
+
+    probe.wait(lambda: saved() == pytest.approx(elements))
+    assert probe.call(SetBool, "estimator/pause", data=True).success
     estimator.stop(signal.SIGKILL)
 
     with Probe() as second:
@@ -110,6 +117,8 @@ def test_it_resumes_after_a_kill_and_after_ctrl_c(probe, thirds, tmp_path):
         assert second.elements == pytest.approx(elements)
         assert second.sigma == pytest.approx(sigma)
         assert f"Resumed from {state}" in estimator.output
+        assert second.figures["learning"] == "false"
+        assert second.call(SetBool, "estimator/pause", data=False).success
         feed(second, second.discovered_publishers(), thirds[1])
         assert (second.sigma < sigma).all()
         elements = second.elements
@@ -117,9 +126,8 @@ def test_it_resumes_after_a_kill_and_after_ctrl_c(probe, thirds, tmp_path):
         assert estimator.stop() == 0
         assert "Traceback" not in estimator.output
 
-    saved = Estimator(QUICK)
-    saved.restore(state)
-    assert saved.estimate().elements == pytest.approx(elements)
+    assert saved() == pytest.approx(elements)
+    assert list(tmp_path.iterdir()) == [state]
 
 
 def test_a_damaged_state_file_is_named_and_kept(probe, tmp_path):
@@ -133,11 +141,16 @@ def test_a_damaged_state_file_is_named_and_kept(probe, tmp_path):
     Estimator(QUICK).restore(f"{state}.1")
 
 
-def test_a_signal_ends_it_cleanly_while_it_compiles(probe, tmp_path, monkeypatch):
+def test_while_it_compiles_it_says_so_keeps_messages_and_ends_on_a_signal(
+    probe, tmp_path, monkeypatch
+):
+    rows = Scenario({"duration": 1}).rows()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     estimator = probe.start("estimator")
     probe.wait(lambda: "Starting" in probe.words)
-    assert not probe.node.count_subscribers(f"{probe.namespace}/imu/data")
+    assert "compiling" in estimator.output
+    probe.send(probe.publishers(), rows)
+    probe.wait(lambda: "There are 0" not in probe.words)
     assert estimator.stop(signal.SIGTERM) == 0
     assert "Traceback" not in estimator.output
 

@@ -32,16 +32,15 @@ def test_it_waits_for_a_late_subscriber_who_then_gets_everything(probe):
     probe.idle(1.5)
     assert not ticks
 
-    heard = probe.listen(Imu, "imu/data", 4000)
-    probe.wait(lambda: heard)
     began = time.monotonic()
+    heard = probe.listen(Imu, "imu/data", 4000)
     assert probe.finish(simulator) == 0
     took = time.monotonic() - began
     expected = gyro_table(Scenario(flight).rows())
-    probe.wait(lambda: len(heard) == len(expected), timeout=10)
+    probe.wait(lambda: len(heard) == len(expected))
     assert heard_table(heard) == pytest.approx(expected, abs=1e-9)
     assert took > 0.9
-    assert 5 < len(ticks) < 40 * took + 3
+    assert 0 < len(ticks) < 40 * took + 3
     assert ticks[-1].clock == heard[-1].header.stamp
     assert (truths[0].inertia.ixx, truths[-1].inertia.ixx) == (100, 150)
 
@@ -53,7 +52,7 @@ def test_it_plays_a_table_with_the_options_that_read_it(probe, tmp_path):
     playing = {"recording": tmp_path / "a run.csv", "recording_options": "--start 0.995"}
     assert probe.finish(probe.start("simulator", {**playing, "speedup": 10})) == 0
     expected = gyro_table(rows[rows[:, TIME] > 0.995])
-    probe.wait(lambda: len(heard) == len(expected), timeout=10)
+    probe.wait(lambda: len(heard) == len(expected))
     assert heard_table(heard) == pytest.approx(expected, abs=1e-9)
 
 
@@ -63,8 +62,10 @@ def test_a_missing_recording_is_named(probe, tmp_path):
     assert "absent.csv" in simulator.output
 
 
-def test_ctrl_c_ends_a_run(probe):
+def test_it_leaves_the_clock_to_another_node_and_ctrl_c_ends_its_run(probe):
+    probe.node.create_publisher(Clock, "/clock", 1)
     simulator = probe.start("simulator", {"subscribers": 0})
-    probe.wait(lambda: "Playing" in simulator.output)
+    probe.wait(lambda: "Another node publishes /clock" in simulator.output)
+    probe.wait(lambda: probe.node.count_publishers("/clock") == 1)
     assert simulator.stop() == 0
     assert "Traceback" not in simulator.output

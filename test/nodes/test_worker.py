@@ -8,10 +8,13 @@ from flights import scenario
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
+from boosted_ukf_ros.nodes.backlog import Backlog
 from boosted_ukf_ros.nodes.cadence import Cadence
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS
+from boosted_ukf_ros.nodes.session import Session
 from boosted_ukf_ros.nodes.worker import Worker
 from boosted_ukf_ros.parameters.definition import resolve
+from boosted_ukf_ros.recordings.messages.definitions import Definitions
 
 PATIENCE = 60  # s; only a failure waits this long
 
@@ -32,11 +35,12 @@ class Fitting(Estimator):
 def test_the_latest_snapshot_is_published_while_the_estimator_is_busy():
     values = resolve((*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS), {"publish.rate": 100})
     estimator, outputs = Fitting(), queue.SimpleQueue()
-    worker = Worker(estimator, values, outputs.put)
+    session, backlog = Session(lambda _: estimator, values, Definitions()), Backlog(100)
+    worker = Worker(session, backlog, values, outputs.put)
     with ThreadPoolExecutor(1) as pool:
         working = pool.submit(worker.run)
         try:
-            worker.backlog.drop()
+            backlog.drop()
             assert estimator.busy.wait(PATIENCE)
             for _ in range(outputs.qsize() + 1):
                 outputs.get(timeout=PATIENCE)

@@ -5,7 +5,7 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 
 from boosted_ukf_ros.errors import InputError
-from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS, MessageDecoder
+from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS, Channel, MessageDecoder
 from boosted_ukf_ros.recordings.serialising import sample_records
 from boosted_ukf_ros.samples import (
     ACCELEROMETER,
@@ -36,7 +36,7 @@ def message(signal, *fields, stamp=NOW, receipt=NOW, frame="body", little_endian
     data = STORE.serialize_cdr(
         STORE.types[kind](header, *fields), kind, little_endian=little_endian
     )
-    return signal, receipt, bytes(data)
+    return Channel.of(signal), receipt, bytes(data)
 
 
 def imu(rate=(1, 2, 3), variance=0, xyzw=(0.1, 0.2, 0.3, 0.9), turn_variance=0, **options):
@@ -63,7 +63,7 @@ def test_every_type_is_decoded_whatever_its_frame_s_length(little_endian):
         batch += [imu(variance=0.5, **options), wrench(**options)]
         batch += [message("attitude", geometry("Quaternion", 1, 2, 3, 4), **options)]
         batch += [joints(["a", "b"], [2, 1], **options)]
-    decoder = MessageDecoder(WHEELS)
+    decoder = MessageDecoder({**WHEELS, "frames.follow": False})
     rows = decoder.decode(batch)
     assert (rows[0::4, GYRO] == [1, 2, 3]).all() and (rows[0::4, GYRO_VARIANCE] == 0.5).all()
     assert (rows[1::4, TORQUE] == [4, 5, 6]).all() and (rows[2::4, ATTITUDE] == [4, 1, 2, 3]).all()
@@ -110,14 +110,14 @@ def test_wheels_are_matched_by_name_in_any_order():
         ({}, joints(["a"], [1]), "wheels.axes and wheels.inertias"),
         (WHEELS, joints(["a", "c"], [1, 2]), "wheels.names has b"),
         (WHEELS, joints(["a", "b"], []), "no velocity"),
-        ({}, ("gyro", NOW, imu()[2][:100]), "not a valid sensor_msgs/msg/Imu"),
-        ({}, ("wheels", NOW, b"\0\1\0\0" + b"\xff" * 40), "not a valid"),
-        ({}, ("torque", NOW, b""), "not a valid"),
+        ({}, (Channel.of("gyro"), NOW, imu()[2][:100]), "not a valid sensor_msgs/msg/Imu"),
+        ({}, (Channel.of("wheels"), NOW, b"\0\1\0\0" + b"\xff" * 40), "not a valid"),
+        ({}, (Channel.of("torque"), NOW, b""), "not a valid"),
     ],
 )
 def test_an_unusable_message_is_skipped_and_explained_once(parameters, bad, cause):
     decoder = MessageDecoder(parameters)
-    assert len(decoder.decode([bad, imu(), bad])) == 1
+    assert len(decoder.decode([bad, imu(), *[bad] * 60])) == 1
     assert len(decoder.warnings) == 1 and cause in decoder.warnings[0]
 
 
@@ -129,10 +129,9 @@ def test_wheel_parameters_must_agree(axes):
 
 @pytest.mark.parametrize("in_imu", [False, True])
 def test_serialised_rows_are_what_rosbags_would_write(make_rows, samples, in_imu):
-    rows, signals = make_rows(12), {topic: signal for signal, topic in TOPICS.items()}
+    rows, signals = make_rows(12), {topic: Channel.of(signal) for signal, topic in TOPICS.items()}
     batch = [(signals[t], ns, data) for t, ns, data in sample_records(rows, NOW, in_imu)]
-    for signal, _, data in batch:
-        kind = MESSAGE_TYPES[signal]
+    for (kind, _), _, data in batch:
         assert bytes(STORE.serialize_cdr(STORE.deserialize_cdr(data, kind), kind)) == data
     assert samples(MessageDecoder({"attitude.from_imu": in_imu}).decode(batch)) == samples(rows)
 
@@ -145,7 +144,7 @@ def test_the_accelerometer_and_the_force_are_decoded_unless_ignored():
 
 
 def test_the_accelerometer_and_the_force_are_serialised(make_rows):
-    rows, signals = make_rows(3), {topic: signal for signal, topic in TOPICS.items()}
+    rows, signals = make_rows(3), {topic: Channel.of(signal) for signal, topic in TOPICS.items()}
     rows[0, ACCELEROMETER], rows[1, ACCELEROMETER], rows[0, FORCE] = [1, 2, 3], 0, [4, 5, 6]
     found = MessageDecoder({}).decode([(signals[t], *rest) for t, *rest in sample_records(rows)])
     felt, forces = (

@@ -1,21 +1,27 @@
 """A bag as a source of rows: its topics are found by type, and its messages streamed."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...errors import InputError
-from ...physics.inertia import is_physical
-from ...samples import Array
-from .. import wire
+from ...physics.inertia import ELEMENT_NAMES, is_physical
+from ...samples import SIGNALS, Array
 from ..batches import Batch
-from ..messages import LABELS, MESSAGE_TYPES, MessageDecoder
+from ..messages import Channel, MessageDecoder, types
+from ..messages.definitions import Definitions
+from ..messages.description import Description
+from ..messages.stamps import read_stamps
+from ..messages.wire import Layout, alone
 from ..source import ReadOptions, add_once
+from .choice import Choice, Key
 from .storage import Labels, Storage, storage_files
+
+_ELEMENTS = ",".join(f"inertia.{name}" for name in ELEMENT_NAMES)
+_STANDARD = {kind for each in types.TYPES.values() for kind in each}
 
 
 class Bag:
@@ -30,65 +36,132 @@ class Bag:
         options: ReadOptions,
     ) -> None:
         self.warnings: list[str] = []
-        self.unread: list[str] = []
         self.fraction = 0.0
-        self.imu_position: Array | None = None
-        """Where tf puts the IMU in the body frame, if it does."""
-        self._path, self._parameters, self._ignore = path, parameters, options.ignore
+        self._path, self._parameters = path, parameters
         self._storages: list[Storage] = []
-        self._counts: Counter[tuple[str, str]] = Counter()
+        self._counts: Counter[Key] = Counter()
         for file in storage_files(path, self.warnings):
             if self._storages:
                 self._storages[-1].close()
             self._storages.append(Storage(file, self.warnings))
             self._counts += self._storages[-1].counts
-        self._ros1 = self._storages[0].kind == "ros1"
         if not self._counts:
+            limits = [each for each in self.warnings if "limit" in each]
             reason = "it is empty, damaged or not a bag" if self.warnings else "it is empty"
-            raise InputError(f"no message can be read from {path}: {reason}")
+            raise InputError(f"no message can be read from {path}: {' '.join(limits) or reason}")
+        self._definitions = Definitions(ros1=self._storages[0].kind == "ros1")
 
         self.signals: dict[str, str] = {}
-        for signal in signals:
-            if signal == "attitude" and parameters.get("attitude.from_imu"):
-                continue
-            if topic := self._choose(signal, options.topics.get(signal), signal in required):
-                self.signals[signal] = topic
-        if not self.signals:
-            kinds = " or ".join(MESSAGE_TYPES[signal] for signal in signals)
-            raise InputError(f"{path} has no topic of type {kinds}. It has {self._listing()}")
-        self._labels = {
-            (topic, MESSAGE_TYPES[name]): LABELS[name] for name, topic in self.signals.items()
-        }
+        self.unread: list[str] = []
+        self._channels = self._choose(signals, required, options.topics)
+        self._labels = {key: label for label, key in enumerate(self._channels)}
+        self._ignore = {*options.ignore, *(each for each in SIGNALS if each not in self.signals)}
+        if parameters.get("attitude.from_imu") and "gyro" in self.signals:
+            self._ignore.discard("attitude")
+        self._description = self._describe()
+        self.imu_position: Array | None = None
+        """Where tf or the URDF puts the accelerometer, unless `imu.position` does."""
+        self.guess = self._description.guess()
+        """The URDF's inertia, unless the parameters give a guess or a prior."""
         self.first_ns = self._first_stamp()
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows in the order of recording."""
-        decoder = MessageDecoder(self._parameters, origin_ns, self._ros1, self._ignore)
+        decoder, channels = self._decoder(origin_ns), list(self._channels.values())
         done, total = 0, sum(self._counts[key] for key in self._labels)
-        for batch in self._batches(self._labels):
-            rows = decoder.decode_batch(batch)
-            done += len(batch.labels)
-            self.fraction = min(done / total, 1.0)
+        try:
+            for batch in self._batches(self._labels):
+                done += len(batch.labels)
+                self.fraction = min(done / total, 1.0)
+                yield decoder.decode_batch(batch, channels)
+        finally:
             add_once(self.warnings, *decoder.warnings)
-            yield rows
 
     def truth(self, until_ns: float) -> Array | None:
         """The last message up to a time on the simulator's truth topic, if there is just one."""
-        keys = [
-            (topic, kind)
-            for topic, kind in self._counts
-            if kind == wire.INERTIA_TYPE and f"/{topic}".endswith(f"/{wire.TRUTH_TOPIC}")
-        ]
-        batches = self._batches({keys[0]: 0}) if len(keys) == 1 else iter(())
+        keys = self._named(types.TRUTH_TOPIC, types.INERTIA_TYPE)
         elements = None
-        for data in (payload for batch in batches for payload in batch.payloads()):
+        for data in self._payloads(keys[0]) if len(keys) == 1 else ():
             with suppress(ValueError):
-                layout = wire.stamped_layout(data, 10, self._ros1)
-                message = np.frombuffer(data, np.uint8)[None]
-                inertia = layout.numbers(message)[0, 4:]  # after the mass and its centre
-                if layout.stamps(message)[0] <= until_ns and is_physical(inertia):
+                layout = Layout(data, types.INERTIA_TYPE, self._definitions)
+                inertia = layout.read(alone(data), _ELEMENTS)[0]
+                stamp = read_stamps(layout, alone(data), "", measured=False)[0]
+                if stamp <= until_ns and is_physical(inertia):
                     elements = inertia
         return elements
+
+    def _choose(
+        self, signals: Sequence[str], required: Sequence[str], asked: Mapping[str, str]
+    ) -> dict[Key, Channel]:
+        choice = Choice(str(self._path), self._counts, self._parameters, self._has_field)
+        if self._parameters.get("attitude.from_imu"):
+            signals = [signal for signal in signals if signal != "attitude"]
+        fields: dict[Key, list[tuple[str, str]]] = {}
+        for signal in signals:
+            keys, field = choice.choose(signal, asked.get(signal), signal in required, signals)
+            for key in keys:
+                fields.setdefault(key, []).append((signal, field))
+            if keys:
+                self.signals[signal] = ", ".join(key[0] + f":{field}" * bool(field) for key in keys)
+        if not fields:
+            kinds = " or ".join(types.MESSAGE_TYPES[signal] for signal in signals)
+            raise InputError(
+                f"{self._path} has no topic of type {kinds}, or of another that is known. Name "
+                f"fields as in --gyro-topic TOPIC:FIELD. It has {choice.listing()}"
+            )
+        for signal in signals:
+            if signal not in self.signals:
+                self.unread += [key[0] for key in choice.candidates(signal) if key not in fields]
+        for _, kind in fields:
+            self._define(kind)
+        return {key: Channel(key[1], tuple(pairs)) for key, pairs in fields.items()}
+
+    def _define(self, kind: str) -> None:
+        """Take the definition of a type from the bag, unless every ROS has the same."""
+        texts = (storage.definitions.get(kind) for storage in self._storages)
+        if kind not in _STANDARD and (text := next(filter(None, texts), None)):
+            self._definitions.add_text(kind, text)
+            return
+        try:
+            self._definitions.members(kind)
+        except InputError:
+            try:
+                self._definitions.add_class(kind)
+            except InputError as error:
+                raise InputError(
+                    f"{self._path} holds no definition of {kind}, as is usual before ROS 2 Iron; "
+                    "source the workspace that has this type"
+                ) from error
+
+    def _has_field(self, kind: str, field: str) -> bool:
+        with suppress(InputError):
+            self._define(kind)
+            names = [member.name for member in self._definitions.members(kind)]
+            return re.split(r"[.,@\[]", field.lstrip("-"))[0] in names
+        return False
+
+    def _describe(self) -> Description:
+        """Read /tf_static and robot_description, wherever in the bag they were recorded."""
+        description = Description(self._parameters, self._definitions)
+        topic = "/" + next(iter(self._channels))[0].lstrip("/")
+        for name, kind in (
+            (types.TRANSFORMS_TOPIC, types.TRANSFORMS_TYPE),
+            (types.DESCRIPTION_TOPIC, types.TEXT_TYPE),
+        ):
+            keys = sorted(self._named(name, kind), key=lambda key: len(key[0]))
+            if len(keys) > 1:  # of several robots, the one in whose namespace the inputs are
+                spaces = {key: "/" + key[0].removesuffix(name).lstrip("/") for key in keys}
+                keys = [key for key in keys if topic.startswith(spaces[key])]
+            for data in (data for key in keys for data in dict.fromkeys(self._payloads(key))):
+                description.add(kind, data)
+        return description
+
+    def _named(self, name: str, kind: str) -> list[Key]:
+        """The topics of this name, in any namespace."""
+        return [key for key in self._counts if key[1] == kind and f"/{key[0]}".endswith(f"/{name}")]
+
+    def _payloads(self, key: Key) -> Iterator[bytes]:
+        return (data for batch in self._batches({key: 0}) for data in batch.payloads())
 
     def _batches(self, labels: Labels) -> Iterator[Batch]:
         for storage in self._storages:
@@ -96,31 +169,18 @@ class Bag:
             if len(self._storages) > 1:
                 storage.close()
 
-    def _choose(self, signal: str, asked: str | None, required: bool) -> str | None:
-        kind = MESSAGE_TYPES[signal]
-        fitting = sorted(topic for topic, each in self._counts if each == kind)
-        if asked is not None:
-            fitting = [topic for topic in fitting if topic.strip("/") == asked.strip("/")]
-        if len(fitting) > 1:
-            raise InputError(
-                f"{self._path} has several topics of type {kind}: {', '.join(fitting):.1000}. "
-                f"Choose one with --{signal}-topic, or none with --ignore {signal}"
-            )
-        if not fitting and (required or asked is not None):
-            named = f" {asked}" if asked else ""
-            raise InputError(
-                f"{self._path} has no topic{named} of type {kind}. It has {self._listing()}"
-            )
-        return fitting[0] if fitting else None
-
-    def _listing(self) -> str:
-        return ", ".join(f"{topic} ({kind})" for topic, kind in sorted(self._counts))[:2000]
+    def _decoder(self, origin_ns: int | None) -> MessageDecoder:
+        return MessageDecoder(
+            self._parameters, origin_ns, self._definitions, self._description, self._ignore
+        )
 
     def _first_stamp(self) -> int:
-        decoder = MessageDecoder(self._parameters, ros1=self._ros1)
+        """Read the opening messages, which also show the frame of the accelerometer."""
+        decoder, channels = self._decoder(None), list(self._channels.values())
         for batch in self._batches(self._labels):
-            decoder.decode_batch(batch)
+            decoder.decode_batch(batch, channels)
             if decoder.origin_ns is not None:
+                self.imu_position = decoder.mountings.imu_position
                 return decoder.origin_ns
         reasons = " ".join([*self.warnings, *decoder.warnings])
         raise InputError(f"{self._path} holds no usable sample. {reasons}".strip())

@@ -13,19 +13,25 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..batches import Batch, Integers, gather
-from .compression import expand
+from .compression import check_size, expand
 
-_MAX_OVERLAP_NS = 10_000_000
+MAX_OVERLAP_NS = 10_000_000
 _RECORD_HEAD = 9  # an opcode and a length
 _MESSAGE_HEAD = 22  # a channel, a sequence number and two times
 
 
+def fully_indexed(reader: Any) -> bool:
+    """Whether the indexes and the statistics list every message. MCAP makes both optional."""
+    indexed = sum(sum(chunk.channel_count.values()) for chunk in reader.chunks)
+    counted = sum(connection.msgcount for connection in reader.connections)
+    return bool(0 < indexed == counted == reader.metadata.message_count)
+
+
 def chunks_in_sequence(reader: Any) -> bool:
-    """Whether the chunks are indexed and follow each other in time, as a recorder's do."""
+    """Whether the chunks follow each other in time, as a recorder's do."""
     chunks = [chunk for chunk in reader.chunks if chunk.message_index_offsets]
-    indexed = sum(sum(chunk.channel_count.values()) for chunk in chunks)
-    return indexed == reader.metadata.message_count and all(
-        one.message_end_time <= following.message_start_time + _MAX_OVERLAP_NS
+    return all(
+        one.message_end_time <= following.message_start_time + MAX_OVERLAP_NS
         for one, following in pairwise(chunks)
     )
 
@@ -60,6 +66,7 @@ def _index(file: BinaryIO, offset: int) -> Integers:
 def _records(file: BinaryIO, chunk: Any) -> bytes:
     file.seek(chunk.chunk_start_offset + _RECORD_HEAD)
     _, _, size, checksum, name_length = struct.unpack("<QQQII", file.read(32))
+    check_size(max(chunk.uncompressed_size, chunk.compressed_size))
     file.seek(name_length + 8, 1)
     records = expand(chunk.compression, file.read(chunk.compressed_size))
     if len(records) != size or (checksum and checksum != zlib.crc32(records)):

@@ -12,20 +12,36 @@ MAX_FILE_RATIO = 1000
 _PIECE = 1 << 16
 
 
+class TooLarge(Exception):
+    """A chunk or a message is sound, but larger than MAX_RECORD_BYTES."""
+
+
+def check_size(size: int) -> None:
+    """Raise TooLarge for a record of this many bytes, if it is."""
+    if size > MAX_RECORD_BYTES:
+        raise TooLarge(f"{MAX_RECORD_BYTES / 2**30:g} GiB")
+
+
 def expand(method: str, data: bytes) -> bytes:
     """Decompress one chunk or message."""
+    plain = _expand(method, data, MAX_RECORD_BYTES + 1)
+    check_size(len(plain))
+    return plain
+
+
+def _expand(method: str, data: bytes, most: int) -> bytes:
     if method in ("", "none"):
         return data
     if method == "bz2":
         from bz2 import BZ2Decompressor
 
-        return BZ2Decompressor().decompress(data, MAX_RECORD_BYTES)
+        return BZ2Decompressor().decompress(data, most)
     if method == "lz4":
         from lz4.frame import LZ4FrameDecompressor
 
-        return _in_pieces(LZ4FrameDecompressor(), data)
+        return _in_pieces(LZ4FrameDecompressor(), data, most)
     if method == "zstd":
-        return bytes(_zstd().ZstdDecompressor().decompress(data, MAX_RECORD_BYTES))
+        return bytes(_zstd().ZstdDecompressor().decompress(data, most))
     raise ValueError(f"unknown compression {method}")
 
 
@@ -46,10 +62,10 @@ def expand_file(source: Path, target: Path) -> bool:
     return True
 
 
-def _in_pieces(decompressor: Any, data: bytes) -> bytes:
+def _in_pieces(decompressor: Any, data: bytes, most: int) -> bytes:
     """lz4 allocates all that it is allowed to return, so ask for a little at a time."""
     plain = bytearray(decompressor.decompress(data, 16 * _PIECE))
-    while not (decompressor.eof or decompressor.needs_input) and len(plain) < MAX_RECORD_BYTES:
+    while not (decompressor.eof or decompressor.needs_input) and len(plain) < most:
         plain += decompressor.decompress(b"", 16 * _PIECE)
     return bytes(plain)
 

@@ -1,11 +1,13 @@
-"""The storage files of a bag, each read on its own: by rosbags if whole, salvaged if not."""
+"""The storage files of a bag, each read on its own: by its index, or else from front to back."""
 
+import heapq
 import re
 import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +16,8 @@ from ...parameters.files import load_yaml
 from ..batches import Batch, pack
 from ..source import add_once
 from . import salvage
-from .chunks import chunks_in_sequence, read_chunks
-from .compression import ZSTD_MAGIC, expand, expand_file
+from .chunks import MAX_OVERLAP_NS, chunks_in_sequence, fully_indexed, read_chunks
+from .compression import ZSTD_MAGIC, TooLarge, check_size, expand, expand_file
 
 Labels = Mapping[tuple[str, str], int]
 """By topic and type, the label that its messages get in a batch."""
@@ -77,24 +79,33 @@ class Storage:
         self.kind = _kind(self._path)
         self.counts: Counter[tuple[str, str]] = Counter()
         """The number of messages by topic and type."""
+        self.definitions: dict[str, str] = {}
+        """The text of each type, where the file has it."""
+        self._in_order = True
         try:
-            self._whole = True
-            for connection in self._open().connections:
-                self.counts[connection.topic, connection.msgtype] += connection.msgcount
+            reader = self._open()
+            self._has_index = self.kind != "mcap" or fully_indexed(reader)
         except Exception:  # rosbags lets through whatever a damaged file provokes
-            self._whole = False
-            self.counts.update((topic, kind) for topic, kind, _, _ in self._salvage())
+            self._has_index = False
+        if self._has_index:
+            for connection in reader.connections:
+                self.counts[connection.topic, connection.msgtype] += connection.msgcount
+                self.definitions[connection.msgtype] = connection.msgdef.data
+        else:
+            self._count_by_scanning()
 
     def batches(self, labels: Labels) -> Iterator[Batch]:
         """Stream the messages of some topics and types, each under its label."""
         if not any(self.counts[key] for key in labels):
             return
         try:
-            for batch in self._indexed(labels) if self._whole else self._found(labels):
+            for batch in self._indexed(labels) if self._has_index else self._found(labels):
                 if batch.buffer.startswith(ZSTD_MAGIC, batch.starts[0]):
                     payloads = [expand("zstd", each) for each in batch.payloads()]
                     batch = pack(batch.labels, batch.receipts, payloads)
                 yield batch
+        except TooLarge as limit:
+            self._warn_too_large(limit)
         except Exception:
             self._warn_damaged()
 
@@ -112,19 +123,36 @@ class Storage:
             with self._path.open("rb") as file:
                 yield from read_chunks(file, reader, by_id)
         else:
+            if self.kind == "mcap":
+                check_size(max(chunk.uncompressed_size for chunk in reader.chunks))
             messages = reader.messages(chosen)
             yield from _in_batches((by_id[link.id], time, data) for link, time, data in messages)
 
+    def _count_by_scanning(self) -> None:
+        """Also see whether the topics were written one after another, as converters may do."""
+        latest: dict[str, int] = {}
+        for topic, kind, time, _ in self._salvage():
+            if topic not in latest:
+                self._in_order &= time >= max(latest.values(), default=time) - MAX_OVERLAP_NS
+            latest[topic] = time
+            self.counts[topic, kind] += 1
+
     def _found(self, labels: Labels) -> Iterator[Batch]:
-        return _in_batches(
-            (labels[topic, kind], time, data)
-            for topic, kind, time, data in self._salvage()
-            if (topic, kind) in labels
-        )
+        def scan(wanted: Labels) -> Iterator[tuple[int, int, bytes]]:
+            for topic, kind, time, data in self._salvage():
+                if (topic, kind) in wanted:
+                    yield wanted[topic, kind], time, data
+
+        if self._in_order:
+            return _in_batches(scan(labels))
+        scans = [scan({key: label}) for key, label in labels.items()]
+        return _in_batches(iter(heapq.merge(*scans, key=itemgetter(1))))
 
     def _salvage(self) -> Iterator[salvage.Found]:
         try:
-            yield from salvage.SCANNERS[self.kind or ""](self._path)
+            yield from salvage.SCANNERS[self.kind or ""](self._path, self.definitions)
+        except TooLarge as limit:
+            self._warn_too_large(limit)
         except Exception:
             self._warn_damaged()
 
@@ -138,6 +166,14 @@ class Storage:
         self._folder = tempfile.TemporaryDirectory()
         weakref.finalize(self, self._folder.cleanup)
         return Path(self._folder.name)
+
+    def _warn_too_large(self, limit: TooLarge) -> None:
+        add_once(
+            self._warnings,
+            f"{self._name} holds a chunk or a message larger than the limit of {limit}; the "
+            "messages before it are read. Write the bag again with smaller chunks, as "
+            "`ros2 bag convert` does.",
+        )
 
     def _warn_damaged(self) -> None:
         add_once(

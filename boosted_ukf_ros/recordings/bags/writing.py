@@ -9,19 +9,19 @@ from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
 
+from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ...errors import InputError
 from ...physics.inertia import as_elements
 from ...samples import Array, Vector
-from ..messages import MESSAGE_TYPES, TOPICS
+from ..messages.types import ARRAY_TYPE, INERTIA_TYPE, MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
 from ..serialising import Record, covariance_bytes, inertia_bytes, sample_records
-from ..wire import INERTIA_TYPE, TRUTH_TOPIC
 
 _MARK = "boosted_ukf_ros_format_version"
-_ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
-_OUTPUT_TYPES = {"inertia": INERTIA_TYPE, "inertia/covariance": _ARRAY_TYPE}
+_INPUT_DEPTH = 1000  # messages that a player keeps, to send again those that are lost
+_OUTPUT_TYPES = {"inertia": INERTIA_TYPE, "inertia/covariance": ARRAY_TYPE}
 
 
 def write_samples(
@@ -77,10 +77,30 @@ def _write(path: Path, types: dict[str, str], records: Iterable[Record]) -> None
             for topic, stamp, data in records:
                 if topic not in connections:
                     connections[topic] = writer.add_connection(
-                        f"/{topic}", types[topic], typestore=store
+                        f"/{topic}",
+                        types[topic],
+                        typestore=store,
+                        offered_qos_profiles=[_qos(topic)],
                     )
                 latest = max(latest, stamp)  # a late message is recorded late, and so stays late
                 writer.write(connections[topic], latest, data)
+
+
+def _qos(topic: str) -> interfaces.Qos:
+    """What `ros2 bag play` is to offer: all is reliable, and what is not an input is latched."""
+    is_input, never = topic in TOPICS.values(), interfaces.QosTime(9223372036, 854775807)
+    durability = interfaces.QosDurability
+    return interfaces.Qos(
+        history=interfaces.QosHistory.KEEP_LAST,
+        depth=_INPUT_DEPTH if is_input else 1,
+        reliability=interfaces.QosReliability.RELIABLE,
+        durability=durability.VOLATILE if is_input else durability.TRANSIENT_LOCAL,
+        deadline=never,
+        lifespan=never,
+        liveliness=interfaces.QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=never,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 @contextmanager

@@ -1,0 +1,129 @@
+"""The estimator with its decoder, as the robot's description allows. Nothing here needs ROS."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..estimation.estimator import Estimator
+from ..recordings.messages import Message, MessageDecoder
+from ..recordings.messages.definitions import Definitions
+from ..recordings.messages.description import Description
+from .state_file import resume
+
+_MOST_KEPT = 30_000  # messages: 10 s of three inputs at 1 kHz, and discovery takes up to 3 s
+_TOO_LATE = (
+    "/tf_static or robot_description changed what the inputs mean after the start. It holds from "
+    "then on; call ~/reset to forget what was learned before."
+)
+
+
+class Session:
+    """Feeds messages to an estimator.
+
+    /tf_static and robot_description may come after the first samples. So the opening messages are
+    kept, and if the description changes their meaning, the estimator starts again on them. The
+    result is then that of a bag, where the description is read first.
+    """
+
+    def __init__(
+        self,
+        make: Callable[[Mapping[str, Any]], Estimator],
+        values: Mapping[str, Any],
+        definitions: Definitions,
+    ) -> None:
+        """`make` builds an estimator, given the parameters that the description implies."""
+        self._make, self._values, self._definitions = make, values, definitions
+        self.description = Description(values, definitions)
+        self._guess = self.description.guess()
+        self.estimator = self._new_estimator()
+        # A saved state outlives this process, so its times cannot count from the first message.
+        self._origin_ns = 0 if values["state.file"] else None
+        self.decoder = self._new_decoder(self._origin_ns)
+        self.state_path: Path | None = None
+        self._state_warnings: list[str] = []
+        self._resumed_from: bytes | None = None
+        if values["state.file"]:
+            self.state_path, self._state_warnings = resume(self.estimator, values["state.file"])
+            if os.path.exists(self.state_path):
+                self._resumed_from = self.state_path.read_bytes()
+        self.resumed = self._resumed_from is not None
+        self.paused = self._too_late = False
+        self._done: list[Callable[[], None]] | None = []
+        self._kept = 0
+        self._imu_position: list[float] | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the state file and the messages. The estimate has its own."""
+        return (*self._state_warnings, *[_TOO_LATE] * self._too_late, *self.decoder.warnings)
+
+    def feed(self, messages: Sequence[Message]) -> None:
+        """Take messages, in order of arrival."""
+        self._do(partial(self._feed, messages), len(messages))
+
+    def interrupt(self) -> None:
+        """Say that a stretch of all inputs is missing."""
+        self._do(lambda: self.estimator.interrupt())
+
+    def pause(self, paused: bool) -> None:
+        """Stop or resume learning."""
+        self.paused = paused
+        self._do(lambda: self.estimator.pause(paused))
+
+    def reset(self) -> None:
+        """Forget all that was learned."""
+        self._resumed_from, self._done, self._kept, self._too_late = None, [], 0, False
+        self._guess = self.description.guess()
+        self.estimator, self._imu_position = self._new_estimator(), None
+        self.pause(self.paused)
+
+    def describe(self, kind: str, data: bytes) -> None:
+        """Take a message of /tf_static or robot_description."""
+        self.description.add(kind, data)
+        outdated = self.decoder.outdated()
+        if self._done is None:
+            if outdated:
+                self.decoder, self._too_late = self._new_decoder(self.decoder.origin_ns), True
+                self.estimator.interrupt()
+        elif outdated or self.description.guess() != self._guess or self._imu_has_moved():
+            self._start_again()
+
+    def _start_again(self) -> None:
+        self._guess, self._imu_position = self.description.guess(), None
+        self.estimator, self.decoder = self._new_estimator(), self._new_decoder(self._origin_ns)
+        if self._resumed_from is not None:
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, "state").write_bytes(self._resumed_from)
+                self.estimator.restore(Path(folder, "state"))
+        for action in self._done or ():
+            action()
+
+    def _do(self, action: Callable[[], None], size: int = 1) -> None:
+        self._kept += size
+        if self._kept > _MOST_KEPT:
+            self._done = None
+        elif self._done is not None:
+            self._done.append(action)
+        action()
+
+    def _feed(self, messages: Sequence[Message]) -> None:
+        rows = self.decoder.decode(messages)
+        if self._imu_position is None and self._imu_has_moved():
+            self._imu_position = self._described_imu_position()
+        self.estimator.add_rows(rows)
+
+    def _described_imu_position(self) -> list[float] | None:
+        position = self.decoder.mountings.imu_position
+        return None if position is None or not position.any() else position.tolist()
+
+    def _imu_has_moved(self) -> bool:
+        return self._described_imu_position() != self._imu_position
+
+    def _new_estimator(self) -> Estimator:
+        return self._make({"inertia.initial": self._guess} if self._guess else {})
+
+    def _new_decoder(self, origin_ns: int | None) -> MessageDecoder:
+        return MessageDecoder(self._values, origin_ns, self._definitions, self.description)
