@@ -60,9 +60,7 @@ MOTIVE_TWO = text_of(
     ),
     "{n},{t},0,0,0,1,{p},{xyzw},{p}",
 )  # fmt: skip
-VICON = (
-    "Objects\n50\n,,Global Angle sat:sat,,,,,\nFrame,Sub Frame,RX,RY,RZ,{}TX,TY,TZ\n,,{},mm,mm,mm"
-)
+VICON = "Objects\n50\n,,Global Angle (Quaternion) sat:sat,,,,,\nFrame,Sub Frame,RX,RY,RZ,{}TX,TY,TZ\n,,{},mm,mm,mm"
 VICON_HELICAL = text_of(VICON.format("", "rad,rad,rad"), "{n},0,{rotvec},{p}")
 POSE = "position.x,position.y,position.z,orientation.x,orientation.y,orientation.z,orientation.w"
 ROSTOPIC = "%time,field.header.stamp," + ",".join(f"field.pose.{x}" for x in POSE.split(","))
@@ -123,6 +121,27 @@ RATE_LAYOUTS = {
         text_of("# rig 3 on the second day", "2026-01-05 {clock} {w}", " "),
         "--column t=#1+#2 " + XYZ.format(3, 4, 5),
     ),
+    "ticks since 1601": (
+        text_of("", "134000000{us:08}0,{w}"),
+        "--column t=#1 --unit time=100ns " + XYZ.format(2, 3, 4),
+    ),
+    "sentences": (
+        text_of("", "$GYR,{t},{w},*7F\n$GPS,{t},A"),
+        "--where #1=$GYR --column t=#2 " + XYZ.format(3, 4, 5),
+    ),
+    "a tag and a trailing separator": (
+        text_of("", "imu0;ok;{t};{w};", ";"),
+        "--column t=#3 " + XYZ.format(4, 5, 6),
+    ),
+    "a remark for a header": (
+        text_of("% time wx wy wz, all of rig 3", "  {t:8.3f}   {w}", "   "),
+        "--column t=#1 " + XYZ.format(2, 3, 4),
+    ),
+    "a preamble of keys": (
+        text_of("version,1.3\ntimestamp,1644159993\ntscale,0.02\nt,gx,gy,gz", "{n},{w}"),
+        "--unit time=0.02s",
+    ),
+    "merged cells": (text_of(",Gyroscope,,,Magnetometer,,\nTime,X,Y,Z,X,Y,Z", "{t},{w},{p}"), ""),
     "no time": (text_of("gx,gy,gz", "{w}"), "--column t=#0 --unit time=20ms"),
     "an IMU's own angles": (text_of("t,gx,gy,gz,roll,pitch,yaw", "{t},{w},{rpy}"), ""),
     "later flags": (
@@ -183,6 +202,23 @@ ATTITUDE_LAYOUTS = {
         "",
     ),
     "PX4": (text_of("timestamp,timestamp_sample,q[0],q[1],q[2],q[3]", "{late},{us},{wxyz}"), ""),
+    "STK": (
+        text_of(
+            "stk.v.11.0\nBEGIN Attitude\nNumberOfAttitudePoints 60\nScenarioEpoch 1 Jan 2026 00:00:00.000\nAttitudeTimeQuaternions\n",
+            "{t} {xyzw}",
+            " ",
+            "END Attitude\n",
+        ),
+        columns(t="#1", qx="#2", qy="#3", qz="#4", qw="#5"),
+    ),
+    "Xsens": (
+        text_of("PacketCounter,SampleTimeFine,Quat_q0,Quat_q1,Quat_q2,Quat_q3", "{n},{us},{wxyz}"),
+        "--unit time=us",
+    ),
+    "ArduPilot": (
+        text_of("TimeUS,Q1,Q2,Q3,Q4", "{us},{wxyz}"),
+        columns(qw="Q1", qx="Q2", qy="Q3", qz="Q4"),
+    ),
     "AEM": (aem("2026-01-05T{clock} {xyzw}", QUATERNION), ""),
     "AEM with rates": (aem("2026-005T{clock} {wxyz} {dps}", f"{QUATERNION}/RATE", FIRST), ""),
     "AEM B2A": (aem("2026-005T{clock} {inverse}", QUATERNION, FIRST, "ATTITUDE_DIR = B2A"), ""),

@@ -209,7 +209,8 @@ class ColumnFinder:
             if "4" in group:
                 raise self._lookup.error(
                     "numbers its quaternion up to 4, which leaves open where the scalar part is",
-                    "Name each with --column qw=NAME, and likewise qx, qy and qz",
+                    "Name each with --column qw=NAME, and likewise qx, qy and qz; "
+                    "or use --ignore attitude",
                 )
             if "0" in group:
                 found[key] = {

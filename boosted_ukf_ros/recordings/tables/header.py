@@ -162,7 +162,8 @@ def _stacked(names: list[Name], rows: list[list[str]]) -> list[Name]:
     stacked = list(names)
     for at in bare:
         name = parse_name(" ".join(filter(None, [*labels[at], names[at].text])))
-        stacked[at] = name._replace(labels=words_of(" ".join(labels[at])))
+        unit = names[at].unit or (name.unit if is_unit(name.unit) else "")
+        stacked[at] = name._replace(unit=unit, labels=words_of(" ".join(labels[at])))
     repeats = len({names[at].words for at in bare}) < len(bare)
     gains = sum(name.is_known for name in stacked) > sum(name.is_known for name in names)
     return stacked if repeats or gains else names
@@ -177,7 +178,9 @@ def _fits(header: Header, selection: Selection, options: ReadOptions) -> bool:
     if selection:  # of rows of many kinds, as in an autopilot's log, one at most has the header
         return 1 < width <= len(texts) and all(len(row) == len(texts) for row in rows[:1])
     asked = {words_of(name) for _, name in options.columns if position_of(name) < 0}
-    if any(name.is_signal or name.words in asked for name in header.names):
+    # More cells than names, between commas, may be decimal commas, which the reader refuses.
+    by_position = options.columns and not asked and (header.separator != "," or width <= len(texts))
+    if any((name.is_signal and not by_position) or name.words in asked for name in header.names):
         return True
     if sum(map(is_quantity, texts)) > 1 and not any(name.is_known for name in header.names):
         return False

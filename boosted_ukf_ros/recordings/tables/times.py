@@ -14,6 +14,7 @@ from .units import UNITS, unit_size
 MAX_NS = 1 << 62
 _SECOND = 10**9
 _DAY = 86400 * _SECOND
+_OLDEST_EPOCH_NS = 10_000 * 365 * _DAY  # Julian days count from 6,700 years ago
 _EXACT = Context(prec=60, rounding=ROUND_HALF_UP)
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -43,6 +44,8 @@ class TimeReader:
             stamp = self._clock(text)
         else:
             stamp = self._number(text)
+            if self._unit != 1 and MAX_NS <= stamp < _OLDEST_EPOCH_NS:
+                stamp %= MAX_NS  # only differences matter, and those it keeps
         if abs(stamp) >= MAX_NS:
             raise ValueError("is too large for a time; --unit time=ms, us or ns gives its unit")
         return stamp
