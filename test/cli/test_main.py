@@ -34,11 +34,16 @@ def test_a_node_without_ros_names_the_command_that_installs_it(monkeypatch, caps
 
 def test_later_parameters_win_and_a_node_s_own_are_set_aside(tmp_path):
     path = tmp_path / "p.yaml"
-    path.write_text("/**:\n  ros__parameters: {a: 2, b: 2, use_sim_time: true, publish.rate: 5}\n")
+    path.write_text(
+        "/**:\n  ros__parameters:\n"
+        "    {gyro.sigma: 2, gyro.scale: 2, use_sim_time: true, publish.rate: 5}\n"
+    )
     parser = argparse.ArgumentParser()
     add_parameter_options(parser)
-    args = parser.parse_args(["-p", "a:=1", "--params-file", str(path), "-p", "b:=3"])
-    assert given_parameters(args, "estimator") == {"a": 2, "b": 3}
+    args = parser.parse_args(
+        ["-p", "gyro.sigma:=1", "--params-file", str(path), "-p", "gyro.scale:=3"]
+    )
+    assert given_parameters(args, "estimator") == {"gyro.sigma": 2, "gyro.scale": 3}
 
 
 def test_the_version_is_that_of_the_installed_package(capsys):

@@ -60,7 +60,10 @@ MOTIVE_TWO = text_of(
     ),
     "{n},{t},0,0,0,1,{p},{xyzw},{p}",
 )  # fmt: skip
-VICON = "Objects\n50\n,,Global Angle (Quaternion) sat:sat,,,,,\nFrame,Sub Frame,RX,RY,RZ,{}TX,TY,TZ\n,,{},mm,mm,mm"
+VICON = (
+    "Objects\n50\n,,Global Angle (Quaternion) sat:sat,,,,,\n"
+    "Frame,Sub Frame,RX,RY,RZ,{}TX,TY,TZ\n,,{},mm,mm,mm"
+)
 VICON_HELICAL = text_of(VICON.format("", "rad,rad,rad"), "{n},0,{rotvec},{p}")
 POSE = "position.x,position.y,position.z,orientation.x,orientation.y,orientation.z,orientation.w"
 ROSTOPIC = "%time,field.header.stamp," + ",".join(f"field.pose.{x}" for x in POSE.split(","))
@@ -204,7 +207,8 @@ ATTITUDE_LAYOUTS = {
     "PX4": (text_of("timestamp,timestamp_sample,q[0],q[1],q[2],q[3]", "{late},{us},{wxyz}"), ""),
     "STK": (
         text_of(
-            "stk.v.11.0\nBEGIN Attitude\nNumberOfAttitudePoints 60\nScenarioEpoch 1 Jan 2026 00:00:00.000\nAttitudeTimeQuaternions\n",
+            "stk.v.11.0\nBEGIN Attitude\nNumberOfAttitudePoints 60\n"
+            "ScenarioEpoch 1 Jan 2026 00:00:00.000\nAttitudeTimeQuaternions\n",
             "{t} {xyzw}",
             " ",
             "END Attitude\n",
