@@ -1,6 +1,7 @@
 """Each launch file under launch_pytest. They need a ROS 2 with launch, and `colcon build`."""
 
 import importlib.util
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,14 +11,24 @@ launch_pytest = pytest.importorskip(
 )
 
 from ament_index_python import get_packages_with_prefixes  # noqa: E402
-from launch.actions import IncludeLaunchDescription  # noqa: E402
+from launch.actions import (  # noqa: E402
+    ExecuteProcess,
+    GroupAction,
+    IncludeLaunchDescription,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnProcessExit  # noqa: E402
 from launch_pytest.actions import ReadyToTest  # noqa: E402
-from nodes.harness import NOISE, SMALL_TRAINING, Probe  # noqa: E402
+from launch_ros.actions import Node, PushRosNamespace, SetParameter  # noqa: E402
+from launch_ros.parameter_descriptions import Parameter  # noqa: E402
+from nodes.harness import NOISE, SMALL_TRAINING, Probe, isolate  # noqa: E402
+from rcl_interfaces.srv import GetParameters  # noqa: E402
+from rclpy.parameter import parameter_value_to_python  # noqa: E402
 
 from boosted_ukf_ros.parameters.files import format_parameter_file  # noqa: E402
 from boosted_ukf_ros.recordings.writing import write_recording  # noqa: E402
 from boosted_ukf_ros.simulation.scenario import Scenario  # noqa: E402
-from launch import LaunchDescription  # noqa: E402
+from launch import LaunchDescription, LaunchService  # noqa: E402
 
 PREFIX = get_packages_with_prefixes().get("boosted_ukf_ros")
 TRUTH = [100, 0, 0, 80, 0, 70]
@@ -30,11 +41,14 @@ def probe():
         yield made
 
 
-def launching(name, **arguments):
+def including(name, **arguments):
     file = Path(PREFIX, "share", "boosted_ukf_ros", "launch", f"{name}.launch.py")
     texts = [(key, str(value)) for key, value in arguments.items()]
-    include = IncludeLaunchDescription(str(file), launch_arguments=texts)
-    return LaunchDescription([include, ReadyToTest()])
+    return IncludeLaunchDescription(str(file), launch_arguments=texts)
+
+
+def launching(name, **arguments):
+    return LaunchDescription([including(name, **arguments), ReadyToTest()])
 
 
 def parameter_file(folder, values):
@@ -64,8 +78,9 @@ def test_simulation(probe):
 @launch_pytest.fixture
 def estimator(probe, tmp_path):
     file = parameter_file(tmp_path, NOISE)
+    topic = "gyro:angular_velocity"
     return launching(
-        "estimator", params_file=file, filter="ekf", imu_topic="gyro", namespace=probe.namespace
+        "estimator", params_file=file, filter="ekf", imu_topic=topic, namespace=probe.namespace
     )
 
 
@@ -74,7 +89,7 @@ def test_estimator(probe):
     probe.start("simulator", {"duration": 40, "speedup": 20}, "-r", "imu/data:=gyro")
     check_estimate(probe)
     assert probe.figures["filter"] == "ekf"
-    probe.wait(lambda: probe.figures["gyro.received"] == "4001", timeout=10)
+    probe.wait(lambda: probe.figures["gyro.received"] == "4001")
 
 
 @launch_pytest.fixture(params=[NOISE, None], ids=["with a parameter file", "without"])
@@ -90,6 +105,61 @@ def replay(probe, tmp_path, request):
 @pytest.mark.launch(fixture=replay)
 def test_replay(probe):
     check_estimate(probe)
+
+
+@launch_pytest.fixture
+def stack(probe, tmp_path):
+    """Ours under a namespace, among parameters for others and a neighbour that crashes."""
+    shared = tmp_path / "stack.yaml"
+    shared.write_text(
+        format_parameter_file({**NOISE, "robot_radius": 0.2, "filter": "ekf"})
+        + "/planner:\n  ros__parameters: {pairs: [1,2, 3,4], a: 1, a: 2}\n"
+    )
+    lists = [
+        {"inertia.initial": [90.0, 90.0, 60.0]},
+        Parameter("body.centre_of_mass", [0.0, 0.0, 0.5]),
+    ]
+    actions = [
+        PushRosNamespace(probe.namespace),
+        SetParameter("wheels.names", ["a", "b"]),
+        SetParameter("map", "office"),
+        SetParameter("filter", "enkf"),
+        ExecuteProcess(cmd=[sys.executable, "-c", "raise SystemExit(3)"]),
+        including("simulation", params_file=shared, prior="none", duration=40, speedup=20),
+        Node(package="boosted_ukf_ros", executable="estimator", name="second", parameters=lists),
+    ]
+    return LaunchDescription([GroupAction(actions), ReadyToTest()])
+
+
+@pytest.mark.launch(fixture=stack)
+def test_in_another_stack(probe):
+    check_estimate(probe)
+    assert probe.figures["filter"] == "ekf"
+    names = ["inertia.initial", "body.centre_of_mass", "wheels.names", "use_sim_time"]
+    values = probe.call(GetParameters, "second/get_parameters", names=names).values
+    expected = [[90, 90, 60], [0, 0, 0.5], ["a", "b"], False]
+    assert [parameter_value_to_python(each) for each in values] == expected
+
+
+def test_a_failure_ends_our_nodes_and_no_others(tmp_path):
+    isolate()
+    marker, ended = tmp_path / "alive", []
+
+    def on_exit(event, _):
+        ended.append((Path(event.cmd[0]).name, event.returncode))
+        if len(ended) == 2:
+            marker.touch()
+
+    waiting = f"import os, time\nwhile not os.path.exists({str(marker)!r}): time.sleep(0.05)"
+    service = LaunchService()
+    actions = [
+        RegisterEventHandler(OnProcessExit(on_exit=on_exit)),
+        ExecuteProcess(cmd=[sys.executable, "-c", waiting]),
+        including("replay", recording=tmp_path / "absent.csv"),
+    ]
+    service.include_launch_description(LaunchDescription(actions))
+    service.run()
+    assert ended == [("simulator", 2), ("estimator", 0), (Path(sys.executable).name, 0)]
 
 
 @launch_pytest.fixture

@@ -1,27 +1,32 @@
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
 import numpy as np
 import pytest
+from robots import IMU_TURN, IMU_WXYZ, IMU_XYZ, RATES, described, serialised, transforms, write_bag
 from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 from rosbags.typesys import Stores, get_typestore
 
+from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.errors import InputError
+from boosted_ukf_ros.recordings.bags import compression
 from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS
+from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.recordings.serialising import sample_records
 from boosted_ukf_ros.recordings.writing import write_recording
-from boosted_ukf_ros.samples import GYRO, GYRO_VARIANCE, TIME
+from boosted_ukf_ros.samples import GYRO, GYRO_VARIANCE, MOMENTUM, TIME, TORQUE
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 TYPES = {TOPICS[signal]: kind for signal, kind in MESSAGE_TYPES.items()}
 NOW = 1_766_004_369 * 10**9
 
 
-def write_ros2(path, rows, storage="MCAP", compression="NONE", prefixes=("/",)):
+def write_ros2(path, rows, storage="MCAP", packing="NONE", prefixes=("/",)):
     writer = rosbag2.Writer(path, version=8, storage_plugin=StoragePlugin[storage])
-    writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
+    writer.set_compression(CompressionMode[packing], CompressionFormat.ZSTD)
     with writer:
         for prefix in prefixes:
             links = {t: writer.add_connection(prefix + t, TYPES[t], typestore=STORE) for t in TYPES}
@@ -30,11 +35,11 @@ def write_ros2(path, rows, storage="MCAP", compression="NONE", prefixes=("/",)):
     return next(each for each in path.iterdir() if each.suffix != ".yaml")
 
 
-def write_ros1(path, rows, compression=None):
+def write_ros1(path, rows, packing=None):
     writer, old = rosbag1.Writer(path), get_typestore(Stores.ROS1_NOETIC)
     writer.chunk_threshold = 20000
-    if compression:
-        writer.set_compression(writer.CompressionFormat[compression])
+    if packing:
+        writer.set_compression(writer.CompressionFormat[packing])
     with writer:
         links = {t: writer.add_connection(f"/{t}", TYPES[t], typestore=old) for t in TYPES}
         for topic, stamp, data in sample_records(rows, NOW):
@@ -49,10 +54,10 @@ KINDS = [
 ]
 
 
-def write(folder, rows, storage, compression):
+def write(folder, rows, storage, packing):
     if storage == "ROS1":
-        return write_ros1(folder / "run.bag", rows, compression)
-    return write_ros2(folder / "run", rows, storage, compression)
+        return write_ros1(folder / "run.bag", rows, packing)
+    return write_ros2(folder / "run", rows, storage, packing)
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
@@ -162,3 +167,153 @@ def test_real_drivers_bags_agree_with_rosbags(data_dir, read, name, topic):
     assert rows[-1, TIME] > 8
     if name == "imu_recording":
         assert np.isnan(rows[:, GYRO_VARIANCE]).all() and "stamps are zero" in warnings[0]
+
+
+def mcap_without_indexes(records, chunked, summary):
+    """By the format's specification: records of an opcode, a length and a body."""
+
+    def record(opcode, *parts):
+        return struct.pack("<BQ", opcode, sum(map(len, parts))) + b"".join(parts)
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode()
+
+    ids, named = {topic: struct.pack("<H", 1 + at) for at, topic in enumerate(TYPES)}, b""
+    for topic, key in ids.items():
+        named += record(3, key, text(TYPES[topic]), text("ros2msg"), text(""))
+        named += record(4, key, key, text(topic), text("cdr"), text(""))
+    body = named + b"".join(
+        record(5, ids[topic], struct.pack("<IQQ", 0, stamp, stamp), data)
+        for topic, stamp, data in records
+    )
+    magic, size = b"\x89MCAP0\r\n", struct.pack("<Q", len(body))
+    head, span = magic + record(1, text("ros2"), text("")), struct.pack("<QQ", NOW, 2 * NOW)
+    if chunked:
+        body = record(6, span, size, bytes(4), text(""), size, body)
+        place = struct.pack("<QQ", len(head), len(body))
+        named += record(8, span, place, text(""), bytes(8), text(""), size, size)
+    head += body + record(15, bytes(4))
+    footer = record(2, struct.pack("<QQI", len(head) * summary, 0, 0))
+    return head + named * summary + footer + magic
+
+
+@pytest.mark.parametrize("by_topic", [False, True])
+@pytest.mark.parametrize(("chunked", "summary"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_an_mcap_file_needs_no_index(
+    tmp_path, make_rows, read, samples, chunked, summary, by_topic
+):
+    rows = make_rows(30)
+    records = (sorted if by_topic else list)(sample_records(rows, NOW))
+    (tmp_path / "a.mcap").write_bytes(mcap_without_indexes(records, chunked, summary))
+    found, warnings = read(tmp_path / "a.mcap")
+    assert samples(found) == samples(rows) and warnings == []
+    assert (np.diff(found[:, TIME]) >= 0).all()
+
+
+@pytest.mark.parametrize("cut", [0, 1])
+@pytest.mark.parametrize("packing", ["NONE", "STORAGE"])
+def test_a_chunk_past_the_limit_is_not_called_damaged(
+    tmp_path, make_rows, read, monkeypatch, packing, cut
+):
+    file = write_ros2(tmp_path / "run", make_rows(50), "MCAP", packing)
+    file.write_bytes(file.read_bytes()[: file.stat().st_size - cut])
+    monkeypatch.setattr(compression, "MAX_RECORD_BYTES", 10_000)
+    with pytest.raises(InputError, match="larger than the limit") as refusal:
+        read(file)
+    assert "damaged" not in str(refusal.value)
+
+
+def test_a_written_bag_offers_its_topics_reliably_and_latches_the_truth(tmp_path, make_rows):
+    write_recording(tmp_path / "run", [make_rows(2)], [(0, [3, 4, 5])])
+    with rosbag2.Reader(tmp_path / "run") as bag:
+        offered = {each.topic: each.ext.offered_qos_profiles[0] for each in bag.connections}
+    assert {each.reliability.name for each in offered.values()} == {"RELIABLE"}
+    latched = [name for name, each in offered.items() if each.durability.name == "TRANSIENT_LOCAL"]
+    assert latched == ["/truth/inertia"]
+
+
+IMU, ODOMETRY = "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
+POSE, TWIST = "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/TwistStamped"
+
+
+@pytest.mark.parametrize(
+    ("topics", "chosen", "unread"),
+    [
+        ({"/imu/data": IMU, "/imu/filtered": IMU}, {"gyro": "/imu/data"}, []),
+        ({"/imu/filtered": IMU}, {"gyro": "/imu/filtered"}, []),
+        ({"/imu": IMU, "/odom": ODOMETRY}, {"gyro": "/imu"}, ["/odom"]),
+        (
+            {"/a/imu/filtered": IMU, "/o": ODOMETRY, "/p": POSE},
+            {"gyro": "/o", "attitude": "/o"},
+            [],
+        ),
+        ({"/p": POSE, "/goal_pose": POSE, "/cmd_vel": TWIST}, {"attitude": "/p"}, []),
+    ],
+)
+def test_topics_are_chosen_by_type_and_a_sensor_s_come_first(tmp_path, topics, chosen, unread):
+    poses = {POSE: {"orientation": [0, 0, 0, 1]}, ODOMETRY: {"pose": {"orientation": [0, 0, 0, 1]}}}
+    records = [
+        (
+            topic,
+            NOW,
+            kind,
+            serialised(kind, NOW, **({"pose": poses[kind]} if kind in poses else {})),
+        )
+        for topic, kind in topics.items()
+    ]
+    (bag,) = open_recording(write_bag(tmp_path / "run", records)).sources.values()
+    assert (bag.signals, bag.unread) == (chosen, unread)
+
+
+@pytest.mark.parametrize("cut", [0, 1])
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_named_field_is_read_by_the_bag_s_own_definition(tmp_path, read, storage, cut):
+    data = serialised(RATES, timestamp=NOW // 1000, xyz=[1, 2, 3], q=[4, 5, 6, 7])
+    bag = write_bag(tmp_path / "run", [("/rates", NOW, RATES, data)], storage)
+    file = next(bag.glob("run*"))
+    file.write_bytes(file.read_bytes()[: file.stat().st_size - cut])
+    (row,), _ = read(bag, topics={"gyro": "/rates:xyz", "torque": "rates:q[0:3]"})
+    assert (row[GYRO].tolist(), row[TORQUE].tolist()) == ([1, 2, 3], [4, 5, 6])
+    assert read(bag, {"gyro.field": "q[1:]"})[0][0, GYRO].tolist() == [5, 6, 7]
+    with pytest.raises(InputError, match="--gyro-topic /rates:FIELD"):
+        read(bag, topics={"gyro": "/rates"})
+    with pytest.raises(InputError, match="the fields are timestamp"):
+        read(bag, topics={"gyro": "/rates:rate"})
+
+
+def test_a_robot_s_description_counts_wherever_in_the_bag_it_is(tmp_path, read):
+    values = {"angular_velocity": IMU_TURN.T @ [1, 2, 3], "linear_acceleration": [1, 0, 0]}
+    state = "sensor_msgs/msg/JointState"
+    records = [
+        ("/a/imu", NOW, IMU, serialised(IMU, NOW, "gyro", **values)),
+        *(
+            (f"/a/{name}", NOW, state, serialised(state, NOW, name=[name], velocity=[50]))
+            for name in ("spin_a", "spin_b", "shoulder")
+        ),
+        ("/a/robot_description", NOW + 1, *described()),
+        ("/b/robot_description", NOW + 1, *described("<robot/>")),
+        ("/tf_static", NOW + 2, *transforms(("base_link", "gyro", IMU_XYZ, IMU_WXYZ))),
+    ]
+    path, given = write_bag(tmp_path / "run", records), {"wheels.names": ["spin_a", "spin_b"]}
+    rows, warnings = read(path, given)
+    assert rows[0, GYRO] == pytest.approx([1, 2, 3]) and warnings == []
+    assert rows[1, MOMENTUM] == pytest.approx([1, 0, 1])
+    (bag,) = open_recording(path, given).sources.values()
+    assert bag.imu_position == pytest.approx(IMU_XYZ) and bag.guess[0] == pytest.approx(100, 0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["odometry", "pose", "twist", "unstamped_wrench", "turned_imu", "custom_types"]
+)
+def test_other_stacks_bags_give_the_right_inertia(data_dir, read, name):
+    fields = {
+        "gyro": "/fmu/out/vehicle_angular_velocity:xyz",
+        "torque": "/fmu/in/vehicle_torque_setpoint:xyz",
+    }
+    topics = fields if name == "custom_types" else {}
+    rows, warnings = read(data_dir / "cases" / "bags" / name, topics=topics)
+    estimator = Estimator()
+    estimator.add_rows(rows)
+    estimator.flush()
+    truth = [0.153, 0.004, -0.003, 0.143, 0.002, 0.112]
+    assert estimator.estimate().elements == pytest.approx(truth, abs=2e-4) and warnings == []

@@ -29,6 +29,7 @@ class Choice:
         self._name, self._keys = name, sorted(keys)
         self._parameters, self._has_field = parameters, has_field
         self._commands = bool(Actuators(parameters).count)
+        self._by_field: set[Key] = set()
 
     def choose(
         self, signal: str, asked: str | None, required: bool, others: Collection[str]
@@ -64,6 +65,7 @@ class Choice:
                 f"with a field {field}" if field else f"of type {MESSAGE_TYPES[signal]}"
             )
             raise InputError(f"{self._name} has no topic {wanted}. It has {self.listing()}")
+        self._by_field |= set(fitting if field else ())
         return fitting, field
 
     def candidates(self, signal: str) -> list[Key]:
@@ -73,7 +75,7 @@ class Choice:
             for kind in known_types(signal, self._commands)
             for key in self._keys
             if key[1] == kind and (signal, kind) != ("attitude", IMU)
-            if not f"/{key[0]}".endswith(_OUTPUTS)
+            if key not in self._by_field and not f"/{key[0]}".endswith(_OUTPUTS)
             if kind == MESSAGE_TYPES[signal] or signal not in _MOTION or not _WISH.search(key[0])
         ]
 
