@@ -40,7 +40,7 @@ def flown(folder, inertia, period, torques):
     times = period * np.arange(len(torques))
     table = np.column_stack([times, torques])
     np.savetxt(folder / "torques.csv", table, delimiter=",", header="t,tx,ty,tz", comments="")
-    flight = {"profile": "file", "profile_file": str(folder / "torques.csv"), "rate": 5 / period}
+    flight = {"profile": "file", "profile_file": str(folder / "torques.csv"), "rate": 4 / period}
     flight |= {"duration": times[-1], "body.inertia": inertia, "attitude.sigma": 1e-3}
     return times, Scenario({**flight, "gyro.sigma": 1e-3}).rows()
 
@@ -63,7 +63,7 @@ def commanded(topic, kind, times, commands, rows):
 def free_flyer(folder):
     duties = np.random.default_rng(0).integers(0, 3, (100, 12)) / 2
     z, x, y = (duties.reshape(-1, 3, 4) @ [-0.06, 0.06, 0.06, -0.06]).T
-    times, rows = flown(folder, SMALL, 0.2, np.column_stack([x, y, z]))
+    times, rows = flown(folder, SMALL, 0.25, np.column_stack([x, y, z]))
     return SMALL, commanded(
         "/thrusters/duty", "std_msgs/msg/Float32MultiArray", times, duties, rows
     )
@@ -78,7 +78,7 @@ def multirotor(folder):
         [0.13, -0.13, 0.016],
         [-0.13, 0.13, 0.016],
     ]
-    times, rows = flown(folder, inertia, 0.05, 8.5e-6 * speeds**2 @ arms)
+    times, rows = flown(folder, inertia, 1 / 16, 8.5e-6 * speeds**2 @ arms)
     return inertia, commanded(
         "/rotor_speeds", "std_msgs/msg/Float64MultiArray", times, speeds, rows
     )
@@ -86,7 +86,7 @@ def multirotor(folder):
 
 def air_bearing(folder):
     torques = np.random.default_rng(0).uniform(-0.05, 0.05, (100, 3))
-    times, rows = flown(folder, SMALL, 0.2, torques)
+    times, rows = flown(folder, SMALL, 0.25, torques)
     wrench, pose = "geometry_msgs/msg/Wrench", "geometry_msgs/msg/PoseStamped"
     sent = [
         ("/cmd_wrench", t, wrench, serialised(wrench, torque=torque))

@@ -35,6 +35,8 @@ class Mountings:
             return
         if signal == "gyro" and not self._accelerometer_frame:
             self._accelerometer_frame = frame if np.isfinite(rows[:, ACCELEROMETER]).any() else ""
+        if self._parameters.get(f"{signal}.frame") == "world":  # the estimator turns it
+            return
         sensor = "gyro" if signal == "attitude" and self._from_imu else signal
         if any(self._parameters.get(f"{sensor}.mounting_rpy") or ()):
             return
