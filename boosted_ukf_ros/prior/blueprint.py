@@ -1,7 +1,9 @@
 """A URDF with what is uncertain of it, from which whole vehicles are drawn."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +23,8 @@ Picks = NDArray[np.intp]
 
 PRESENCE = ("present", "absent")
 _FLAT_MARGIN = 1e-9  # of the mean moment, added so that a flat vehicle is just inside the edge
+_POWERS = (0.5, 0.6, 0.7, 0.8, 0.9)
+_MOST_WASTE = 1.5  # draws that are worth one of equal weight, once their weights undo that power
 _MOST_ROUNDS = 200  # of drawing again the vehicles that cannot exist
 
 
@@ -47,10 +51,9 @@ class Part(NamedTuple):
     odds: Array
     positions: Array | None = None
 
-    @property
-    def drawn_odds(self) -> Array:
-        """Rare choices are drawn more often than they occur, so that they too are learned."""
-        return np.asarray(np.sqrt(self.odds) / np.sqrt(self.odds).sum())
+    def flattened(self, power: float) -> Array:
+        """The odds, raised to a power."""
+        return np.asarray(self.odds**power / (self.odds**power).sum())
 
 
 class Vehicles(NamedTuple):
@@ -83,11 +86,21 @@ class Blueprint:
         """Each part's name with each of its choices."""
         return tuple((part.name, choice) for part in self.parts for choice in part.choices)
 
+    @cached_property
+    def _power(self) -> float:
+        """Of the odds, by which rare choices are drawn often enough to be learned too."""
+        for power in _POWERS:
+            parts = ((part.odds[part.odds > 0], part.flattened(power)) for part in self.parts)
+            waste = math.prod((odds**2 / drawn[drawn > 0]).sum() for odds, drawn in parts)
+            if waste <= _MOST_WASTE:
+                return power
+        return 1.0
+
     def draw(self, count: int, rng: np.random.Generator, evenly: bool = False) -> Vehicles:
         """Draw vehicles that can exist; `evenly` with more of the rare ones, at less weight."""
         picks = np.zeros((count, len(self.parts)), dtype=np.intp)
         for column, part in enumerate(self.parts):
-            odds = part.drawn_odds if evenly else part.odds
+            odds = part.flattened(self._power if evenly else 1.0)
             picks[:, column] = rng.choice(len(odds), count, p=odds)
         width = sum(sum(doubt.latents) for doubt in self.doubts.values())
         drawn = self.build(rng.standard_normal((count, width)), picks)
@@ -109,7 +122,7 @@ class Blueprint:
         count = len(picks)
         weights, positions = np.ones(count), {}
         for part, pick in zip(self.parts, picks.T, strict=True):
-            weights *= part.odds[pick] / part.drawn_odds[pick]
+            weights *= part.odds[pick] / part.flattened(self._power)[pick]
             if part.positions is not None:
                 positions[part.name] = part.positions[pick]
         aboard, bodies, used = self._aboard(picks), {}, 0

@@ -17,7 +17,7 @@ from .parameters import sample_count
 from .progress import Progress
 
 _MOST_COMPONENTS = 256  # the estimator updates every one for each estimate
-_MOST_NUMBERS = 30_000  # of a mixture: two, at 16 bytes a number, fit in a parameter file's 1 MiB
+_MOST_NUMBERS = 60_000  # at up to 16 bytes each, they fit in a parameter file's 1 MiB
 
 
 def learn_density(
@@ -28,7 +28,8 @@ def learn_density(
     points, weights = _points_of(vehicles.elements), vehicles.weights / vehicles.weights.sum()
     draws = Group(weights, points, vehicles.properties, blueprint.chosen(vehicles.picks))
     numbers = numbers_in_a_component(len(blueprint.weighed_links), len(blueprint.choices))
-    most = min(_MOST_COMPONENTS, _MOST_NUMBERS // numbers)
+    mixtures = 1 if values["weights"] == "uniform" else 2  # the design's own is kept too
+    most = min(_MOST_COMPONENTS, _MOST_NUMBERS // (mixtures * numbers))
     groups, found = by_configuration(draws, most), None
     if values["design.density"] == "gaussian":
         groups, most = [draws], 1

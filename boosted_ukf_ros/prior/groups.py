@@ -13,9 +13,11 @@ FEWEST = 16
 BLUR = 1e-4
 """The sigma added to each coordinate: no design is exact, and a curve needs a thickness."""
 
+_DESERVING = 1.5  # times the mean weight of a component, from which a configuration gets its own
+
 
 class Group(NamedTuple):
-    """Vehicles of one configuration, or those of all the configurations that have too few."""
+    """Vehicles of one configuration, or those of all the configurations that are too rare."""
 
     weights: Array  # (n,), shares of the whole density
     points: Array  # (n, 6), the estimator's coordinates
@@ -33,13 +35,14 @@ class Group(NamedTuple):
 
 
 def by_configuration(vehicles: Group, most: int) -> list[Group]:
-    """At most `most` groups. Unless all configurations fit, half of that is left to the last."""
+    """At most `most` groups. Unless all configurations fit, only the likely ones have their own."""
     vehicles = vehicles.some(vehicles.weights > 1e-100)  # whose squares are not zero
     labels = np.unique(vehicles.chosen, axis=0, return_inverse=True)[1].ravel()
     totals, squares = (np.bincount(labels, vehicles.weights**power) for power in (1, 2))
     order = np.argsort(-totals, kind="stable")
     own = order[(totals**2 >= FEWEST * squares)[order]]
-    own = own if len(own) < most else own[: most // 2]
+    if len(own) >= most:
+        own = own[totals[own] > _DESERVING * totals.sum() / most]
     masks = [*(labels == label for label in own), ~np.isin(labels, own)]
     return [vehicles.some(mask) for mask in masks if mask.any()]
 

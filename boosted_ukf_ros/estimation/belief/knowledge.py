@@ -97,7 +97,10 @@ class Knowledge:
                 claims[name] = claim
         # Beside a design, a claim that only bounds the inertia would bend the odds of its choices.
         if design and "guess" in claims and "guess" not in conflicts:
-            design = replace(design, mixture=design.mixture.given(claims["guess"])[0])
+            mixture, chi_square = design.mixture.given(claims["guess"])
+            if self.yields and decisive(chi_square, self.size):
+                return claims, design, ["guess"]
+            design = replace(design, mixture=mixture)
         return claims, design, conflicts
 
 

@@ -18,6 +18,7 @@ from .evidence import Evidence, Gaussian, invert
 # Matched moments alone leave a far component of probability p up to 1 / sqrt(p) sigmas away. So
 # the variance is raised until one of 1% lies within three; a less likely one raises it in part.
 _COVERED_SIGMAS, _LIKELY = 3.0, 0.01
+_RULED_OUT = 1e-15  # odds against the likeliest component, which are lost in rounding
 _FAINT = 1e-4  # information that gives the data a best point where it says nothing
 
 
@@ -76,7 +77,8 @@ class Mixture(NamedTuple):
             property_means=self.property_means + _times(self.property_slopes, u),
             property_slopes=self.property_slopes @ root,
         )
-        return posterior.reweighed(np.exp(logs - logs.max())), float(chi_square.min())
+        weights = np.exp(logs - logs.max())
+        return posterior.reweighed(weights * (weights > _RULED_OUT)), float(chi_square.min())
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
         """Components in proportion to their weights, and a point of the coordinates from each."""

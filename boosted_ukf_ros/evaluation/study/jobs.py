@@ -17,7 +17,7 @@ from ...simulation.scenario import Scenario
 from ..bound import cramer_rao_bound
 
 # Torch's generator and the tracing of memory belong to a process, which a Dask worker shares.
-_PROCESS = threading.Lock()
+PROCESS = threading.Lock()
 
 
 def _estimates(
@@ -60,7 +60,7 @@ def run_traced(scenario: Values, estimator: Values, times: Sequence[float]) -> d
     """`run_trial`, with the megabytes that the run holds at each time."""
     Estimator(estimator).warm_up()
     estimates, held = [], []
-    with _PROCESS:
+    with PROCESS:
         tracemalloc.start()
         try:
             for estimate in _estimates(estimator, Scenario(scenario).blocks(), times):
@@ -78,7 +78,7 @@ def find_bound(scenario: Values, model: str, times: Sequence[float]) -> list[Any
 
 def make_prior(trainer: Values, tumble: Values) -> dict[str, Any]:
     """Train a prior on a simulated tumble."""
-    with _PROCESS:
+    with PROCESS:
         prior = train_prior(trainer, Scenario(tumble).rows())
     names = ("mean", "covariance", "candidates", "weights", "samples")
     return {name: getattr(prior, name).tolist() for name in names}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...files import write_text
-from . import design, limit, ordinary, paper, starts, vehicle
+from . import density, design, limit, ordinary, paper, starts, vehicle
 from .bench import Bench
 from .runner import FORMAT_VERSION, source_digest
 from .tables import FIGURES, figures, table
@@ -26,6 +26,7 @@ PARTS = {
     "starts": Part(starts.run),
     "vehicle": Part(vehicle.run),
     "ordinary": Part(ordinary.run),
+    "density": Part(density.run, needs_torch=True, by_default=False),
     "day": Part(vehicle.run_day, by_default=False),
 }
 

@@ -24,10 +24,11 @@ _PACKAGE = Path(__file__).parents[2]
 _COMPUTING = (
     *(
         f"{folder}/**/*.py"
-        for folder in ("estimation", "filters", "physics", "prior", "simulation")
+        for folder in ("estimation", "filters", "model", "physics", "prior", "simulation", "urdf")
     ),
     "evaluation/bound.py",
-    "evaluation/study/jobs.py",
+    "evaluation/study/*jobs.py",
+    "evaluation/study/free_flyer.py",
     "samples.py",
 )
 _CONNECT_SECONDS = 10
