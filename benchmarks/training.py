@@ -1,7 +1,11 @@
-"""The default training beside the paper's settings, on the paper's design values and tumble."""
+"""Training on the example design, and the default training beside the paper's settings."""
 
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from boosted_ukf_ros.nodes.shipped import shipped_config
 from boosted_ukf_ros.parameters.files import read_parameter_file
@@ -11,6 +15,8 @@ from boosted_ukf_ros.simulation.scenario import Scenario
 
 from .results import Result, at_most
 
+_DESIGN_SECONDS = 60
+
 
 def _train(parameters: dict) -> tuple[float, Mismatch]:
     tumble = Scenario({"profile": "none", "duration": 30, "rate": 20, "gyro.sigma": 1e-3}).rows()
@@ -19,8 +25,28 @@ def _train(parameters: dict) -> tuple[float, Mismatch]:
     return time.perf_counter() - began, mismatch
 
 
+def _on_the_design() -> Iterator[Result]:
+    """As a whole process, with its start-up and its files."""
+    flight = read_parameter_file(shipped_config("design_flight.yaml"), "simulator")
+    cases = {
+        "": [],
+        ", with a tumble": ["-p", f"body.inertia:={flight['body.inertia']}"],
+        ", through the flow": ["-p", "design.density:=flow"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "boosted_ukf_ros", "train", str(Path(folder, "p.yaml"))]
+        command += ["-p", f"design.file:={shipped_config('design.yaml')}"]
+        for case, options in cases.items():
+            began = time.perf_counter()
+            subprocess.run([*command, *options], capture_output=True, check=True)
+            took, target = time.perf_counter() - began, f"within {_DESIGN_SECONDS} s"
+            work = f"Training on the example design{case}"
+            yield Result(work, f"{took:.3g} s", "", "", target, took <= _DESIGN_SECONDS)
+
+
 def measure() -> Iterator[Result]:
     """Closeness is of the samples to the weighted candidates, along the worst direction."""
+    yield from _on_the_design()
     paper = read_parameter_file(shipped_config("train_paper.yaml"), "trainer")
     paper = {name: x for name, x in paper.items() if not name.startswith(("body.", "tumble."))}
     default = {name: x for name, x in paper.items() if not name.startswith(("lrw.", "wfm."))}

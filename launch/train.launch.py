@@ -1,15 +1,18 @@
 """The trainer, which writes a prior and exits."""
 
 import json
+from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
+EXAMPLE = Path(__file__).parents[1] / "config" / "design.yaml"
 ARGUMENTS = (
     ("output", "", "Where the prior goes; prior.yaml by default"),
-    ("telemetry", "", "A bag or a table of a tumble; by default one is simulated"),
+    ("design", "", "A design file, which names a URDF; `example` is the one in config/"),
+    ("telemetry", "", "A bag or a table of a tumble; without a design, one is simulated"),
     ("params_file", "", "The trainer's parameter file, such as config/train_paper.yaml"),
     ("seed", "", "The same seed gives the same prior"),
 )
@@ -18,9 +21,11 @@ ARGUMENTS = (
 def trainer(context):
     given = context.launch_configurations
     arguments = ["--params-file", given["params_file"]] if given["params_file"] else []
-    for name in ("output", "telemetry", "seed"):
-        if given[name]:
-            arguments += ["-p", f"{name}:={json.dumps(given[name], ensure_ascii=False)}"]
+    values = {name: given[name] for name in ("output", "telemetry", "seed")}
+    values["design.file"] = str(EXAMPLE) if given["design"] == "example" else given["design"]
+    for name, value in values.items():
+        if value:
+            arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     node = Node(
         package="boosted_ukf_ros", executable="trainer", ros_arguments=arguments, output="screen"
     )
