@@ -55,7 +55,7 @@ class Backlog:
         """Drop all that wait and `also`, but for the last torque, which holds until the next."""
         with self._changed:
             stretch = [*(each for _, batch in self._batches for each in batch), *also]
-            held = [each for each in stretch if each[0].signal == "torque"][-1:]
+            held = [each for each in stretch if "torque" in dict(each[0].fields)][-1:]
             self.dropped += len(stretch) - len(held)
             self._batches.clear()
             self._size, self._gap = 0, True

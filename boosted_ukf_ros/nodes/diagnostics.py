@@ -56,7 +56,7 @@ class Diagnostics:
         warnings = [
             *filter(None, [snapshot.save_error]),
             *self._overload(backlog),
-            *(sentence for _, sentence in faults),
+            *dict.fromkeys(sentence for _, sentence in faults),
             *snapshot.warnings,
             *snapshot.estimate.warnings,
         ]

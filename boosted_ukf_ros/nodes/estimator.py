@@ -80,7 +80,7 @@ def _run(shell: Shell) -> None:
         shell.log.info(f"Resumed from {session.state_path}.")
     if session.paused:
         shell.log.warning("Learning is paused, until ~/pause is called with false.")
-    names = ", ".join(topic.name for topic in intake.topics.values())
+    names = ", ".join(dict.fromkeys(topic.name for topic in intake.topics.values()))
     shell.log.info(f"Running the {worker.snapshot.status.filter}; subscribed to {names}.")
     try:
         report()

@@ -36,6 +36,8 @@ _CATCH_UP = 3.5  # s; Fast DDS asks every 3 s for what a subscriber lacks
 _CLOCK, _CLOCK_TYPE = "clock", "rosgraph_msgs/msg/Clock"
 _RECEIPT = itemgetter(1)
 
+Signals = tuple[str, ...]
+
 
 class SimulatedReceipts:
     """Turns wall times of receipt into simulated time, between the ticks of /clock as well."""
@@ -78,17 +80,24 @@ class Intake:
         self._fields = {signal: values[f"{signal}.field"] for signal in TOPICS}
         self._commands = bool(Actuators(values).count)
         self._definitions, self._backlog = definitions, backlog
-        wanted = {signal: self._wanted(signal) for signal in TOPICS}
+        sharing: dict[str, Signals] = {}  # one topic, such as odometry, may serve several inputs
+        for signal, topic in TOPICS.items():
+            name = node.resolve_topic_name(topic)
+            sharing[name] = (*sharing.get(name, ()), signal)
+        wanted = {signals: self._wanted(signals) for signals in sharing.values()}
         if values["use_sim_time"]:
-            wanted[_CLOCK] = Wanted("/clock", _CLOCK_TYPE, lambda _: Clock)
+            wanted[_CLOCK,] = Wanted("/clock", _CLOCK_TYPE, lambda _: Clock)
         self._polled = {
-            signal: Topic(node, each, qos.policies(each.topic, "subscription"))
-            for signal, each in wanted.items()
+            signals: Topic(node, each, qos.policies(each.topic, "subscription"))
+            for signals, each in wanted.items()
         }
-        self.topics = {signal: self._polled[signal] for signal in TOPICS}
+        self.topics = {
+            signal: self._polled[sharing[node.resolve_topic_name(topic)]]
+            for signal, topic in TOPICS.items()
+        }
         self._receipts = SimulatedReceipts() if values["use_sim_time"] else None
         self._ahead: list[Message] = []
-        self._behind: dict[str, int] = {}
+        self._behind: dict[Signals, int] = {}
         self._stopping = threading.Event()
 
     def run(self) -> None:
@@ -113,43 +122,45 @@ class Intake:
         """Make `run` return."""
         self._stopping.set()
 
-    def _wanted(self, signal: str) -> Wanted:
-        types = known_types(signal, self._commands)
-        named = self._fields[signal].partition("@")[0]
+    def _wanted(self, signals: Signals) -> Wanted:
+        by_type = [signal for signal in signals if not self._fields[signal].partition("@")[0]]
 
         def load(kind: str) -> Any:
-            if not (named or kind in types):
-                raise InputError(
-                    f"not as {' or '.join(types)}. Set {signal}.field to the field to read"
-                    + ", or describe the actuators that it commands" * (signal == "torque")
-                )
+            for signal in by_type:
+                if kind not in (types := known_types(signal, self._commands)):
+                    raise InputError(
+                        f"not as {' or '.join(types)}. Set {signal}.field to the field to read"
+                        + ", or describe the actuators that it commands" * (signal == "torque")
+                    )
             try:
                 return self._definitions.add_class(kind)
             except InputError as error:
                 raise InputError(f"but {error}; source the workspace that has it") from error
 
-        first = None if named else MESSAGE_TYPES[signal]
-        return Wanted(TOPICS[signal], first, load, held=signal == "torque")
+        first = MESSAGE_TYPES[signals[0]] if len(signals) == len(by_type) == 1 else None
+        return Wanted(TOPICS[signals[0]], first, load, held="torque" in signals)
 
     def _note_stall(self, since: float) -> None:
         """After this process stood still, each topic's messages come in a burst of their own."""
-        for signal, topic in self.topics.items():
+        for signals, topic in self._polled.items():
             if (topic.heard_at or -math.inf) > since - _STALL:
-                self._behind[signal] = time.time_ns()
+                self._behind[signals] = time.time_ns()
 
     def _poll(self) -> None:
         """Messages that come during a poll wait for the next, when every topic has caught up."""
         began, intact_from, stalled = time.time_ns(), 0, bool(self._behind)
         messages, self._ahead = self._ahead, []
-        for signal, topic in self._polled.items():
+        for signals, topic in self._polled.items():
             taken, full = topic.take(stalled)
-            channel = Channel.of(signal, topic.type, self._fields.get(signal, ""))
+            channel = Channel(
+                topic.type, tuple((each, self._fields.get(each, "")) for each in signals)
+            )
             for receipt, data in taken:
                 (messages if receipt <= began else self._ahead).append((channel, receipt, data))
-            if full and taken and signal != _CLOCK:
+            if full and taken and _CLOCK not in signals:
                 intact_from = max(intact_from, taken[0][0])
-            if taken and taken[-1][0] >= self._behind.get(signal, 0):
-                self._behind.pop(signal, None)
+            if taken and taken[-1][0] >= self._behind.get(signals, 0):
+                self._behind.pop(signals, None)
         messages.sort(key=_RECEIPT)
         if intact_from:  # the fastest topic has lost its oldest messages, so all topics do
             cut = bisect.bisect_left(messages, intact_from, key=_RECEIPT)

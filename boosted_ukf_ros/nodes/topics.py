@@ -149,8 +149,12 @@ class Topic:
         self._close_latch()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
-        self.type, self._class = kind, found
-        self._subscriptions.append(self._subscribe())
+        self.type, self._class = "", found
+        try:
+            self._subscriptions.append(self._subscribe())
+        except RuntimeError as error:  # as when it is one of the node's own outputs
+            raise InputError(f"{self.name} cannot be subscribed to as {kind}") from error
+        self.type = kind
 
     def _follow_latches(self, publishers: list[Any]) -> None:
         latched = DurabilityPolicy.TRANSIENT_LOCAL

@@ -141,6 +141,16 @@ def test_a_stack_s_parameters_its_qos_a_latched_torque_the_markers_and_a_dump(pr
         assert "passed over" not in again.output
 
 
+def test_one_topic_may_serve_two_inputs(probe):
+    odometry = probe.node.create_publisher(Odometry, "odom", 10)
+    probe.start_estimator({}, "-r", "imu/data:=odom", "-r", "attitude:=odom")
+    values = {"pose": {"pose": {"orientation": [0, 0, 0, 1]}}, "twist": {"twist": [[1] * 3] * 2}}
+    while not probe.received("gyro"):
+        odometry.publish(serialised("nav_msgs/msg/Odometry", NOW + probe.reports, **values))
+        probe.wait_for_reports(1)
+    assert probe.received("attitude") == probe.received("gyro")
+
+
 @pytest.mark.parametrize("mass", [12, 0])
 def test_the_box_has_the_inertia_that_it_stands_for(mass):
     inertia = to_matrix(np.array([100.0, 6, -4, 80, 8, 70]))
