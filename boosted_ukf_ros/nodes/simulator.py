@@ -11,6 +11,7 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..parameters.definition import resolve
 from ..parameters.flags import add_parameter_options, read_parameter_options
 from ..recordings.flags import add_reading_options, open_from_arguments
+from ..recordings.messages.description import Description
 from ..recordings.serialising import Record, sample_records
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario
@@ -58,11 +59,11 @@ def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
     given = read_parameter_options(args, "estimator", shell.log.warning, names)
     parameters = resolve(definitions, given)
     recording = open_from_arguments(shell.values["recording"], args, parameters)
-    origin_ns = expressible(recording.origin_ns)
+    origin_ns, frame = expressible(recording.origin_ns), Description(parameters).body
 
     def records() -> Iterator[Record]:
         for rows in recording.blocks():
-            yield from sample_records(rows, origin_ns, parameters["attitude.from_imu"])
+            yield from sample_records(rows, origin_ns, parameters["attitude.from_imu"], frame)
         for sentence in recording.warnings:
             shell.log.warning(sentence)
 

@@ -33,14 +33,14 @@ Record = tuple[str, int, bytes]
 
 
 def sample_records(
-    rows: Array, origin_ns: int = 0, attitude_in_imu: bool = False
+    rows: Array, origin_ns: int = 0, attitude_in_imu: bool = False, frame: str = BODY_FRAME
 ) -> Iterator[Record]:
     """Yield a message for each sample, stamped `origin_ns` plus its row's time."""
     rows = widened(rows)
     force = np.where(np.isnan(rows[:, FORCE]).all(axis=1, keepdims=True), 0.0, rows[:, FORCE])
     held = np.column_stack([~np.isnan(rows[:, part]).all(axis=1) for part in SIGNALS.values()])
-    head = _fields(BODY_FRAME)
-    joints = _fields(BODY_FRAME, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
+    head = _fields(frame)
+    joints = _fields(frame, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
     bodies = [
         _bodies(head, _imu_numbers(rows, held[:, 0], held[:, 1] & attitude_in_imu)),
         _bodies(head, np.roll(rows[:, ATTITUDE], -1, axis=1)),

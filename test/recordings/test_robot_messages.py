@@ -323,3 +323,27 @@ def test_a_definition_may_be_idl_and_may_not_refer_to_itself():
     made = MessageDecoder({}, definitions=definitions)
     assert not len(made.decode([(Channel.of("gyro", "a/msg/C", "v"), NOW, b"\0\1\0\0")]))
     assert "not a valid a/msg/C" in made.warnings[0]
+
+
+def test_damaged_messages_never_raise():
+    """Each has a few bytes overwritten, or is cut short."""
+    random = np.random.default_rng(0)
+    given = {**MATRIX, "attitude.from_imu": True, "torque.about": "origin"}
+    sound = [
+        mounted_imu(),
+        joints(0, spin_a=1),
+        joints(0, spin_b=1, spin_c=2),
+        message("torque", WRENCH, stamp=NOW, frame="imu_link", wrench=[V, V]),
+        message("torque", MOTORS, "esc[:].rpm@t", t=1, esc=[("a", 1), ("b", 2)]),
+        message("gyro", RATES, "xyz", timestamp=1),
+    ]
+
+    def damaged(data):
+        changed = np.frombuffer(data, np.uint8).copy()
+        changed[random.integers(len(data), size=3)] = random.choice([0, 1, 127, 255], 3)
+        return changed[: len(data) - random.choice([0, 0, 0, 5])].tobytes()
+
+    for _ in range(30):
+        made = decoder(given, (TF[0], damaged(TF[1])), described(), (TF[0], damaged(TF[1])))
+        rows = made.decode([(*each[:2], damaged(each[2])) for each in sound * 10])
+        assert 0 < len(rows) < 60 and np.isfinite(rows[:, TIME]).all() and made.warnings

@@ -21,7 +21,6 @@ from .choice import Choice, Key
 from .storage import Labels, Storage, storage_files
 
 _ELEMENTS = ",".join(f"inertia.{name}" for name in ELEMENT_NAMES)
-_STANDARD = {kind for each in types.TYPES.values() for kind in each}
 
 
 class Bag:
@@ -82,7 +81,7 @@ class Bag:
         keys = self._named(types.TRUTH_TOPIC, types.INERTIA_TYPE)
         elements = None
         for data in self._payloads(keys[0]) if len(keys) == 1 else ():
-            with suppress(ValueError):
+            with suppress(InputError, ValueError):
                 layout = Layout(data, types.INERTIA_TYPE, self._definitions)
                 inertia = layout.read(alone(data), _ELEMENTS)[0]
                 stamp = read_stamps(layout, alone(data), "", measured=False)[0]
@@ -117,11 +116,11 @@ class Bag:
         return {key: Channel(key[1], tuple(pairs)) for key, pairs in fields.items()}
 
     def _define(self, kind: str) -> None:
-        """Take the definition of a type from the bag, unless every ROS has the same."""
+        """Take the definition of a type from the bag, or the standard one, or an installed one."""
         texts = (storage.definitions.get(kind) for storage in self._storages)
-        if kind not in _STANDARD and (text := next(filter(None, texts), None)):
-            self._definitions.add_text(kind, text)
-            return
+        with suppress(InputError):
+            if text := next(filter(None, texts), None):
+                self._definitions.add_text(kind, text)
         try:
             self._definitions.members(kind)
         except InputError:
@@ -129,8 +128,8 @@ class Bag:
                 self._definitions.add_class(kind)
             except InputError as error:
                 raise InputError(
-                    f"{self._path} holds no definition of {kind}, as is usual before ROS 2 Iron; "
-                    "source the workspace that has this type"
+                    f"{self._path} holds no readable definition of {kind}, as is usual before "
+                    "ROS 2 Iron; source the workspace that has this type"
                 ) from error
 
     def _has_field(self, kind: str, field: str) -> bool:
@@ -161,6 +160,7 @@ class Bag:
         return [key for key in self._counts if key[1] == kind and f"/{key[0]}".endswith(f"/{name}")]
 
     def _payloads(self, key: Key) -> Iterator[bytes]:
+        self._define(key[1])
         return (data for batch in self._batches({key: 0}) for data in batch.payloads())
 
     def _batches(self, labels: Labels) -> Iterator[Batch]:

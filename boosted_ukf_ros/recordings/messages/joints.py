@@ -1,15 +1,78 @@
-"""The wheels' speeds at common instants, where each driver sends only its own joints."""
+"""Joint speeds to the wheels' momentum, where each driver may send only its own joints."""
 
 from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ...samples import Array
+from ...errors import InputError
+from ...samples import FULL_WIDTH, MOMENTUM, Array, Mask
+from ..batches import Integers
+from ..wheels import MOMENTUM_JOINTS, Wheels, summed_momentum
+from .wire import sent
 
 _MOST_KEPT = 4096  # samples of a wheel, while another's driver is behind or silent
+_MOST_NAMED = 64  # other joints that a warning may list
+_ENOUGH_MESSAGES = 50  # by when every driver has been heard, at any usual rates
 
 
-class WheelMerger:
+class Joints:
+    """Works on rows of `width`: a message of only some wheels leaves their speeds at the end."""
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self.parameters = parameters
+        self._wheels = Wheels(parameters)
+        self.width = FULL_WIDTH + len(self._wheels.names)
+        self._merger = _Merger(len(self._wheels.names))
+        self._heard: dict[str, None] = {}
+        self._messages = 0
+
+    def warnings(self) -> list[str]:
+        """Of wheels that no message has had."""
+        missing = [name for name in self._wheels.names if name not in self._heard]
+        if not missing or self._messages < _ENOUGH_MESSAGES:
+            return []
+        return [
+            f"The wheels are left out: wheels.names has {', '.join(missing)}, "
+            f"but the joints are {', '.join(self._heard):.200}."
+        ]
+
+    def fill(self, rows: Array, joints: Sequence[str], speeds: Array) -> None:
+        """Take the speeds of messages that name the same joints, or none."""
+        names = self._wheels.names
+        if names and joints and not set(MOMENTUM_JOINTS) <= set(joints):
+            places = {
+                wheel: joints.index(name) for wheel, name in enumerate(names) if name in joints
+            }
+            self._messages += len(rows)
+            self._heard |= dict.fromkeys(names[wheel] for wheel in places)
+            self._heard |= dict.fromkeys(joints if len(self._heard) < _MOST_NAMED else ())
+            if len(places) < len(names):
+                if max(places.values(), default=-1) >= speeds.shape[1]:
+                    raise InputError("the joints have no velocity")
+                self._wheels.gains(len(names))  # says what the parameters lack
+                rows[:, [FULL_WIDTH + wheel for wheel in places]] = speeds[:, [*places.values()]]
+                return
+        chosen, gains = self._wheels.select(joints, speeds.shape[1])
+        rows[:, MOMENTUM] = sent(summed_momentum(speeds[:, chosen], gains))
+
+    @staticmethod
+    def partial(rows: Array) -> Mask:
+        """Mark the rows that hold some wheels' speeds."""
+        return np.asarray(~np.isnan(rows[:, FULL_WIDTH:]).all(axis=1))
+
+    def merge(self, rows: Array, stamps: Integers) -> None:
+        """Give such a row the momentum of all, and its stamp, if a new instant is complete."""
+        if len(places := np.flatnonzero(self.partial(rows))):
+            gains = self._wheels.gains(len(self._wheels.names))
+            for place in places:
+                if merged := self._merger.add(int(stamps[place]), rows[place, FULL_WIDTH:]):
+                    stamps[place] = merged[0]
+                    rows[place, MOMENTUM] = sent(summed_momentum(merged[1][None], gains))[0]
+
+
+class _Merger:
     """Interpolates every wheel at the latest instant that all of them have reached."""
 
     def __init__(self, count: int) -> None:

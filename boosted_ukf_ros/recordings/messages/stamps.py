@@ -50,7 +50,8 @@ def _stamps_in(layout: Layout, messages: Bytes, path: str) -> Integers | None:
         return None
     unit = _NS_PER_UNIT.get(path.rpartition("_")[2])
     if run.dtype.kind == "f":
-        counts = raw(messages, run)[:, 0].astype(float) * (unit or 10**9)
+        with np.errstate(invalid="ignore", over="ignore"):
+            counts = raw(messages, run)[:, 0].astype(float) * (unit or 10**9)
         return np.rint(np.where(np.abs(counts) < 2.0**62, counts, 0)).astype(np.int64)
     whole = raw(messages, run)[:, 0].astype(np.int64)
     return whole * unit if unit else np.where(whole < _NOT_MICROSECONDS, whole * 1000, whole)

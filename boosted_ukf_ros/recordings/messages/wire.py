@@ -161,3 +161,8 @@ def raw(messages: Bytes, run: Run) -> NDArray[np.generic]:
 def alone(data: bytes) -> Bytes:
     """One message as a block of messages."""
     return np.frombuffer(data, np.uint8)[None]
+
+
+def sent(values: Array) -> Array:
+    """In a row, all NaN means no sample. A NaN that was sent is a broken one, to be counted."""
+    return np.where(np.isnan(values), np.inf, values)
