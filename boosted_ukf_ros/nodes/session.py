@@ -3,7 +3,6 @@
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +36,11 @@ class Session:
         """`make` builds an estimator, given the parameters that the description implies."""
         self._make, self._values, self._definitions = make, values, definitions
         self.description = Description(values, definitions)
-        self._guess = self.description.guess()
-        self.estimator = self._new_estimator()
         # A saved state outlives this process, so its times cannot count from the first message.
         self._origin_ns = 0 if values["state.file"] else None
         self.decoder = self._new_decoder(self._origin_ns)
+        self._implied = self._now_implied()
+        self.estimator = make(self._implied)
         self.state_path: Path | None = None
         self._state_warnings: list[str] = []
         self._resumed_from: bytes | None = None
@@ -53,7 +52,6 @@ class Session:
         self.paused = self._too_late = False
         self._done: list[Callable[[], None]] | None = []
         self._kept = 0
-        self._imu_position: list[float] | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -62,7 +60,10 @@ class Session:
 
     def feed(self, messages: Sequence[Message]) -> None:
         """Take messages, in order of arrival."""
-        self._do(partial(self._feed, messages), len(messages))
+        self._do(lambda: self.estimator.add_rows(self.decoder.decode(messages)), len(messages))
+        # Only a message can say in which frame the accelerometer is.
+        if self._done is not None and "imu.position" not in self._implied and self._imu_position:
+            self._start_again()
 
     def interrupt(self) -> None:
         """Say that a stretch of all inputs is missing."""
@@ -76,8 +77,8 @@ class Session:
     def reset(self) -> None:
         """Forget all that was learned."""
         self._resumed_from, self._done, self._kept, self._too_late = None, [], 0, False
-        self._guess = self.description.guess()
-        self.estimator, self._imu_position = self._new_estimator(), None
+        self._implied = self._now_implied()
+        self.estimator = self._make(self._implied)
         self.pause(self.paused)
 
     def describe(self, kind: str, data: bytes) -> None:
@@ -88,12 +89,12 @@ class Session:
             if outdated:
                 self.decoder, self._too_late = self._new_decoder(self.decoder.origin_ns), True
                 self.estimator.interrupt()
-        elif outdated or self.description.guess() != self._guess or self._imu_has_moved():
+        elif outdated or self._now_implied() != self._implied:
             self._start_again()
 
     def _start_again(self) -> None:
-        self._guess, self._imu_position = self.description.guess(), None
-        self.estimator, self.decoder = self._new_estimator(), self._new_decoder(self._origin_ns)
+        self._implied = self._now_implied()
+        self.estimator, self.decoder = self._make(self._implied), self._new_decoder(self._origin_ns)
         if self._resumed_from is not None:
             with tempfile.TemporaryDirectory() as folder:
                 Path(folder, "state").write_bytes(self._resumed_from)
@@ -109,21 +110,14 @@ class Session:
             self._done.append(action)
         action()
 
-    def _feed(self, messages: Sequence[Message]) -> None:
-        rows = self.decoder.decode(messages)
-        if self._imu_position is None and self._imu_has_moved():
-            self._imu_position = self._described_imu_position()
-        self.estimator.add_rows(rows)
-
-    def _described_imu_position(self) -> list[float] | None:
+    @property
+    def _imu_position(self) -> list[float] | None:
         position = self.decoder.mountings.imu_position
         return None if position is None or not position.any() else position.tolist()
 
-    def _imu_has_moved(self) -> bool:
-        return self._described_imu_position() != self._imu_position
-
-    def _new_estimator(self) -> Estimator:
-        return self._make({"inertia.initial": self._guess} if self._guess else {})
+    def _now_implied(self) -> dict[str, Any]:
+        found = {"inertia.initial": self.description.guess(), "imu.position": self._imu_position}
+        return {name: value for name, value in found.items() if value}
 
     def _new_decoder(self, origin_ns: int | None) -> MessageDecoder:
         return MessageDecoder(self._values, origin_ns, self._definitions, self.description)

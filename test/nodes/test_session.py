@@ -57,6 +57,18 @@ def test_a_late_description_gives_what_an_early_one_does(messages, description):
     assert late.sigma.max() < 2
 
 
+@pytest.mark.parametrize("after", [0, 1])
+def test_the_estimator_is_told_where_the_accelerometer_is(after):
+    channel, session = Channel.of("gyro"), start()
+    sent = [
+        serialised(channel.type, NOW + k, "imu_link", linear_acceleration=[0, 0, 1])
+        for k in (0, 10**7)
+    ]
+    fly(session, [(channel, NOW, data) for data in sent], TF, after)
+    assert session.estimator.parameters["imu.position"] == pytest.approx(IMU_XYZ)
+    assert session.estimator.status().inputs["gyro"].received == 2
+
+
 def test_starting_again_keeps_the_saved_state_and_a_pause(messages, tmp_path):
     first = start()
     before = fly(first, messages[:300], TF, 0)
