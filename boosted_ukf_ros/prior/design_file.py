@@ -30,7 +30,7 @@ _LINK_KEYS = {
         Parameter("present", "float", None, "", at_least=0, at_most=1),
     )
 }
-_POSITION = Parameter("position", "float", None, "", at_least=-1e6, at_most=1e6)
+_NUMBER = Parameter("number", "float", None, "", at_least=-1e6, at_most=1e6)
 _ODDS = Parameter("odds", "floats", None, "", at_least=0, at_most=1e12)
 
 
@@ -39,10 +39,10 @@ def read_design_file(path: str | Path) -> Blueprint:
     tree = load_yaml(path)
     try:
         tree = _section(tree, "the file", ("format_version", "urdf", "links", "joints"))
-        if tree.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        version = _read(_NUMBER, tree.get("format_version", FORMAT_VERSION), "format_version")
+        if version != FORMAT_VERSION:
             raise InputError(
-                f"it has format_version {tree['format_version']!r:.20}, and this release reads "
-                f"version {FORMAT_VERSION}"
+                f"its format_version is {version:g}; this release reads version {FORMAT_VERSION}"
             )
         if not (isinstance(tree.get("urdf"), str) and tree["urdf"]):
             raise InputError("it needs `urdf:` with a path, relative to itself")
@@ -119,7 +119,7 @@ def _joint_part(joint: Joint, entry: Any) -> Part:
     named = _section(entry.get("positions"), f"{where}.positions")
     if not named:
         raise InputError(f"{where} needs positions, such as {{deployed: 0, stowed: 1.57}}")
-    positions = [_read(_POSITION, x, f"{where}.positions.{name}") for name, x in named.items()]
+    positions = [_read(_NUMBER, x, f"{where}.positions.{name}") for name, x in named.items()]
     odds = np.array(_read(_ODDS, entry.get("odds", [1] * len(named)), f"{where}.odds") or [])
     if len(odds) != len(named) or not odds.any():
         raise InputError(f"{where}.odds must be {len(named)} numbers, and not all zero")

@@ -83,10 +83,10 @@ def _picture(facts: Facts, design: DesignPrior, reading: DesignReading | None) -
         name, x = ELEMENT_NAMES[element], shapes[:, element]
         with panels.add(f"Mean moment against {name}", "kg m²") as axes:
             axes.set_xlabel(f"{name} / mean moment")
-            dots = {"linestyle": "", "marker": ".", "markersize": 2.5, "markeredgewidth": 0}
-            axes.plot(x[~alike], sizes[~alike], color=GREY, label="prior", **dots)
-            if alike.any():
-                axes.plot(x[alike], sizes[alike], color=BLUE, label="as configured", **dots)
+            for rows, colour, label in ((~alike, GREY, "prior"), (alike, BLUE, "likeliest")):
+                if rows.any():
+                    axes.plot(x[rows], sizes[rows], ".", color=colour, markersize=2.5, mew=0)
+                    axes.plot([], [], ".", color=colour, label=label)
             axes.axvline(shape[element], color=ORANGE, linewidth=0.9, label="shape")
             if facts.truth is not None:
                 true = facts.truth[DIAGONAL].mean()
@@ -102,7 +102,8 @@ def _picture(facts: Facts, design: DesignPrior, reading: DesignReading | None) -
         note(
             "Each dot is a vehicle of the prior; blue ones have the likeliest configuration. A "
             "tumble gives the shape, which is the upright line, and where that meets the design is "
-            f"the size. The result's bars are {_SIGMAS} sigmas."
+            "the size. One vehicle must meet it in every element at once. "
+            f"The result's bars are {_SIGMAS} sigmas."
         ),
     )
 
