@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .estimation.results.records import Estimate, Event, FoundEffect, InputStatus, Status
+from .estimation.results.records import Estimate, Event, FoundEffect, InputStatus, OneAxis, Status
 from .samples import Attitude, Gyro, Torque, WheelMomentum
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ __all__ = [
     "Gyro",
     "InputError",
     "InputStatus",
+    "OneAxis",
     "Status",
     "Torque",
     "WheelMomentum",

@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
-from boosted_ukf_ros.estimation.results.effects import GYRO_DELAY, wheel_noise
+from boosted_ukf_ros.estimation.results.effects import (
+    ATTITUDE_MEMORY,
+    GYRO_DELAY,
+    MODE_PROPERTIES,
+    wheel_noise,
+)
 from boosted_ukf_ros.files import write_text
 from boosted_ukf_ros.model.effects import EFFECTS
 from boosted_ukf_ros.model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
@@ -74,6 +79,9 @@ def effect_rows() -> Iterator[str]:
         yield line(f"`{name}`", effect.unit, values, limits, effect.meaning)
     yield line("`gyro_delay`", "s", "one", "no", GYRO_DELAY)
     yield line(f"`{noise.name}`", noise.unit, "one", "no", noise.meaning)
+    for values, properties in (("one a mode", MODE_PROPERTIES), ("one", ATTITUDE_MEMORY)):
+        for name, (unit, meaning) in properties.items():
+            yield line(f"`{name}`", unit, values, "no", meaning)
 
 
 def table(match: re.Match[str]) -> str:

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import os
 import re
+import shlex
 from itertools import combinations
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from ..estimation.parameters import FILTERS
 from ..estimation.results.records import Estimate
 from ..evaluation.history import Run, run_estimator, run_with_history
 from ..evaluation.scores import estimated
+from ..files import atomic_path, user_path
 from ..parameters.definition import Values
 from ..parameters.files import load_yaml
 from ..parameters.flags import add_parameter_options, parameter_files
@@ -27,7 +29,10 @@ from ..recordings.opening import Recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
 from ..samples import Array
+from ..urdf.editing import with_inertial
+from ..urdf.reading import read_urdf_bytes
 from . import summary
+from .fixes import assumptions, fix_words
 from .options import printable, split_parameters, warn
 from .progress import Watched
 
@@ -40,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "recordings",
         nargs="*",
-        type=Path,
+        type=user_path,
         metavar="RECORDING",
         help="a bag or a table; with --refine, several separate recordings of one body",
     )
@@ -59,10 +64,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
-    add("--history", type=Path, metavar="OUT.csv", help="write the estimate over time")
-    add("--report", type=Path, metavar="OUT.html", help="write a page of plots and checks")
-    add("--write-bag", type=Path, metavar="OUT", help="write the estimates as a ROS 2 bag")
-    add("--write-prior", type=Path, metavar="OUT.yaml", help="write the result as a prior")
+    add("--history", type=user_path, metavar="OUT.csv", help="write the estimate over time")
+    add("--report", type=user_path, metavar="OUT.html", help="write a page of plots and checks")
+    add("--write-bag", type=user_path, metavar="OUT", help="write the estimates as a ROS 2 bag")
+    add("--write-prior", type=user_path, metavar="OUT.yaml", help="write the result as a prior")
+    add("--urdf", type=user_path, metavar="FILE", help="your URDF, for --write-urdf")
+    add("--link", help="the link whose frame is the body's; by default the root")
+    add(
+        "--write-urdf",
+        type=user_path,
+        metavar="OUT.urdf",
+        help="write that URDF with the link's <inertial> replaced, and the rest untouched",
+    )
     add_reading_options(parser)
     add_parameter_options(parser)
 
@@ -74,6 +87,7 @@ def run(args: argparse.Namespace) -> int:
     truth = _given_truth(args.truth) if args.truth is not None else None
     recordings = _open(args, parameters)
     _check_outputs(args)
+    parameters = _described(parameters, recordings[0])
     start_without_blas()
 
     first = Watched(recordings[0], "Filtering")
@@ -103,13 +117,20 @@ def run(args: argparse.Namespace) -> int:
         if args.report:
             _write_report(args, estimate, online, recordings, {**parameters, **node_values}, truth)
         _write_history(args, estimate, online, recordings[0], first.first_time, node_values)
-    if args.write_prior:
-        _write_prior(args.write_prior, estimate, recordings, parameters)
+    unwritten = [path for path in (args.write_prior, args.write_urdf) if path]
+    if estimate.verdict != "unusable":
+        if args.write_prior:
+            _write_prior(args.write_prior, estimate, recordings, parameters)
+        if args.write_urdf:
+            _write_urdf(args, estimate)
+        unwritten = []
 
     outcome = (_shifted(estimate, first.first_time), status, recordings, compared, truth)
     print(
         json.dumps(summary.as_json(*outcome)) if args.json else printable(summary.as_text(*outcome))
     )
+    if unwritten:
+        raise InputError(f"the result is unusable, so {unwritten[0]} was not written")
     return 0
 
 
@@ -176,11 +197,23 @@ def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
     return recordings
 
 
+def _described(parameters: Values, recording: Recording) -> Values:
+    """With the guess that a bag's own robot description gives."""
+    guesses = (getattr(source, "guess", None) for source in recording.sources.values())
+    guess = parameters["inertia.initial"] or next(filter(None, guesses), None)
+    return parameters | {"inertia.initial": guess}
+
+
 def _check_outputs(args: argparse.Namespace) -> None:
     inputs = [*args.recordings, *signal_files(args).values(), *parameter_files(args)]
     if args.truth and os.path.isfile(args.truth):
         inputs.append(args.truth)
-    files = [path for path in (args.history, args.report, args.write_prior) if path]
+    if bool(args.urdf) != bool(args.write_urdf):
+        raise InputError("--urdf and --write-urdf go together")
+    if args.urdf:
+        inputs.append(args.urdf)
+        with_inertial(read_urdf_bytes(args.urdf), args.link, [1, 1, 1], 1.0, name=str(args.urdf))
+    files = [*filter(None, (args.history, args.report, args.write_prior, args.write_urdf))]
     check_outputs([*files, *filter(None, [args.write_bag])], inputs)
     for path in filter(os.path.isdir, files):
         raise InputError(f"cannot write {path}: it is a folder")
@@ -202,9 +235,10 @@ def _reading_warnings(recordings: list[Recording], parameters: Values) -> list[s
 
 
 def _shifted(estimate: Estimate, seconds: float) -> Estimate:
-    """Count events from the recording's first sample, as --start does, not from --start."""
+    """Count times from the recording's first sample, as --start does, not from --start."""
     events = tuple(event._replace(t=event.t + seconds) for event in estimate.events)
-    return dataclasses.replace(estimate, events=events)
+    used = tuple((first + seconds, last + seconds) for first, last in estimate.free_flight)
+    return dataclasses.replace(estimate, events=events, free_flight=used)
 
 
 def _write_report(
@@ -229,6 +263,8 @@ def _write_report(
         parameters=parameters,
         truth=truth,
         refined=args.refine,
+        assumed=assumptions(recordings[0]),
+        fix=shlex.join(fix_words(estimate, recordings[0])),
     )
 
 
@@ -257,9 +293,8 @@ def _write_history(
 def _write_prior(
     path: Path, estimate: Estimate, recordings: list[Recording], parameters: Values
 ) -> None:
-    if not (estimate.model_fits and estimate.scale_observed):
-        doubt = "its size was not measured" if estimate.model_fits else "the model did not fit"
-        warn(f"The prior in {path} is weak: {doubt}.")
+    if estimate.verdict != "measured":
+        warn(f"The prior in {path} is weak. {estimate.reason}")
     chosen = estimated(estimate.covariance)
     made_by = printable(f"estimate of {', '.join(each.name for each in recordings)}")
     inherited = parameters["prior.made_by"] if parameters["filter"] == "boosted_ukf" else ""
@@ -267,3 +302,11 @@ def _write_prior(
     write_prior(
         path, estimate.elements[chosen], estimate.covariance[np.ix_(chosen, chosen)], made_by
     )
+
+
+def _write_urdf(args: argparse.Namespace, estimate: Estimate) -> None:
+    if estimate.verdict != "measured":
+        warn(f"Part of the inertia in {args.write_urdf} is rough or assumed. {estimate.reason}")
+    text = with_inertial(read_urdf_bytes(args.urdf), args.link, estimate.elements)
+    with atomic_path(args.write_urdf) as path:
+        path.write_bytes(text)

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     parser.add_argument(
         "--parts", nargs="+", choices=[*PARTS, "all"], metavar="PART",
-        help=f"any of {', '.join(PARTS)}, or all (default: all but day, the 24-hour run)",
+        help=f"any of {', '.join(PARTS)}, or all (default: all but day and density)",
     )  # fmt: skip
     for count in _COUNTS:
         default = "" if count.default is None else f" (default: {count.default})"

@@ -1,17 +1,27 @@
 """The result of `estimate`, as JSON for programs and as a few lines for people."""
 
+import math
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..estimation.results.records import Estimate, Status
+from ..estimation.results.verdict import percent
 from ..evaluation import scores
-from ..evaluation.principal import principal_axes
 from ..evaluation.report.effect_wording import sentence
-from ..evaluation.report.wording import REJECTIONS, rejected, with_sigma
-from ..evaluation.verdict import judge, percent
+from ..evaluation.report.wording import (
+    REJECTIONS,
+    UNSEEN,
+    rejected,
+    shown_tensor,
+    stretches,
+    with_sigma,
+)
 from ..physics.inertia import DIAGONAL, to_matrix
+from ..physics.principal import principal_axes
 from ..recordings.opening import Recording
 from ..samples import Array
+from .fixes import assumptions, fix_words
 
 FORMAT_VERSION = 1
 _MAX_EVENTS = 10
@@ -26,7 +36,8 @@ def as_json(
 ) -> dict[str, Any]:
     """The object that --json prints. There is no `status` after --refine."""
     result = {"format_version": FORMAT_VERSION, **_scored(estimate, truth)}
-    result["refined"] = status is None
+    result["refined"], result["fix"] = status is None, fix_words(estimate, recordings[0])
+    result["assumed"] = recordings[0].assumed
     if status:
         result["filter"], result["noise"] = status.filter, status.noise
         result["samples"] = {
@@ -52,27 +63,53 @@ def as_text(
 ) -> str:
     """The summary: the answer first, then how far to trust it, then what it was made from."""
     method = status.filter if status else "fitted to the whole recording"
-    lines = [f"Inertia in kg m², ± one sigma ({method})"]
-    for row in zip(estimate.inertia, to_matrix(estimate.sigma), strict=True):
-        lines.append("".join(f"{with_sigma(*pair):>26}" for pair in zip(*row, strict=True)))
-    principal = principal_axes(estimate.elements, estimate.covariance)
-    ratios = map(with_sigma, principal.ratios[:2], principal.ratio_sigmas)
-    facts = [
-        ("Principal", ", ".join(map(with_sigma, principal.moments, principal.sigmas))),
-        ("Ratios", f"{' and '.join(ratios)} of the largest"),
-        ("Verdict", judge(estimate).headline),
-    ]
+    usable = estimate.verdict != "unusable"
+    lines = [*_tensor(estimate, method)] if usable else ["The inertia was not measured."]
+    facts = [*_measured(estimate)] if usable else []
+    facts.append(("Verdict", f"{estimate.verdict}. {estimate.reason}"))
+    if fix := fix_words(estimate, recordings[0]):
+        facts.append(("Fix", f"add {shlex.join(fix)}"))
     if truth is not None:
         facts.append(("Error", _error(estimate, truth)))
-    facts += [("Effect", sentence(effect)) for effect in estimate.effects]
+    facts += [("Effect", sentence(effect)) for effect in estimate.effects if usable]
     facts += [("Event", f"{kind} at {t:.2f} s") for t, kind in estimate.events[:_MAX_EVENTS]]
     if len(estimate.events) > _MAX_EVENTS:
         facts.append(("Event", f"{len(estimate.events) - _MAX_EVENTS} more; --json lists all"))
+    if estimate.free_flight:
+        facts.append(("Used", stretches(estimate.free_flight)))
     facts += _inputs(status, recordings)
+    if assumed := assumptions(recordings[0]):
+        facts.append(("Assumed", assumed))
     lines += ["", *(f"{label:<10}{text}" for label, text in facts)]
     if compared:
         lines += ["", *_comparison(compared, truth)]
     return "\n".join(lines)
+
+
+def _tensor(estimate: Estimate, method: str) -> Iterator[str]:
+    shown = shown_tensor(estimate)
+    title = shown.title.replace("Inertia", "Inertia in kg m²") if shown.sized else shown.title
+    yield f"{title}, ± one sigma ({method})"
+    for row in zip(to_matrix(shown.elements), to_matrix(shown.sigmas), strict=True):
+        cells = (UNSEEN if math.isnan(x) else with_sigma(x, s) for x, s in zip(*row, strict=True))
+        yield "".join(f"{cell:>26}" for cell in cells)
+
+
+def _measured(estimate: Estimate) -> Iterator[tuple[str, str]]:
+    if one := estimate.one_axis:
+        yield "Moment", f"{with_sigma(one.moment, one.sigma)} kg m² ({one.name})"
+    elif estimate.verdict != "partial":
+        shown = shown_tensor(estimate)
+        principal = principal_axes(shown.elements, shown.covariance)
+        ratios = map(with_sigma, principal.ratios[:2], principal.ratio_sigmas)
+        if shown.sized:
+            yield "Principal", ", ".join(map(with_sigma, principal.moments, principal.sigmas))
+        yield "Ratios", f"{' and '.join(ratios)} of the largest"
+    for link, mass in (estimate.masses or {}).items():
+        yield "Link", f"{link}: {with_sigma(mass['value'], mass['sigma'])} kg"
+    for part, odds in (estimate.configuration or {}).items():
+        likeliest = max(odds, key=odds.__getitem__)
+        yield "Choice", f"{part}: {likeliest}, with probability {odds[likeliest]:.3f}"
 
 
 def _scored(estimate: Estimate, truth: Array | None) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +24,19 @@ from ..samples import (
 )
 from .belief import state_file
 from .intake.averaging import Averager
-from .intake.conditioning import to_body_frame
+from .intake.conditioning import remap_matrix, to_body_frame
 from .intake.overlaps import PRIOR_WARNING, PriorWatch, set_prior_aside
 from .intake.repeats import Repeats
 from .intake.saturation import SaturationGuard
 from .intake.timeline import FLUSH, INTERRUPT, Timeline
+from .intake.tracker import TrackerGuard
+from .intake.world_frame import WorldFrame
 from .learning.learner import Learner
 from .learning.signals import flagged
 from .parameters import ESTIMATOR_PARAMETERS
 from .results import advice, readout
 from .results.records import Estimate, Event, InputStatus, Status
+from .screening.screen import Screen
 
 _BATCH = 512  # single samples are gathered up to this many
 _CHUNK = 4096  # and rows are taken at most this many at a time
@@ -59,14 +63,16 @@ class Estimator:
                 "parameter replay.enabled is false, which needs inertia.initial or a prior, "
                 "and gyro.sigma or attitude.sigma"
             )
+        for signal in ("gyro", "torque", "wheels"):
+            remap_matrix(self.parameters, signal)
         self._paused = False
         self.reset()
 
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
-        self._learner = Learner(self.parameters)
-        self._timeline = Timeline(self.parameters)
-        self._saturation = SaturationGuard(self.parameters)
+        self._learn_with(Learner(self.parameters))
+        self._timeline, self._world = Timeline(self.parameters), WorldFrame(self.parameters)
+        self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
         self._repeats, self._averager = Repeats(), Averager()
         has_prior = "prior" in self._learner.ledger.knowledge.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
@@ -107,6 +113,7 @@ class Estimator:
     def flush(self) -> None:
         """Use the samples that are still held for reordering, when the input has ended."""
         self._end(FLUSH)
+        self._screen.finish()
         self._learner.finish()
 
     def interrupt(self) -> None:
@@ -122,13 +129,16 @@ class Estimator:
     def estimate(self) -> Estimate:
         """The inertia as it is known now."""
         self._catch_up()
-        return readout.estimate(self._learner, self._timeline, self._warnings_about_data())
+        screened = readout.Screened(self._screen.slip, self._screen.stretches)
+        warnings = self._warnings_about_data()
+        return readout.estimate(self._learner, self._timeline, warnings, screened)
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""
         self._catch_up()
         learning = not (self._paused or self._repeats.repeating)
-        return readout.status(self._learner, self._inputs(), self._timeline.wheel_sigma, learning)
+        status = readout.status(self._learner, self._inputs(), self._timeline.wheel_sigma, learning)
+        return replace(status, phase="held") if self._screen.holding else status
 
     def save(self, path: str | Path) -> None:
         """Write what has been learned, atomically."""
@@ -140,7 +150,8 @@ class Estimator:
         learner, repeats = Learner(self.parameters), Repeats()
         elapsed, measurements = state_file.load(path, learner, repeats)
         self.reset()
-        self._learner, self._repeats, self._elapsed = learner, repeats, elapsed
+        self._learn_with(learner)
+        self._repeats, self._elapsed = repeats, elapsed
         self._prior_watch.resume(measurements)
         if self._prior_watch.noticed:
             set_prior_aside(learner.ledger.knowledge.claims)
@@ -153,17 +164,22 @@ class Estimator:
         scratch.flush()
         scratch.estimate()
 
+    def _learn_with(self, learner: Learner) -> None:
+        self._learner, self._screen = learner, Screen(learner)
+
     def _inputs(self) -> dict[str, InputStatus]:
-        return readout.input_status(self._learner, self._timeline, self._saturation.count)
+        dropped = {"gyro": {"saturated": self._saturation.count}, "attitude": self._tracker.counts}
+        return readout.input_status(self._learner, self._timeline, dropped)
 
     def _warnings_about_data(self) -> list[str]:
         warnings = advice.about_data(self._learner, self._timeline, self._inputs())
+        warnings = [*advice.about_slip(self._screen.slip), *warnings]
         return [PRIOR_WARNING, *warnings] if self._prior_watch.noticed else warnings
 
     def _end(self, ending: int) -> None:
         self._catch_up()
         self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
-        self._learner.feed(self._averager.advance(np.empty((0, st.WIDTH)), ending=True))
+        self._screen.feed(self._averager.advance(np.empty((0, st.WIDTH)), ending=True))
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -177,6 +193,7 @@ class Estimator:
         self._order(rows[at:])
 
     def _order(self, rows: Array) -> None:
+        self._tracker.remove(rows)
         for part, clipped in self._saturation.remove(rows):
             self._feed(self._timeline.advance(to_body_frame(part, self.parameters)))
             if clipped:
@@ -189,6 +206,7 @@ class Estimator:
         if self._first is None:
             self._first, jumps = float(steps[0, st.TIME]) - self._elapsed, jumps[1:]
         steps[:, st.TIME] -= self._first
+        self._world.turn(steps)
         self._repeats.freeze(steps)
         if self._paused:
             steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN
@@ -197,4 +215,4 @@ class Estimator:
         events = self._learner.ledger.events
         if len(events) < _MOST_EVENTS:
             events += [Event(float(steps[at, st.TIME]), "time_jump") for at in jumps]
-        self._learner.feed(self._averager.advance(steps))
+        self._screen.feed(self._averager.advance(steps))

@@ -70,6 +70,20 @@ ESTIMATOR_PARAMETERS = (
     *(Parameter(f"{signal}.latency", "float", 0.0,
                 f"Subtracted from each stamp of the {signal} input. What is left of its delay "
                 "is found from the data.", "s") for signal in SIGNALS),
+    Parameter("wheels.scale", "float", 1.0,
+              "Multiplies the wheels' momentum; 0.10472 mends speeds in rpm.", above=0),
+    *(Parameter(f"{signal}.remap", "str", "x,y,z",
+                f"The axes of the {signal} input that are the body's x, y and z, after any "
+                "mounting; x,-y,-z mends forward-right-down.")
+      for signal in ("gyro", "torque", "wheels")),
+    *(Parameter(f"{signal}.frame", "str", "body",
+                f"The frame of the {signal} input; world needs an attitude.",
+                choices=("body", "world")) for signal in ("gyro", "torque")),
+    Parameter("input.time_scale", "float", 1.0,
+              "Multiplies every stamp; 0.001 turns milliseconds into seconds.", above=0),
+    Parameter("input.screen", "bool", True,
+              "Look for slips of unit, sign and frame, and leave out the stretches in which the "
+              "body is held."),
     Parameter("effects.find", "bool", True,
               "Look for the effects that are not stated. Off rules them all out."),
     *VALUE_PARAMETERS,
@@ -95,6 +109,6 @@ ESTIMATOR_PARAMETERS = (
               at_least=0),
     Parameter("ukf.alpha", "float", 0.1, "Spread of the sigma points (beta is 2, kappa 0).",
               at_least=1e-4, at_most=1),
-    Parameter("enkf.members", "int", 47, "Size of the ensemble.", at_least=24, at_most=127),
+    Parameter("enkf.members", "int", 100, "Size of the ensemble.", at_least=24, at_most=240),
 )
 # fmt: on

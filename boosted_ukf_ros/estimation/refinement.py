@@ -92,11 +92,16 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
             "The recordings disagree on the inertia beyond their noise, so sigma has been widened "
             f"{np.sqrt(factor):.2g} times. Check that they are of one body."
         )
-    pooled = readout.Pooled(learned, knowledge, any(learner.driven for learner in learners))
     estimates = [each.estimate() for each in estimators]
+    slips = [each._screen.slip for each in estimators if each._screen.slip]
+    slip = min(slips, key=lambda each: each.left_out, default=None)
+    stretches = [stretch for each in estimators for stretch in each._screen.stretches]
+    fits_all = factor == 1 and all(each.model_fits for each in estimates)
+    free = all(each.free_body for each in estimates)
+    driven = any(learner.driven for learner in learners)
+    pooled = readout.Pooled(learned, knowledge, driven, fits_all, free)
+    screened, timeline = readout.Screened(slip, stretches), estimators[-1]._timeline
     return replace(
-        readout.estimate(learners[-1], estimators[-1]._timeline, warnings, pooled),
+        readout.estimate(learners[-1], timeline, warnings, screened, pooled),
         events=tuple(event for each in estimates for event in each.events),
-        model_fits=factor == 1 and all(each.model_fits for each in estimates),
-        free_body=all(each.free_body for each in estimates),
     )

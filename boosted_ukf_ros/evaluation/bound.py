@@ -129,7 +129,7 @@ def _start(scenario: Scenario, model: Model, truth: Array, held: int) -> Belief:
     belief.mean[:CONSTANTS], belief.attitude[:] = truth, wxyz / np.linalg.norm(wxyz)
     belief.mean[q.RATE : q.RATE + 3] = scenario.parameters["body.initial_rate"]
     sigma = _UNKNOWN * scenario.parameters["gyro.sigma"]
-    belief.covariance[:3, :3] = np.eye(3) * (
+    belief.covariance[-6:-3, -6:-3] = np.eye(3) * (
         sigma**2 if rates["gyro"] else (_FIRST_TURN * rates["attitude"]) ** 2
     )
     belief.tally[GYRO, STARTED] = bool(rates["gyro"])

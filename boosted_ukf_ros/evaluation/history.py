@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..estimation.estimator import Estimator
 from ..estimation.results.records import Estimate, Status
 from ..files import write_text
+from ..model import steps as st
 from ..physics.inertia import ELEMENT_NAMES
 from ..samples import TIME, Array
 
@@ -59,6 +60,8 @@ class Run(NamedTuple):
     estimate: Estimate
     status: Status
     history: History
+    duration: float
+    """Of all the steps, used or not."""
 
 
 def run_estimator(
@@ -86,7 +89,7 @@ def run_with_history(parameters: Mapping[str, Any] | None, blocks: Iterable[Arra
     # Keep the last estimate of each instant, and none from before the first sample was used.
     keep = np.isfinite(t) & np.append(t[1:] != t[:-1], True)
     history = History(t[keep] - (origin or 0.0), *(column[keep] for column in columns))
-    return Run(estimate, status, history)
+    return Run(estimate, status, history, recorder.duration)
 
 
 class _Recorder(Estimator):
@@ -100,13 +103,14 @@ class _Recorder(Estimator):
         super().__init__(parameters)
         self.points: list[tuple[Any, ...]] = []
         self._stride = self._fed = 0
+        self.duration = 0.0
 
     def _feed(self, steps: Array) -> None:
         while len(steps):
             self._stride = self._stride or len(steps) // MAX_POINTS + 1
             part, steps = np.split(steps, [self._stride - self._fed % self._stride])
             super()._feed(part)
-            self._fed += len(part)
+            self._fed, self.duration = self._fed + len(part), float(part[-1, st.TIME])
             if self._fed % self._stride == 0:
                 self.points.append(_point(self.estimate(), self.status()))
             if len(self.points) == MAX_POINTS:

@@ -39,13 +39,15 @@ def _unaligned(scenario: Scenario) -> Iterator[tuple[Array, Array]]:
         steps = np.zeros((len(t), st.WIDTH))
         steps[:, st.TIME], steps[:, st.DURATION] = t, t - t[before]
         steps[:, st.RATE : st.QUATERNION + 4] = np.nan
+        steps[:, st.ACCELEROMETER : st.ACCELEROMETER + 3] = np.nan
         felt = scenario.effects.gyro(truth.rate[gyro])
         steps[gyro, st.RATE : st.RATE + 3] = lowpass.filtered(t[gyro], felt)
         fresh = 1 - lowpass.kept(np.diff(t[gyro], prepend=last_gyro))
         variance = (fresh * scenario.parameters["gyro.sigma"]) ** 2
         steps[gyro, st.RATE_VARIANCE : st.RATE_VARIANCE + 3] = variance[:, None]
         last_gyro = t[gyro].max(initial=last_gyro)
-        steps[attitude, st.QUATERNION : st.QUATERNION + 4] = truth.attitude[attitude]
+        seen = scenario.effects.attitude(t[attitude], truth.attitude[attitude])
+        steps[attitude, st.QUATERNION : st.QUATERNION + 4] = seen
         steps[:, st.TORQUE : st.TORQUE + 3] = truth.command[before]
         steps[:, st.WHEELS_BEFORE : st.WHEELS_BEFORE + 3] = truth.wheels[before]
         steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3] = truth.wheels

@@ -28,13 +28,15 @@ class Belief(NamedTuple):
     """(states, held constants)."""
     information: Array
     """Of the held constants, in its lower triangle; the last row is the likelihood's gradient."""
+    members: Array
+    """(states, members): an ensemble's offsets from the mean; zeros until it has been drawn."""
 
     def copy(self) -> "Belief":
         """An independent copy."""
         return Belief(*(part.copy() for part in self))
 
 
-def make_belief(model: Model, held: int = 0) -> Belief:
+def make_belief(model: Model, held: int = 0, members: int = 0) -> Belief:
     """A belief with mean and covariance zero, which has seen no data."""
     size = len(model.states)
     return Belief(
@@ -44,4 +46,5 @@ def make_belief(model: Model, held: int = 0) -> Belief:
         new_tally(),
         np.zeros((size, held)),
         np.zeros((held + 1, held)),
+        np.zeros((size if members else 0, members)),
     )

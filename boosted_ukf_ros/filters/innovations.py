@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..physics.compiled import part
-from ..physics.motion import Tensor
 from ..physics.rotations import Vec, dot
 from ..samples import Array
 
@@ -39,18 +38,18 @@ def new_tally() -> Array:
 
 
 @part
-def weigh(tally: Array, w: Tensor, z: Vec, gate: float, counted: bool) -> float:
+def weigh(tally: Array, volume: float, z: Vec, gate: float, counted: bool) -> float:
     """The robust loss: return a whitened innovation's weight, and add its cost to the tally.
 
     The loss is z'z / 2 up to the gate. Beyond, it grows only as the log of z'z, as in the tail of
-    Student's t, so the further off a sample is, the less it moves.
+    Student's t, so the further off a sample is, the less it moves. `volume` is the determinant of
+    the whitening.
     """
     square = dot(z, z)
     inside = square <= gate
     if not square < 1e200:
         square = 1e200
     if counted:
-        volume = w[0] * w[3] * w[5]
         tally[COST] += 0.5 * (square if inside else gate * (1.0 + math.log(square / gate)))
         tally[COST] -= math.log(volume) if volume > 0.0 else 0.0
         tally[SCORED] += 1.0
@@ -72,14 +71,14 @@ def raise_alarm(tally: Array, t: float, samples: float) -> None:
 
 
 @part
-def watch(tally: Array, z: Vec, colour: Array, t: float) -> None:
+def watch(tally: Array, z: Vec, axes: int, colour: Array, t: float) -> None:
     """Average the whitened innovations, and raise an alarm if an average is too large.
 
     The averages are scaled so that each axis has variance 1 when the innovations are white.
     """
     tally[ACCEPTED] += 1.0
-    tally[RECENT] += (dot(z, z) / 3 - tally[RECENT]) / 200
-    tally[SQUARES] += dot(z, z) / 3
+    tally[RECENT] += (dot(z, z) / axes - tally[RECENT]) / 200
+    tally[SQUARES] += dot(z, z) / axes
     alarm = 0.0
     for i in range(len(WINDOWS)):
         keep = 1.0 - 1.0 / WINDOWS[i]
@@ -88,7 +87,7 @@ def watch(tally: Array, z: Vec, colour: Array, t: float) -> None:
             average = keep * tally[AVERAGES + 3 * i + k] + take * z[k]
             tally[AVERAGES + 3 * i + k] = average
             square += average * average
-        tally[COLOUR + i] += square / 3
+        tally[COLOUR + i] += square / axes
         if square > _ALARM * colour[i] and alarm == 0.0 and tally[ACCEPTED] > 10 * WINDOWS[i]:
             alarm = WINDOWS[i]
     if alarm > 0.0:

@@ -20,7 +20,7 @@ class Method(NamedTuple):
     spread: float  # of the sigma points, in sigmas
     shift: float  # 1 if the points' mean is the new mean; 0 if the centre's image is
     shift_weight: float  # of the shift's outer product in the covariance
-    ensemble: Array  # (draws, states, members), each draw with mean 0 and covariance I
+    ensemble: Array  # (states, members): the first draw, with mean 0 and covariance I
     gate: float  # the squared innovation from which a sample is an outlier
     held: Indices = np.zeros(0, dtype=np.int64)  # the constants whose information is summed
     nudges: Array = np.zeros(0)  # for each quantity, the step of a forward difference
@@ -29,18 +29,16 @@ class Method(NamedTuple):
 
 
 def make_method(
-    name: str, states: int, *, alpha: float = 0.1, members: int = 47, gate_sigmas: float = 5.0
+    name: str, states: int, *, alpha: float = 0.1, members: int = 100, gate_sigmas: float = 5.0
 ) -> Method:
     """The settings of a `ukf`, `ekf` or `enkf`.
 
     The UKF uses the scaled unscented transform with beta 2 and kappa 0. The EKF takes its Jacobian
-    by central differences. The EnKF redraws its members at each step with exact first and second
-    moments (the SEIK form), so it suffers no sampling noise in the linear part; that takes more
-    members than states.
+    by central differences. The EnKF has more members than states, however few are asked for.
     """
-    gate, none = chi_square_limit(3, gate_sigmas), np.zeros((0, 0, 0))
+    gate, none = chi_square_limit(3, gate_sigmas), np.zeros((0, 0))
     if name == "enkf":
-        return Method(ENSEMBLE, 0.0, 1.0, -1.0, _ensemble(states, max(members, states + 1)), gate)
+        return Method(ENSEMBLE, 0.0, 0.0, 0.0, _ensemble(states, max(members, states + 1)), gate)
     if name == "ekf":
         return Method(SIGMA_POINTS, 1e-3, 0.0, 0.0, none, gate)
     return Method(SIGMA_POINTS, alpha * math.sqrt(states), 1.0, 2.0 - alpha**2, none, gate)
@@ -49,14 +47,14 @@ def make_method(
 def make_batch_method(held: Indices, nudges: Array, gate_sigmas: float) -> Method:
     """An extended filter that holds constants still, and sums what the data says of them."""
     gate = chi_square_limit(3, gate_sigmas)
-    return Method(NUDGES, 0.0, 0.0, 0.0, np.zeros((0, 0, 0)), gate, held, nudges)
+    return Method(NUDGES, 0.0, 0.0, 0.0, np.zeros((0, 0)), gate, held, nudges)
 
 
 @functools.lru_cache(maxsize=8)
 def _ensemble(size: int, members: int) -> Array:
-    signs = np.random.default_rng(0).uniform(-1, 1, (31, members, size))
-    basis = np.linalg.qr(signs - signs.mean(axis=1, keepdims=True))[0]
-    return np.ascontiguousarray(basis.transpose(0, 2, 1)) * math.sqrt(members)
+    draws = np.random.default_rng(0).standard_normal((members, size))
+    basis = np.linalg.qr(draws - draws.mean(axis=0))[0]
+    return np.ascontiguousarray(basis.T) * math.sqrt(members - 1)
 
 
 @functools.cache

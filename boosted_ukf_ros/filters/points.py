@@ -1,7 +1,7 @@
-"""The unscented, extended and ensemble predictions: draw points, and gather their images' moments.
+"""The unscented and extended predictions: draw points, and gather their images' moments.
 
 Point 0 is the mean. Point p stands at mean + root d_p, where root root' is the covariance, and the
-d_p are the sigma points' or the ensemble's pattern.
+d_p are the sigma points' pattern.
 """
 
 import math
@@ -17,7 +17,7 @@ from ..physics.rotations import Vec, add_scaled, scaled
 from ..physics.simd import add_rows, set_row, three_dots
 from ..samples import Array
 from .belief import Belief
-from .method import SIGMA_POINTS, Method
+from .method import Method
 
 
 @part
@@ -57,20 +57,15 @@ def cholesky(covariance: Array, root: Array) -> None:
 
 @part
 def draw_points(
-    model: Model, method: Method, mean: Array, root: Array, lanes: Array, width: int, draw: int
+    model: Model, method: Method, mean: Array, root: Array, lanes: Array, width: int
 ) -> None:
-    """Fill the states' lanes. `draw` chooses among an ensemble's patterns."""
+    """Fill the states' lanes."""
     for i in range(len(model.states)):
         centre, first = mean[model.states[i]], np.uint64(model.states[i] * LANES + 1)
         fill(lanes, model.states[i], width, centre)
         for k in range(i + 1):
-            if method.kind == SIGMA_POINTS:
-                lanes[first + np.uint64(2 * k)] = centre + method.spread * root[i, k]
-                lanes[first + np.uint64(2 * k + 1)] = centre - method.spread * root[i, k]
-            else:
-                draws, states, members = method.ensemble.shape
-                pattern = (draw % draws * states + k) * members
-                add_rows(lanes, first, members, (root[i, k],), method.ensemble, pattern, 0)
+            lanes[first + np.uint64(2 * k)] = centre + method.spread * root[i, k]
+            lanes[first + np.uint64(2 * k + 1)] = centre - method.spread * root[i, k]
 
 
 @part
@@ -80,7 +75,6 @@ def gather_points(
     belief: Belief,
     root: Array,
     lanes: Array,
-    draw: int,
     offsets: Array,
     along: Array,
 ) -> bool:
@@ -91,9 +85,7 @@ def gather_points(
     transform, and that with the states that stay is root W sum(d e').
     """
     moving, p = model.moving, belief.covariance
-    still, symmetric = len(p) - moving, method.kind == SIGMA_POINTS
-    count = 2 * len(p) if symmetric else method.ensemble.shape[2]
-    weight, size = 0.5 / method.spread**2 if symmetric else 1.0 / count, 0.0
+    still, count, weight, size = len(p) - moving, 2 * len(p), 0.5 / method.spread**2, 0.0
     for j in range(moving):
         first = model.states[still + j] * LANES
         set_row(offsets, j * LANES, _fours(count), -lanes[first])
@@ -111,12 +103,7 @@ def gather_points(
         state = model.states[still + j]
         belief.mean[state] = lanes[state * LANES] + shifts[j]
         for k in range(still):
-            if symmetric:
-                along[j, k] = weight * method.spread * (offsets[j, 2 * k] - offsets[j, 2 * k + 1])
-            else:
-                along[j, k], pattern = 0.0, method.ensemble[draw % len(method.ensemble), k]
-                for point in range(count):
-                    along[j, k] += weight * pattern[point] * offsets[j, point]
+            along[j, k] = weight * method.spread * (offsets[j, 2 * k] - offsets[j, 2 * k + 1])
     for j in range(0, moving, 3):
         for i in range(still):
             sums = three_dots(root, i * root.shape[1], _fours(i + 1), along, j * LANES, LANES)

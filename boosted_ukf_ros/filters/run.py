@@ -8,23 +8,42 @@ import numpy as np
 from ..model import quantities as q
 from ..model import steps as st
 from ..model.dynamics import fly, inertia_of, is_body
+from ..model.hinge import is_held
 from ..model.lanes import fill, put, quaternion_of
 from ..model.layout import Model
-from ..model.noise import ATTITUDE, GYRO, Noise, add_process_noise
+from ..model.noise import ATTITUDE, GYRO, Noise, add_process_noise, fade_attitude_bias
 from ..model.sensors import read_attitude, read_gyro
 from ..physics.compiled import kernel, part
 from ..physics.motion import vector_at
 from ..physics.rotations import Quat, add_scaled, dot, from_rodrigues, multiply, normalised, scaled
 from ..samples import Array
 from .belief import Belief
+from .ensemble import (
+    disturb_members,
+    gather_members,
+    perturb_readings,
+    place_members,
+    renew_members,
+    seed_draws,
+    update_members,
+)
 from .innovations import ACCEPTED, FAILURES, RESET_AT, RUN, STARTED, calm, raise_alarm, watch, weigh
 from .method import ENSEMBLE, NUDGES, Method
 from .points import cholesky, draw_points, gather_points
 from .sensitivity import gather_nudges, nudge_constants, nudge_states
-from .update import apply_virtual_sensor, condition, forget, project, whiten, whitener
+from .update import (
+    apply_virtual_sensor,
+    condition,
+    forget,
+    project,
+    whiten,
+    whitener,
+    whitener_along,
+)
 
 _PATIENCE = (6.0, 4.0)  # outliers in a row after which a sensor is believed again
 _NOTHING = (0.0, 0.0, 0.0)
+_RINGING = 0.03  # the share of an unknown rate with which a mode may be swinging already
 
 
 class _Work(NamedTuple):
@@ -47,6 +66,12 @@ def _turn_reference(attitude: Array, turn: Quat) -> None:
 
 
 @part
+def _rate_variance(belief: Belief) -> float:
+    p = belief.covariance
+    return float(max(p[-6, -6], p[-5, -5], p[-4, -4]))
+
+
+@part
 def _lose_rate(noise: Noise, belief: Belief, dt: float) -> None:
     """Nothing is known of how the rate changed over `dt`, nor so of how far the body turned."""
     at, rate = len(belief.covariance) - 6, vector_at(belief.mean, q.RATE)
@@ -59,8 +84,12 @@ def _lose_rate(noise: Noise, belief: Belief, dt: float) -> None:
 
 
 @part
-def _restart(noise: Noise, belief: Belief) -> None:
+def _restart(model: Model, noise: Noise, belief: Belief) -> None:
     """Take the motion afresh from the next samples."""
+    for first in range(q.MODE_SWING, q.MODE_SPEED + 3, 3):
+        if model.places[first] >= 0:
+            put(belief.mean, first, _NOTHING)
+            forget(belief, model.places[first], (_RINGING * noise.rate) ** 2)
     rate = vector_at(belief.mean, q.RATE)
     if belief.tally[GYRO, STARTED] or not dot(rate, rate) < 1e6:
         put(belief.mean, q.RATE, _NOTHING)
@@ -74,30 +103,39 @@ def _predict(
     model: Model, method: Method, noise: Noise, belief: Belief, step: Array, work: _Work
 ) -> bool:
     """Move the belief over a step; False, with the states untouched, if that fails."""
-    lanes, draw = work.lanes, int(step[st.TIME] * 1009.0) & 0xFFFF
+    lanes = work.lanes
     if method.kind == NUDGES:
         nudge_states(model, method, belief.mean, lanes, work.width)
+    elif method.kind == ENSEMBLE:
+        renew_members(method, belief, work.root)
+        place_members(model, belief, lanes, work.width)
     else:
         cholesky(belief.covariance, work.root)
-        draw_points(model, method, belief.mean, work.root, lanes, work.width, draw)
+        draw_points(model, method, belief.mean, work.root, lanes, work.width)
     if not fly(model, noise, belief.mean, belief.attitude, lanes, work.width, step):
         return False
     if method.kind == NUDGES:
         finite = gather_nudges(model, method, belief, lanes, work.first, work.second)
+    elif method.kind == ENSEMBLE:
+        finite = gather_members(model, belief, lanes)
     else:
-        finite = gather_points(
-            model, method, belief, work.root, lanes, draw, work.first, work.second
-        )
+        finite = gather_points(model, method, belief, work.root, lanes, work.first, work.second)
     if finite:
         _turn_reference(belief.attitude, quaternion_of(lanes, 0))
         add_process_noise(
             model, noise, belief.mean, belief.covariance, inertia_of(lanes, 0), step, work.gain
         )
+        if model.places[q.ATTITUDE_BIAS] >= 0:
+            follows = belief.members if method.kind == ENSEMBLE else belief.sensitivity
+            dt = step[st.DURATION]
+            fade_attitude_bias(model, noise, belief.mean, belief.covariance, follows, dt)
+        if method.kind == ENSEMBLE:
+            disturb_members(belief, work.root, work.first[0])
     return finite
 
 
 @part
-def _start_sensor(noise: Noise, belief: Belief, step: Array, sensor: int) -> None:
+def _start_sensor(model: Model, noise: Noise, belief: Belief, step: Array, sensor: int) -> None:
     """A sensor's first sample is taken as it is."""
     at = len(belief.covariance) - 6
     if sensor == ATTITUDE:
@@ -105,7 +143,10 @@ def _start_sensor(noise: Noise, belief: Belief, step: Array, sensor: int) -> Non
             belief.attitude[k] = step[st.QUATERNION + k]
         put(belief.mean, q.ERROR, _NOTHING)
         forget(belief, at + 3, 1.0)
-    elif belief.covariance[at, at] > 0.25 * noise.rate**2:  # else the attitude has given the rate
+        if model.places[q.ATTITUDE_BIAS] >= 0:
+            put(belief.mean, q.ATTITUDE_BIAS, _NOTHING)
+            forget(belief, model.places[q.ATTITUDE_BIAS], noise.attitude_bias**2)
+    elif _rate_variance(belief) > 0.25 * noise.rate**2:  # else the attitude has given the rate
         measured = add_scaled(vector_at(step, st.RATE), -1.0, vector_at(belief.mean, q.BIAS))
         put(belief.mean, q.RATE, measured)
     belief.tally[sensor, STARTED] = 1.0
@@ -124,7 +165,7 @@ def _fuse(
     """Update with one sensor's sample."""
     tally, p, flags = belief.tally[sensor], belief.covariance, int(step[st.FLAGS])
     if not tally[STARTED]:
-        _start_sensor(noise, belief, step, sensor)
+        _start_sensor(model, noise, belief, step, sensor)
     if sensor == GYRO:
         innovation, r = read_gyro(model, noise, belief.mean, step, work.slopes)
     else:
@@ -132,11 +173,19 @@ def _fuse(
         # Rotations do not add as vectors, which matters when a large correction is expected.
         bend = min(dot(innovation, innovation), p[-3, -3] + p[-2, -2] + p[-1, -1]) ** 2 / 4
         r = add_scaled(r, bend, (1.0, 1.0, 1.0))
-    w = whitener(project(model, method, belief, work.slopes, r, work.gain))
+    if method.kind == ENSEMBLE:
+        renew_members(method, belief, work.root)
+        perturb_readings(model, belief, work.slopes, r, work.first)
+    spread, axes = project(model, method, belief, work.slopes, r, work.gain), 3
+    if is_held(model.hinge):
+        (w, volume), axes = whitener_along(spread, vector_at(model.hinge.axis, 0)), 1
+    else:
+        w = whitener(spread)
+        volume = w[0] * w[3] * w[5]
     z, learning = whiten(w, innovation), flags & (st.BLIND | st.FROZEN) == 0
-    weight = weigh(tally, w, z, method.gate, learning)
+    weight = weigh(tally, volume, z, method.gate, learning)
     if weight == 1.0 and learning:
-        watch(tally, z, method.colour[sensor], step[st.TIME])
+        watch(tally, z, axes, method.colour[sensor], step[st.TIME])
     if tally[RUN] >= _PATIENCE[sensor]:
         again = tally[ACCEPTED] - tally[RESET_AT] < _PATIENCE[sensor]
         tally[RUN], tally[STARTED], tally[RESET_AT] = 0.0, 0.0, tally[ACCEPTED]
@@ -151,6 +200,8 @@ def _fuse(
         w = scaled(root, (w[0], w[1], w[2])) + scaled(root, (w[3], w[4], w[5]))
         frozen = model.constants if flags & st.FROZEN else 0
         condition(model, belief, work.gain, w, scaled(root, z), frozen, learning)
+        if method.kind == ENSEMBLE:
+            update_members(belief, work.gain, w, work.first, frozen)
 
 
 @part
@@ -177,13 +228,14 @@ def _step(
     model: Model, method: Method, noise: Noise, belief: Belief, step: Array, work: _Work
 ) -> None:
     flags = int(step[st.FLAGS])
+    if method.kind == ENSEMBLE:
+        seed_draws(step)
     unused = flags & st.FROZEN and method.kind == NUDGES
-    fresh = not (belief.tally[GYRO, STARTED] or belief.covariance[-4, -4] > 0.0)
-    if flags & st.RESTART or fresh or unused:
-        _restart(noise, belief)
-    elif not _predict(model, method, noise, belief, step, work):
-        _restart(noise, belief)
-        belief.tally[GYRO, FAILURES] += 1.0
+    fresh = not (belief.tally[GYRO, STARTED] or _rate_variance(belief) > 0.0)
+    anew = flags & st.RESTART or fresh or unused
+    if anew or not _predict(model, method, noise, belief, step, work):
+        _restart(model, noise, belief)
+        belief.tally[GYRO, FAILURES] += not anew
     elif flags & st.BLIND:
         _lose_rate(noise, belief, step[st.DURATION])
     for sensor in range(0 if unused else 2):
@@ -215,7 +267,7 @@ def run_steps(model: Model, method: Method, noise: Noise, belief: Belief, steps:
     """Advance `belief` in place over aligned steps."""
     n, held = len(model.states), len(method.held)
     points = n + held if method.kind == NUDGES else 2 * n
-    points = method.ensemble.shape[2] if method.kind == ENSEMBLE else points
+    points = belief.members.shape[1] if method.kind == ENSEMBLE else points
     table = (model.moving + 1, q.LANES)
     work = _Work(
         np.empty(q.COUNT * q.LANES),

@@ -4,8 +4,8 @@ import math
 
 from ..model.layout import Model
 from ..physics.compiled import part
-from ..physics.motion import Tensor, vector_at
-from ..physics.rotations import Vec, add_scaled, dot
+from ..physics.motion import Tensor, apply, vector_at
+from ..physics.rotations import Vec, add_scaled, dot, scaled
 from ..physics.simd import add_rows, set_row
 from ..samples import Array
 from .belief import Belief
@@ -22,6 +22,14 @@ def whitener(s: Tensor) -> Tensor:
     zz = 1.0 / math.sqrt(s[5] - l20 * l20 - l21 * l21)
     yx = -l10 * xx * yy
     return (xx, yx, -(l20 * xx + l21 * yx) * zz, yy, -l21 * yy * zz, zz)
+
+
+@part
+def whitener_along(s: Tensor, axis: Vec) -> tuple[Tensor, float]:
+    """The W that reads only the part along an axis, into its last row; and 1 over that sigma."""
+    sharpness = 1.0 / math.sqrt(dot(axis, apply(s, axis)))
+    x, y, z = scaled(sharpness, axis)
+    return (0.0, 0.0, x, 0.0, y, z), sharpness
 
 
 @part

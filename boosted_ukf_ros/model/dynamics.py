@@ -21,6 +21,8 @@ from ..samples import Array
 from . import quantities as q
 from . import steps as st
 from .coordinates import tensor
+from .flexing import mode_substeps, rk4_flexing
+from .hinge import is_held, keep_along, make_spheres
 from .lanes import fill, put, quaternion_of, set_quaternion, set_vector, vector_of
 from .layout import Model
 from .noise import TORQUE, WHEELS, Noise, wheel_retention
@@ -58,14 +60,16 @@ def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
         set_vector(lanes, q.BODY, p, vector_of(lanes, q.INERTIA, p))
         set_vector(lanes, q.BODY + 3, p, vector_of(lanes, q.INERTIA + 3, p))
     _add_terms(model, _BODY, mean, lanes, width)
+    for p in range(width if model.has_units else 0):
+        true = lanes[q.INERTIA * LANES + p] + lanes[(q.WALKED + q.INERTIA) * LANES + p]
+        lanes[q.PER_GAIN * LANES + p] = math.exp(lanes[q.BODY * LANES + p] - true)
+    if is_held(model.hinge):
+        make_spheres(model.hinge, lanes, width)
     usual = lanes[q.BODY * LANES]
     scale = math.exp(usual)
     for p in range(width):
         own = lanes[q.BODY * LANES + p]
         lanes[q.SCALE * LANES + p] = scale if own == usual else math.exp(own)
-    for p in range(width if model.has_units else 0):
-        true = lanes[q.INERTIA * LANES + p] + lanes[(q.WALKED + q.INERTIA) * LANES + p]
-        lanes[q.PER_GAIN * LANES + p] = math.exp(lanes[q.BODY * LANES + p] - true)
 
 
 @part
@@ -88,7 +92,7 @@ def _set_inputs(
         fill(lanes, q.WHEELS_BEFORE + k, width, mean[q.REPORTED_BEFORE + k])
         fill(lanes, q.WHEELS_AFTER + k, width, mean[q.REPORTED_AFTER + k])
     scale = q.SCALE * LANES
-    for k in range(3 if model.moving > 6 else 0):
+    for k in range(3 if model.places[q.WHEEL_ERROR] >= 0 else 0):
         error, one, keep = (
             (q.WHEEL_ERROR + k) * LANES,
             q.ONE * LANES,
@@ -97,7 +101,13 @@ def _set_inputs(
         add_products(lanes, (q.WHEELS_BEFORE + k) * LANES, width, 1.0, error, 0.0, scale)
         add_products(lanes, error, width, keep - 1.0, error, 0.0, one)
         add_products(lanes, (q.WHEELS_AFTER + k) * LANES, width, 1.0, error, 0.0, scale)
+    last = q.LOAD if model.places[q.MODE_SWING] >= 0 else q.FRAME_RATE + 3 * model.frame_turns
+    for quantity in range(q.FRAME_RATE, last):
+        fill(lanes, quantity, width, 0.0)
     _add_terms(model, _INPUTS, mean, lanes, width)
+    for n in range(5 if is_held(model.hinge) else 0):
+        quantity = (q.TORQUE, q.WHEELS_BEFORE, q.WHEELS_AFTER, q.RATE, q.ERROR)[n]
+        keep_along(model.hinge, lanes, quantity, width)
 
 
 @part
@@ -141,6 +151,25 @@ def _acceleration(lanes: Array, j: Tensor, dt: float) -> Vec:
 
 
 @part
+def _inputs_of(lanes: Array, p: int, i: int, parts: int, rise: Vec) -> tuple[Vec, Vec, Vec]:
+    """A point's mean torque over substep `i`, and its wheels' momentum at either end."""
+    before, after = vector_of(lanes, q.WHEELS_BEFORE, p), vector_of(lanes, q.WHEELS_AFTER, p)
+    torque, per_gain = vector_of(lanes, q.TORQUE, p), lanes[q.PER_GAIN * LANES + p]
+    torque = add_scaled(torque, per_gain, vector_of(lanes, q.LOAD, p))
+    torque = add_scaled(torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.PUSH, p))
+    torque = add_scaled(torque, i + (1 - parts) / 2, rise)
+    return torque, between(before, after, i / parts), between(before, after, (i + 1) / parts)
+
+
+@part
+def _turn_frame(reference: Quat, lanes: Array, width: int, dt: float) -> None:
+    """The frame against which the attitude is given has turned too."""
+    for p in range(width):
+        back = _seen_from(reference, scaled(-dt, vector_of(lanes, q.FRAME_RATE, p)))
+        set_quaternion(lanes, p, multiply(from_rodrigues(back), quaternion_of(lanes, p)))
+
+
+@part
 def fly(
     model: Model, noise: Noise, mean: Array, attitude: Array, lanes: Array, width: int, step: Array
 ) -> bool:
@@ -155,32 +184,40 @@ def fly(
     j, rate = inertia_of(lanes, 0), vector_of(lanes, q.RATE, 0)
     fastest = add_scaled(rate, dt, apply(inverse(j), vector_of(lanes, q.TORQUE, 0)))
     parts = substeps(j, fastest, vector_of(lanes, q.WHEELS_AFTER, 0), dt, _MAX_TURN)
+    flexes = model.places[q.MODE_SWING] >= 0
+    if flexes:
+        parts = max(parts, mode_substeps(lanes, dt))
     if parts > _MAX_SUBSTEPS:
         return False
     for p in range(width):
         set_quaternion(lanes, p, from_rodrigues(vector_of(lanes, q.ERROR, p)))
     heeded = 0.0 if int(step[st.FLAGS]) & st.BLIND else noise.use[TORQUE]
     rise = scaled(heeded / parts, vector_at(step, st.TORQUE_RISE))
+    reference = (attitude[0], attitude[1], attitude[2], attitude[3])
     for i in range(parts):
         if model.stages[_LOADS + 1] > model.stages[_LOADS]:
-            up = _seen_from((attitude[0], attitude[1], attitude[2], attitude[3]), (0.0, 0.0, 1.0))
+            up = _seen_from(reference, (0.0, 0.0, 1.0))
             change = scaled(dt / parts / 2, _acceleration(lanes, j, dt))
             _set_loads(model, mean, lanes, width, up, change, dt / parts)
-        for p in range(width):
-            before = vector_of(lanes, q.WHEELS_BEFORE, p)
-            after = vector_of(lanes, q.WHEELS_AFTER, p)
-            h0, h1 = between(before, after, i / parts), between(before, after, (i + 1) / parts)
-            torque, per_gain = vector_of(lanes, q.TORQUE, p), lanes[q.PER_GAIN * LANES + p]
-            torque = add_scaled(torque, per_gain, vector_of(lanes, q.LOAD, p))
-            torque = add_scaled(torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.PUSH, p))
-            torque = add_scaled(torque, i + (1 - parts) / 2, rise)
+        for p in range(0 if flexes else width):
+            torque, h0, h1 = _inputs_of(lanes, p, i, parts, rise)
             turn, w = quaternion_of(lanes, p), vector_of(lanes, q.RATE, p)
             turn, w = rk4_rising(inertia_of(lanes, p), turn, w, torque, rise, h0, h1, dt / parts)
             set_quaternion(lanes, p, turn)
             set_vector(lanes, q.RATE, p, w)
+        for p in range(width if flexes else 0):
+            torque, h0, h1 = _inputs_of(lanes, p, i, parts, rise)
+            own, turn = inertia_of(lanes, p), quaternion_of(lanes, p)
+            turn, w = rk4_flexing(lanes, p, own, turn, torque, rise, h0, h1, dt / parts)
+            set_quaternion(lanes, p, turn)
+            set_vector(lanes, q.RATE, p, w)
+    if model.frame_turns:
+        _turn_frame(reference, lanes, width, dt)
     back = conjugate(quaternion_of(lanes, 0))
     for p in range(width):
         set_vector(lanes, q.ERROR, p, to_rodrigues(multiply(back, quaternion_of(lanes, p))))
+    for n in range(2 if is_held(model.hinge) else 0):
+        keep_along(model.hinge, lanes, q.RATE + 3 * n, width)
     gained = add_scaled(vector_of(lanes, q.RATE, 0), -1.0, rate)
     put(mean, q.ACCELERATION, scaled(1.0 / max(dt, 1e-12), gained))
     return True

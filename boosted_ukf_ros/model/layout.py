@@ -11,6 +11,7 @@ from ..samples import Array
 from . import quantities as q
 from .effects import EFFECTS, PLACES
 from .effects.effect import Term
+from .hinge import Hinge
 
 Indices = NDArray[np.int64]
 
@@ -29,6 +30,7 @@ class Choice(NamedTuple):
     walking: tuple[int, ...] = ()
     bias: bool = False
     wheel_error: bool = False
+    attitude_bias: bool = False
 
 
 class Model(NamedTuple):
@@ -54,9 +56,11 @@ class Model(NamedTuple):
     """For each quantity, the value that the aligned steps already account for."""
     gyro_lag: float
     """s, of the gyro's filter at that origin."""
+    frame_turns: bool
+    hinge: Hinge = Hinge()
 
 
-def make_model(choice: Choice, constants: Array | None = None) -> Model:
+def make_model(choice: Choice, constants: Array | None = None, hinge: Hinge | None = None) -> Model:
     """Lay out the states. The steps must be aligned with the timing in `constants`."""
     model, origin = _laid_out(choice), np.zeros(q.COUNT)
     if constants is not None:
@@ -64,18 +68,24 @@ def make_model(choice: Choice, constants: Array | None = None) -> Model:
             if EFFECTS[name].timing:
                 value = constants[PLACES[name][0]]
                 origin[PLACES[name][0]] = max(value, 0.0) if EFFECTS[name].positive else value
-    return model._replace(origin=origin, gyro_lag=float(origin[PLACES["gyro_lowpass"][0]]))
+    lag = float(origin[PLACES["gyro_lowpass"][0]])
+    return model._replace(origin=origin, gyro_lag=lag, hinge=hinge or model.hinge)
 
 
 @functools.lru_cache(maxsize=256)
 def _laid_out(choice: Choice) -> Model:
-    moving = [*_vector(q.WHEEL_ERROR)] * choice.wheel_error + [*range(q.RATE, q.ERROR + 3)]
+    targets = {term.target for name in choice.effects for term in EFFECTS[name].terms}
+    flexes = not targets.isdisjoint(_vector(q.MODE_FREQUENCY))
+    moving = [*range(q.MODE_SWING, q.MODE_SPEED + 3)] * flexes
+    moving += [*_vector(q.WHEEL_ERROR)] * choice.wheel_error + [*range(q.RATE, q.ERROR + 3)]
     still = [q.WALKED + each for each in choice.walking] + [*_vector(q.BIAS)] * choice.bias
+    still += [*_vector(q.ATTITUDE_BIAS)] * choice.attitude_bias
     states = np.array([*choice.estimated, *still, *moving], dtype=np.int64)
     places = np.full(q.COUNT, -1, dtype=np.int64)
     places[states] = np.arange(len(states))
 
     terms = [Term(q.GYRO + k, q.BIAS + k) for k in range(3) if choice.bias]
+    terms += [Term(q.ATTITUDE + k, q.ATTITUDE_BIAS + k) for k in range(3) if choice.attitude_bias]
     for name in choice.effects:
         own = EFFECTS[name].terms
         own = tuple(map(_in_units, own)) if name in choice.in_units else own
@@ -93,9 +103,8 @@ def _laid_out(choice: Choice) -> Model:
     stages = np.searchsorted(table[:, 0], STAGES).astype(np.int64)
     factors, origin = np.array([*merged.values()], dtype=float), np.zeros(q.COUNT)
     vary, counts = bool((table[:, 3] >= q.TURNING).any()), (len(choice.estimated), len(moving))
-    return Model(
-        states, *counts, places, table, factors, stages, vary, bool(choice.in_units), origin, 0.0
-    )
+    units, turns = bool(choice.in_units), q.FRAME_RATE in targets
+    return Model(states, *counts, places, table, factors, stages, vary, units, origin, 0.0, turns)
 
 
 def _vector(first: int) -> Iterable[int]:

@@ -33,6 +33,8 @@ class Noise(NamedTuple):
     torque_density: float = 0.0  # N m per root hertz
     acceleration_density: float = 0.0  # the same over the mean moment, so free of the scale
     attitude_walk: float = 0.0
+    attitude_bias: float = 0.0  # the sigma of the attitude sensor's noise that has a memory
+    attitude_memory: float = 1.0  # s
     walks: Array = np.zeros(q.COUNT)  # of each quantity, per root second
     rate: float = 1.0  # of a rate of which nothing is known
     use: Array = np.ones(4)  # 1 or 0 for gyro, attitude, torque and wheels
@@ -84,7 +86,7 @@ def add_process_noise(
                 p[at + i, at + 3 + k] += value * dt / 2
                 p[at + 3 + i, at + k] += value * dt / 2
                 p[at + 3 + i, at + 3 + k] += value * dt * dt / 3
-    if model.moving > 6:
+    if model.places[q.WHEEL_ERROR] >= 0:
         _add_wheel_noise(noise, p, a, scale, step, scratch)
     # An inertia that drifts takes the rate with it, as the momentum is kept.
     rate, drift = vector_at(mean, q.RATE), noise.walks[q.WALKED + q.INERTIA]
@@ -93,3 +95,22 @@ def add_process_noise(
         p[at + 3 + k, at + 3 + k] += noise.attitude_walk**2 * dt + _ROUNDING**2
     for i in range(model.constants, len(p) - model.moving):
         p[i, i] += noise.walks[model.states[i]] ** 2 * dt
+
+
+@part
+def fade_attitude_bias(
+    model: Model, noise: Noise, mean: Array, p: Array, follows: Array, dt: float
+) -> None:
+    """A first-order process: part of it is forgotten, and as much new noise takes its place.
+
+    The rows of `follows` fade with the states: their sensitivities, or an ensemble's members.
+    """
+    at, kept = model.places[q.ATTITUDE_BIAS], math.exp(-dt / noise.attitude_memory)
+    put(mean, q.ATTITUDE_BIAS, scaled(kept, vector_at(mean, q.ATTITUDE_BIAS)))
+    for k in range(at, at + 3):
+        for i in range(len(p)):
+            p[k, i] *= kept
+            p[i, k] *= kept
+        for i in range(follows.shape[1]):
+            follows[k, i] *= kept
+        p[k, k] += noise.attitude_bias**2 * (1.0 - kept * kept)

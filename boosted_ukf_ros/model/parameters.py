@@ -14,7 +14,7 @@ _STATED = [effect for effect in EFFECTS.values() if effect.name != "actuator_sca
 
 
 def _limits(effect: Effect) -> tuple[float, float]:
-    most = _LONGEST if effect.timing else _LARGEST if effect.per_moment else 0.9
+    most = _LONGEST if effect.timing else _LARGEST if effect.per_moment else effect.largest
     return (0.0 if effect.positive and effect.timing else -most), most
 
 

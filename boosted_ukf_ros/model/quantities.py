@@ -7,7 +7,7 @@ points lie side by side so that the compiler flies several at once.
 
 import itertools
 
-LANES = 200  # the most points, with the mean
+LANES = 248  # the most points, with the mean
 _numbers = itertools.count()
 
 
@@ -19,6 +19,9 @@ def _take(count: int) -> int:
 INERTIA = _take(96)  # the constants: six coordinates of the inertia, then those of each effect
 WALKED = _take(96)  # how far each constant has walked from its first value
 BIAS = _take(3)  # the gyro's
+ATTITUDE_BIAS = _take(3)  # the part of the attitude sensor's noise that has a memory
+MODE_SWING = _take(3)  # for each of three modes, its coordinate times its angular frequency
+MODE_SPEED = _take(3)  # and the coordinate's rate of change
 WHEEL_ERROR = _take(3)  # the true wheel momentum less the measured one, over the mean moment
 RATE = _take(3)
 ERROR = _take(3)  # of the attitude, about a reference quaternion
@@ -28,6 +31,10 @@ BODY = _take(6)  # the coordinates of the inertia that the reported inputs seem 
 TORQUE = _take(3)
 WHEELS_BEFORE = _take(3)  # their momentum at the step's start
 WHEELS_AFTER = _take(3)
+FRAME_RATE = _take(3)  # of the frame against which the attitude is given, in that frame
+MODE_FREQUENCY = _take(3)  # rad/s
+MODE_DAMPING = _take(3)
+MODE_COUPLING = _take(9)  # a vector for each mode
 LOAD = _take(3)  # a torque that depends on the motion
 PUSH = _take(3)  # the same over the mean moment, so free of the scale
 GYRO = _take(3)  # its reading, before its filter
@@ -51,9 +58,7 @@ ACCELERATION = _take(3)  # over the last step
 
 # Factors that differ from point to point. Those of the motion are at the middle of a substep.
 SCALE = _take(1)  # the mean moment
-PER_GAIN = _take(
-    1
-)  # 1 over the actuators' common gain, which turns true torques into reported ones
+PER_GAIN = _take(1)  # 1 over the actuators' common gain: from true torques to reported ones
 TURNING = _take(3)  # w
 TURNING_SQUARED = _take(3)  # |w_i| w_i
 TURNING_BY_SPEED = _take(3)  # |w| w

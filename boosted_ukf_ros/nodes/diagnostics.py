@@ -1,15 +1,18 @@
 """The estimator node's state in words and figures, on /diagnostics and in the log."""
 
 import dataclasses
+import json
 import math
 import re
+import shlex
 import time
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ..estimation.results.records import Event, FoundEffect, InputStatus
+from ..estimation.results.records import Estimate, Event, FoundEffect, InputStatus
 from ..evaluation.report.effect_wording import sentence
 from ..physics.inertia import ELEMENT_NAMES
 from ..recordings.messages.types import MOTION_TOPIC, TYPES
@@ -59,12 +62,14 @@ class Diagnostics:
             *dict.fromkeys(sentence for _, sentence in faults),
             *snapshot.warnings,
             *snapshot.estimate.warnings,
+            *([f"To mend it, set {_fix(snapshot.estimate)}."] if snapshot.estimate.fix else ()),
         ]
-        self._log_news(self._worth_logging(warnings, snapshot), snapshot.estimate.events)
+        patient = self._is_patient(snapshot)
+        news = [each for each in warnings if not (patient and each.startswith(_KNOWS_LITTLE))]
+        self._log_news(news, snapshot.estimate.events)
         self._log_effects(snapshot.estimate.effects)
         self._log_estimate(snapshot)
-        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
-        level = DiagnosticStatus.ERROR if snapshot.save_error else level
+        level = _level(snapshot, bool(warnings), patient)
         state = _state(snapshot, topics)
         figures = {"state": state, **_figures(snapshot, backlog)}
         inputs = []
@@ -131,15 +136,14 @@ class Diagnostics:
         ]
         return f"; a type that it takes is published on {', '.join(others[:5])}" if others else ""
 
-    def _worth_logging(self, warnings: list[str], snapshot: Snapshot) -> list[str]:
-        """Leave out what is true of every start, and of every reset, until data has had time."""
+    def _is_patient(self, snapshot: Snapshot) -> bool:
+        """Whether it is so soon after a start or a reset that knowing little is no fault."""
         now = time.monotonic()
         if snapshot.estimate.rate is None:
             self._patient_until = math.inf
         else:
             self._patient_until = min(self._patient_until, now + _FIRST_DATA)
-        patient = now < self._patient_until
-        return [each for each in warnings if not (patient and each.startswith(_KNOWS_LITTLE))]
+        return now < self._patient_until
 
     def _log_news(self, warnings: list[str], events: tuple[Event, ...]) -> None:
         kinds = {re.sub(r"\d[\d.e+-]*", "", warning): warning for warning in warnings}
@@ -180,6 +184,24 @@ class Diagnostics:
         self._publisher.publish(message)
 
 
+def _level(snapshot: Snapshot, warned: bool, patient: bool) -> bytes:
+    """By REP 107, an error means that the component cannot be relied on."""
+    estimate = snapshot.estimate
+    unusable = estimate.verdict == "unusable"
+    too_early = patient and estimate.free_body and not estimate.fix
+    if snapshot.save_error or (unusable and not too_early):
+        return bytes(DiagnosticStatus.ERROR)
+    return bytes(DiagnosticStatus.WARN if warned or unusable else DiagnosticStatus.OK)
+
+
+def _fix(estimate: Estimate) -> str:
+    """The parameters that would mend a slip, as a node's arguments."""
+    pairs = (
+        (name, json.dumps(x) if isinstance(x, list) else x) for name, x in estimate.fix.items()
+    )
+    return shlex.join(word for name, value in pairs for word in ("-p", f"{name}:={value}"))
+
+
 def _state(snapshot: Snapshot, topics: dict[str, Topic]) -> str:
     """What the estimator is doing, in a sentence or two."""
     status, estimate = snapshot.status, snapshot.estimate
@@ -191,7 +213,7 @@ def _state(snapshot: Snapshot, topics: dict[str, Topic]) -> str:
         return "Not learning: paused, or this data has been used before."
     scale = "observed" if estimate.scale_observed else "not observed yet"
     return (
-        f"Learning with the {status.filter}; the scale is {scale}. "
+        f"Learning with the {status.filter}; the scale is {scale}. {estimate.reason} "
         f"A torque about {status.best_torque_axis} would teach most."
     )
 
@@ -199,6 +221,11 @@ def _state(snapshot: Snapshot, topics: dict[str, Topic]) -> str:
 def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
     status, estimate = snapshot.status, snapshot.estimate
     figures: dict[str, object] = {
+        "verdict": estimate.verdict,
+        "reason": estimate.reason,
+        "fix": _fix(estimate),
+        "observed": tuple(compress(ELEMENT_NAMES, estimate.observed)),
+        "free_flight": "; ".join(f"{a:.2f} to {b:.2f} s" for a, b in estimate.free_flight[-5:]),
         "filter": status.filter,
         "learning": status.learning,
         "phase": status.phase,
@@ -217,6 +244,10 @@ def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
     }
     for name, element, sigma in zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True):
         figures |= {name: element, f"{name}.sigma": sigma}
+    for link, mass in (estimate.masses or {}).items():
+        figures |= {f"masses.{link}": mass["value"], f"masses.{link}.sigma": mass["sigma"]}
+    for part, choices in (estimate.configuration or {}).items():
+        figures |= {f"configuration.{part}.{choice}": odds for choice, odds in choices.items()}
     for effect in estimate.effects:
         key = f"effect.{effect.name}"
         figures |= {key: effect.values, f"{key}.sigma": effect.sigmas, f"{key}.unit": effect.unit}

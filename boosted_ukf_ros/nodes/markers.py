@@ -47,7 +47,8 @@ class Markers:
         """Markers have no stamp and are locked to the body's frame, so they move with it."""
         estimate = snapshot.estimate
         mass, centre = mass_and_centre(estimate, self._values)
-        shown = snapshot.frame, estimate.scale_observed, mass, *centre, *estimate.elements
+        sure = estimate.verdict in ("measured", "rough")
+        shown = snapshot.frame, sure, mass, *centre, *estimate.elements
         if self._publisher is None or shown == self._shown:
             return
         from transforms3d.quaternions import mat2quat
@@ -67,9 +68,7 @@ class Markers:
             )
             return made
 
-        markers = [
-            marker("box", 0, Marker.CUBE, edges, _SURE if estimate.scale_observed else _UNSURE)
-        ]
+        markers = [marker("box", 0, Marker.CUBE, edges, _SURE if sure else _UNSURE)]
         widths = _AXIS_WIDTH * edges[0] * np.array([1, 2, 3])  # shaft, head, and the head's length
         for number, unit in enumerate(np.eye(3)):
             markers.append(marker("axes", number, Marker.ARROW, widths, [*unit, 1]))

@@ -35,7 +35,8 @@ def inverse(j: Tensor) -> Tensor:
 
 
 @inlined
-def _advanced(q: Quat, factor: float, d: Quat) -> Quat:
+def advanced(q: Quat, factor: float, d: Quat) -> Quat:
+    """q + factor d."""
     return (q[0] + factor * d[0], q[1] + factor * d[1], q[2] + factor * d[2], q[3] + factor * d[3])
 
 
@@ -55,13 +56,13 @@ def rk4_rising(
     total = add_scaled(h0, 1.0, apply(j, w))
     middle, late = scaled(0.5, add_scaled(h0, 1.0, h1)), add_scaled(total, -dt / 8, rise)
     q1, m1 = _slopes(a, q, total, torque, h0)
-    q2, m2 = _slopes(a, _advanced(q, dt / 4, q1), add_scaled(late, dt / 2, m1), torque, middle)
-    q3, m3 = _slopes(a, _advanced(q, dt / 4, q2), add_scaled(late, dt / 2, m2), torque, middle)
-    q4, m4 = _slopes(a, _advanced(q, dt / 2, q3), add_scaled(total, dt, m3), torque, h1)
-    turn = _advanced(_advanced(q1, 1.0, q4), 2.0, _advanced(q2, 1.0, q3))
+    q2, m2 = _slopes(a, advanced(q, dt / 4, q1), add_scaled(late, dt / 2, m1), torque, middle)
+    q3, m3 = _slopes(a, advanced(q, dt / 4, q2), add_scaled(late, dt / 2, m2), torque, middle)
+    q4, m4 = _slopes(a, advanced(q, dt / 2, q3), add_scaled(total, dt, m3), torque, h1)
+    turn = advanced(advanced(q1, 1.0, q4), 2.0, advanced(q2, 1.0, q3))
     gain = add_scaled(add_scaled(m1, 1.0, m4), 2.0, add_scaled(m2, 1.0, m3))
     change = add_scaled(add_scaled(h0, -1.0, h1), dt / 6, gain)
-    return normalised(_advanced(q, dt / 12, turn)), add_scaled(w, 1.0, apply(a, change))
+    return normalised(advanced(q, dt / 12, turn)), add_scaled(w, 1.0, apply(a, change))
 
 
 @inlined

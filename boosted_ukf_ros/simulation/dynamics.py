@@ -17,6 +17,8 @@ _MAX_TURN = 0.02  # rad in one RK4 step, as in `advance`; also of any motion tha
 _MOST_SUBSTEPS = 1000
 _LAG_SHARE = 0.25  # of the lag, or later of the time gone, in one step: 1e-6 of the impulse is lost
 _SHORTEST = 1e-9  # of a step; no substep is shorter, however short the lag
+_MAX_CYCLES = 0.02  # of a mode in one step
+_STAGE, _SLOPE, _END = range(3)
 # The classical Runge-Kutta method: how far each stage looks ahead, and its weight.
 _STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
 
@@ -35,12 +37,32 @@ class Drive(NamedTuple):
     """The wheels' true one."""
 
 
+class _Modes(NamedTuple):
+    """With a coupling d: H = J w + h + m sum(d x'), and x'' + 2 z W x' + W² x = -d . w'."""
+
+    constants: Array
+    swings: Array
+    stages: Array
+    """Scratch: for each mode, its state at a stage, its slope there, and its state at the end."""
+
+
 def fly_body(
-    inertia: Array, wxyz: Array, rate: Array, drive: Drive, effects: KnownEffects
+    inertia: Array,
+    wxyz: Array,
+    rate: Array,
+    drive: Drive,
+    effects: KnownEffects,
+    swings: Array | None = None,
 ) -> tuple[Array, Array]:
-    """The attitudes and rates, with an inertia (n, 6) for each instant. A change keeps J w."""
+    """The attitudes and rates, with an inertia (n, 6) for each instant. A change keeps J w.
+
+    `swings` has each mode's coordinate and its rate, and is moved along; by default they rest.
+    """
     if effects.changes_torque:
-        flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag)
+        modes = _Modes(
+            effects.modes, np.zeros((3, 2)) if swings is None else swings, np.zeros((3, 3, 2))
+        )
+        flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag, modes)
     else:
         flown = _fly_bare(inertia, wxyz, rate, drive.t, drive.torque, drive.momentum)
     return flown[0], flown[1]
@@ -102,41 +124,104 @@ def _plus(a: Quat, factor: float, b: Quat) -> Quat:
 
 
 @part
+def _held(constants: Array, swings: Array) -> Vec:
+    """The modes' momentum, over the mean moment."""
+    total = (0.0, 0.0, 0.0)
+    for n in range(3):
+        total = add_scaled(total, swings[n, 1], vector_at(constants[n], 2))
+    return total
+
+
+@part
+def _rate(j: Tensor, momentum: Vec, constants: Array, swings: Array) -> Vec:
+    scale = (j[0] + j[3] + j[5]) / 3
+    return apply(inverse(j), add_scaled(momentum, -scale, _held(constants, swings)))
+
+
+@part
+def _swing(modes: _Modes, hub_inverse: Tensor, scale: float, torque: Vec, share: float) -> None:
+    """Find the modes' slopes at a stage, and add their share to the end."""
+    for n in range(3):
+        frequency, (x, speed) = 2 * math.pi * modes.constants[n, 0], modes.stages[n, _STAGE]
+        spring = -frequency * (frequency * x + 2 * modes.constants[n, 1] * speed)
+        modes.stages[n, _SLOPE, 0], modes.stages[n, _SLOPE, 1] = speed, spring
+        torque = add_scaled(torque, -scale * spring, vector_at(modes.constants[n], 2))
+    for n in range(3):
+        modes.stages[n, _SLOPE, 1] -= dot(
+            vector_at(modes.constants[n], 2), apply(hub_inverse, torque)
+        )
+        for i in range(2):
+            modes.stages[n, _END, i] += share * modes.stages[n, _SLOPE, i]
+
+
+@part
 def _advance_loaded(
-    j: Tensor, turn: Quat, w: Vec, drive: Drive, k: int, terms: Terms, lag: float, factors: Array
+    j: Tensor,
+    turn: Quat,
+    w: Vec,
+    drive: Drive,
+    k: int,
+    terms: Terms,
+    lag: float,
+    modes: _Modes,
+    factors: Array,
 ) -> tuple[Quat, Vec]:
-    """From instant k to the next, by H' = torque - w x H with H = J w + h."""
-    a, dt = inverse(j), drive.t[k + 1] - drive.t[k]
+    """From instant k to the next, by H' = torque - w x H with H = J w + h, and the modes' part."""
+    scale, dt, hub = (j[0] + j[3] + j[5]) / 3, drive.t[k + 1] - drive.t[k], j
+    for n in range(3):
+        x, y, z = vector_at(modes.constants[n], 2)
+        hub = add_scaled((hub[0], hub[1], hub[2]), -scale * x, (x, y, z)) + add_scaled(
+            (hub[3], hub[4], hub[5]), -scale, (y * y, y * z, z * z)
+        )
+    a = inverse(hub)
     h0, h1 = vector_at(drive.momentum[k], 0), vector_at(drive.momentum[k + 1], 0)
     command, output = vector_at(drive.command[k], 0), vector_at(drive.output[k], 0)
     unreported = add_scaled(vector_at(drive.torque[k], 0), -1.0, command)
-    total, now = add_scaled(h0, 1.0, apply(j, w)), 0.0
+    total = add_scaled(
+        add_scaled(h0, 1.0, apply(j, w)), scale, _held(modes.constants, modes.swings)
+    )
+    now = 0.0
     longest = _longest_substep(terms, j, w, h0, dt)
+    for n in range(3):
+        longest = min(longest, _MAX_CYCLES / max(modes.constants[n, 0], 1e-30))
     while dt - now > _SHORTEST * dt:
         step = min(longest, dt - now)
         if lag > 0.0:
             step = min(step, max(_LAG_SHARE * max(lag, now), _SHORTEST * dt))
         turning, gaining = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         next_turn, next_total = turn, total
+        for n in range(3):
+            for i in range(2):
+                modes.stages[n, _END, i] = modes.swings[n, i]
         for ahead, weight in _STAGES:
             since = now + ahead * step
             its_turn = _plus(turn, ahead * step, turning)
             its_total = add_scaled(total, ahead * step, gaining)
-            w = apply(a, add_scaled(its_total, -1.0, between(h0, h1, since / dt)))
+            own = add_scaled(its_total, -1.0, between(h0, h1, since / dt))
+            for n in range(3):
+                for i in range(2):
+                    moved = ahead * step * modes.stages[n, _SLOPE, i]
+                    modes.stages[n, _STAGE, i] = modes.swings[n, i] + moved
+            w = _rate(j, own, modes.constants, modes.stages[:, _STAGE])
             left = math.exp(-since / lag) if lag > 0.0 else 0.0
             torque = _torque(terms, factors, between(command, output, left), its_turn, w)
             torque = add_scaled(torque, 1.0, unreported)
             turning = multiply(its_turn, (0.0, w[0] / 2, w[1] / 2, w[2] / 2))
             gaining = add_scaled(torque, -1.0, cross(w, its_total))
+            spinning = add_scaled(gaining, -1.0 / dt, add_scaled(h1, -1.0, h0))
+            _swing(modes, a, scale, spinning, weight * step)
             next_turn = _plus(next_turn, weight * step, turning)
             next_total = add_scaled(next_total, weight * step, gaining)
         turn, total, now = normalised(next_turn), next_total, now + step
-    return turn, apply(a, add_scaled(total, -1.0, h1))
+        for n in range(3):
+            for i in range(2):
+                modes.swings[n, i] = modes.stages[n, _END, i]
+    return turn, _rate(j, add_scaled(total, -1.0, h1), modes.constants, modes.swings)
 
 
 @kernel
 def _fly_loaded(
-    inertia: Array, wxyz: Array, rate: Array, drive: Drive, terms: Terms, lag: float
+    inertia: Array, wxyz: Array, rate: Array, drive: Drive, terms: Terms, lag: float, modes: _Modes
 ) -> tuple[Array, Array]:
     attitudes, rates = np.empty((len(drive.t), 4)), np.empty((len(drive.t), 3))
     turn, w = (wxyz[0], wxyz[1], wxyz[2], wxyz[3]), vector_at(rate, 0)
@@ -146,7 +231,7 @@ def _fly_loaded(
         if k > 0:
             old = vector_at(inertia[k - 1], 0) + vector_at(inertia[k - 1], 3)
             new = vector_at(inertia[k], 0) + vector_at(inertia[k], 3)
-            turn, w = _advance_loaded(old, turn, w, drive, k - 1, terms, lag, factors)
+            turn, w = _advance_loaded(old, turn, w, drive, k - 1, terms, lag, modes, factors)
             if old != new:
                 w = apply(inverse(new), apply(old, w))
         attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3] = turn

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from ..model import quantities as q
 from ..model.effects import CONSTANTS, EFFECTS, PLACES
+from ..model.effects.modes import MODES
 from ..model.layout import Choice, Indices, make_model
 from ..model.parameters import stated_value
 from ..parameters.definition import Values
@@ -55,7 +57,11 @@ class KnownEffects:
         self.torque = Terms._make(map(np.concatenate, zip(driven, loads, strict=True)))
         """All torque on the body, from the actuators' output and from the motion."""
         self.changes_torque = bool(self.lag or np.isin(self._table[:, 0], _TORQUES).any())
-        self.changes_torque |= self.gain != 1.0
+        self.modes = np.array([constants[PLACES[mode.name]] for mode in MODES])
+        """A row of constants for each."""
+        if (self.modes[:, 0] < 0).any() or (self.modes[:, 2:] ** 2).sum() >= 1:
+            raise InputError("a mode needs a positive frequency, and couplings of less than 1")
+        self.changes_torque |= self.gain != 1.0 or bool(self.modes.any())
 
     def seconds(self, name: str) -> float:
         """The value of a timing effect."""
@@ -68,6 +74,16 @@ class KnownEffects:
     def gyro(self, rate: Array) -> Array:
         """What the gyro feels of the rate (n, 3), in the body frame."""
         return rate + _summed(self._gyro, q.RATE, rate) if self.values else rate
+
+    def attitude(self, t: Array, wxyz: Array) -> Array:
+        """The attitudes (n, 4) against a frame that was the inertial one at time 0."""
+        if "frame_rate" not in self.values:
+            return wxyz
+        rate = self.values["frame_rate"]
+        half = -t[:, None] * np.linalg.norm(rate) / 2
+        scalar, vector = np.cos(half), np.sin(half) * rate / np.linalg.norm(rate)
+        turned = scalar * wxyz[:, 1:] + wxyz[:, :1] * vector + np.cross(vector, wxyz[:, 1:])
+        return np.hstack([scalar * wxyz[:, :1] - (vector * wxyz[:, 1:]).sum(1)[:, None], turned])
 
     def _terms(self, target: int) -> Terms:
         chosen = np.isin(self._table[:, 0], range(target, target + 3)) & (self._weights != 0)

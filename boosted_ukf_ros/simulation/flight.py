@@ -131,7 +131,7 @@ def true_motion(
     push = [] if start is None else [start, start + values["push.duration"]]
     corners = np.array([nanoseconds(t) for t in (*push, *body.corners())], dtype=np.int64)
     scale, commanded, disturbed = values["torque.scale"], _Held(), _Held()
-    actuators = _Actuators(effects)
+    actuators, swings = _Actuators(effects), np.zeros((3, 2))
     wxyz = np.array(values["body.initial_attitude"])
     wxyz, rate = wxyz / np.linalg.norm(wxyz), np.array(values["body.initial_rate"])
 
@@ -157,7 +157,7 @@ def true_motion(
         wheels = scale * (profile.momentum or no_torque)(t)
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
         inertia = body.elements(t)
-        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects)
+        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects, swings)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "

@@ -87,14 +87,14 @@ def _turned(attitudes: Array, mounting: Array, errors: Array) -> Array:
 class AttitudeSensor:
     """The star tracker's own attitude, turned by the noise, in the convention it is set to."""
 
-    def __init__(self, values: Values) -> None:
-        self._values = values
+    def __init__(self, values: Values, effects: KnownEffects) -> None:
+        self._values, self._effects = values, effects
         self._mounting = euler2quat(*values["attitude.mounting_rpy"])
         self._noise = _Noise(values, "attitude")
         self._flips = random_stream(values, "attitude.sign_flips")
 
     def read(self, truth: Stretch, where: Indices) -> Array:
-        true = truth.attitude.take(where, axis=0)
+        true = self._effects.attitude(truth.t[where], truth.attitude.take(where, axis=0))
         wxyz = _turned(true, self._mounting, self._noise.draw(len(where)))
         if self._values["attitude.inverse"]:
             wxyz[:, 1:] *= -1
@@ -138,7 +138,7 @@ def make_sensors(values: Values, effects: KnownEffects) -> dict[str, Sensor]:
     """Return the four sensors in their state at the start, by signal."""
     return {
         "gyro": GyroSensor(values, effects),
-        "attitude": AttitudeSensor(values),
+        "attitude": AttitudeSensor(values, effects),
         "torque": TorqueSensor(values),
         "wheels": WheelSensor(values),
     }

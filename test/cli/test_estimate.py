@@ -189,3 +189,67 @@ def test_a_bag_of_no_free_body_gets_a_warning_and_no_confident_tensor(
     result = estimate(data_dir / "bags" / arguments[0], *arguments[1:])
     assert result["warnings"] and not result["scale_observed"]
     assert np.sqrt(result["covariance"][0][0]) > 0.1 * result["inertia"][0][0]
+
+
+def table_with(name, change):
+    table = np.genfromtxt("run.csv", delimiter=",", names=True)
+    columns = {key: table[key] for key in ("t", "wx", "wy", "wz", "tx", "ty", "tz")}
+    columns = change(columns)
+    np.savetxt(
+        name, np.transpose([*columns.values()]), "%.9g", ",", header=",".join(columns), comments=""
+    )
+
+
+def printed(capsys, *words, code=0):
+    capsys.readouterr()
+    assert main(["estimate", *words]) == code
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("change", "fix"),
+    [
+        (lambda c: c | {"t": (1e3 * c["t"]).round()}, ["--unit", "time=ms"]),
+        (lambda c: c | {"ty": -c["ty"], "tz": -c["tz"]}, ["-p", "torque.remap:=x,-y,-z"]),
+        (lambda c: c | {k: -c[k] for k in ("tx", "ty", "tz")}, ["-p", "torque.remap:=-x,-y,-z"]),
+    ],
+)
+def test_a_slip_writes_no_result_and_its_fix_works_as_given(capsys, change, fix):
+    table_with("slip.csv", change)
+    outputs = ["--write-prior", "prior.yaml", "--report", "report.html"]
+    summary = printed(capsys, "slip.csv", *outputs, code=2)
+    assert "unusable" in summary and " ".join(fix) in summary and "±" not in summary
+    assert not Path("prior.yaml").exists() and "<inertial" not in Path("report.html").read_text()
+    assert json.loads(printed(capsys, "slip.csv", "--json"))["fix"] == fix
+    mended = json.loads(printed(capsys, "slip.csv", "--json", *fix))
+    assert (mended["verdict"], mended["fix"], mended["free_flight"]) == ("measured", [], [[0, 20]])
+    np.testing.assert_allclose(mended["inertia"], TRUTH, atol=0.3)
+
+
+def test_a_table_with_one_axis_shows_one_number(capsys):
+    def flat(c):
+        rate = np.append(0, np.cumsum(c["tz"])[:-1]) * 0.01 / 70
+        noise = np.random.default_rng(0).normal(0, 1e-3, len(rate))
+        return {"t": c["t"], "wz": rate + noise, "tz": c["tz"]}
+
+    table_with("flat.csv", flat)
+    summary = printed(capsys, "flat.csv", "--report", "report.html")
+    assert "partial" in summary and "gyro: rad/s" in summary
+    assert (
+        summary.count("not observed") == Path("report.html").read_text().count(">not observed") == 8
+    )
+
+
+def test_the_urdf_is_written_back_with_only_the_inertial_changed(capsys):
+    old = '<inertia ixx="1" ixy="0" ixz="0" iyy="1" iyz="0" izz="1"/>'
+    head = '<robot name="r">\r\n  <!-- mine -->\r\n  <link name="hull">'
+    Path("in.urdf").write_bytes(
+        f'{head}<inertial><mass value="5"/>{old}</inertial></link></robot>'.encode()
+    )
+    printed(
+        capsys, "run.csv", "--urdf", "in.urdf", "--link", "keel", "--write-urdf", "out.urdf", code=2
+    )
+    printed(capsys, "run.csv", "--urdf", "in.urdf", "--write-urdf", "out.urdf")
+    text = Path("out.urdf").read_bytes().decode()
+    assert text.startswith(head) and 'value="5' in text
+    assert float(re.search(r'iyy="(.*?)"', text)[1]) == pytest.approx(80, rel=2e-3)

@@ -142,3 +142,12 @@ def test_recordings_of_two_bodies_are_not_passed_off_as_one():
     estimate = refine([flight.blocks() for flight in flights])
     assert not estimate.model_fits and "one body" in " ".join(estimate.warnings)
     assert estimate.sigma[0] > 1
+
+
+def test_the_enkf_has_the_size_that_is_asked_for_and_does_not_depend_on_the_blocks():
+    rows = scenario({"duration": 10}).rows()
+    few, split, many = (
+        fed(*np.array_split(rows, count), parameters={"filter": "enkf", "enkf.members": members})
+        for count, members in ((1, 40), (7, 40), (1, 160))
+    )
+    assert few.estimate().as_dict() == split.estimate().as_dict() != many.estimate().as_dict()

@@ -30,7 +30,9 @@ VALUES = {
     "quadratic_drag": [2.0, 1.5, 2.5, 0.0],
     "gravity_offset": [0.01, -0.02, -0.03],
     "slow_torque": [0.05, -0.03, 0.02],
+    "frame_rate": [0.0, -1.1e-3, 0.0],
 }
+PLAIN = [name for name, effect in EFFECTS.items() if not effect.proposed]
 ALL_AT_ONCE = {"torque_delay": [0.07], "actuator_lag": [0.09]}
 ALL_AT_ONCE |= {name: VALUES[name] for name in ("drag", "gyro_gain", "attitude_delay")}
 
@@ -49,7 +51,7 @@ def assert_reported_rightly(estimate, truths):
         assert np.abs(off).max() < 4, effect
 
 
-@pytest.mark.parametrize("name", [name for name in EFFECTS if name != "actuator_scale"])
+@pytest.mark.parametrize("name", [name for name in PLAIN if name != "actuator_scale"])
 def test_each_effect_is_found_and_does_not_reach_the_inertia(name):
     truth = {name: VALUES[name]}
     result = fly(FLIGHT | given(truth) | (WHEELS if name.startswith("wheel") else {}))
@@ -82,7 +84,7 @@ def test_with_effects_too_the_result_does_not_depend_on_the_blocks():
 
 @pytest.mark.parametrize("name", ["ekf", "enkf"])
 def test_the_baselines_share_the_effects(name):
-    result = fly(FLIGHT | given(ALL_AT_ONCE), {"filter": name, "enkf.members": 24})
+    result = fly(FLIGHT | given(ALL_AT_ONCE), {"filter": name})
     result.assert_within(3e-3)
     assert "drag" in named(result.estimate)
 

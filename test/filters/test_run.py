@@ -50,7 +50,7 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
     model = make_model(Choice(estimated=(0, 1, 2), bias=True))
     method = make_method(kind, len(model.states), gate_sigmas=30.0)
     noise = Noise(np.full(3, sigma), np.ones(3), np.zeros((2, 3)), torque_density=density)
-    start = make_belief(model)
+    start = make_belief(model, members=method.ensemble.shape[1])
     start.covariance[:] = np.diag(np.repeat([0.0, 0.01, 0.04, 0.0], 3))
     start.mean[0], start.tally[0, STARTED] = math.log(moment), 1.0
     belief = Problem(model, method, noise, start, steps).solve()
@@ -62,7 +62,13 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
         p[3:, 3:] += (density / moment) ** 2 * dt * np.eye(3)
         gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + sigma**2 * np.eye(3))
         x, p = x + gain @ (step[st.RATE : st.RATE + 3] - h @ x), p - gain @ h @ p
-    assert_same_gaussian(belief.mean[model.states[3:9]], belief.covariance[3:9, 3:9], x, p, 1e-7)
+    mean, covariance = belief.mean[model.states[3:9]], belief.covariance[3:9, 3:9]
+    if kind == "enkf":  # as far as its members' own sampling noise allows
+        assert (abs(mean - x) < np.sqrt(p.diagonal())).all()
+        assert 0.02 < abs(covariance.diagonal() / p.diagonal() - 1).max() < 0.5
+        np.testing.assert_allclose(belief.covariance, np.cov(belief.members), atol=1e-12)
+    else:
+        assert_same_gaussian(mean, covariance, x, p, 1e-7)
 
 
 @pytest.mark.parametrize(("size", "bias"), [(3, False), (6, True)])
@@ -78,7 +84,10 @@ def test_the_ukf_is_filterpy_s(rows, size, bias):
 def test_the_baselines_agree_with_the_ukf_near_the_answer(rows, kind):
     theirs, ours = (inertia_part(pose(rows, GUESS, 3, False, k).solve()) for k in (kind, "ukf"))
     assert not np.array_equal(theirs.mean, ours.mean)
-    assert_same_gaussian(*theirs, *ours, 0.3)
+    if kind == "enkf":
+        assert (abs(theirs.mean - ours.mean) < 2 * np.sqrt(ours.covariance.diagonal())).all()
+    else:
+        assert_same_gaussian(*theirs, *ours, 0.3)
 
 
 def test_the_virtual_sensor_at_a_step_is_the_update_applied_afterwards(rows):

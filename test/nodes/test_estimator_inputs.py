@@ -86,6 +86,7 @@ def test_two_estimators_keep_to_their_namespaces(probe):
         for each, flight in pairs:
             each.reach(59)
             assert each.elements == pytest.approx(Scenario(flight).truth(0), abs=1.5)
+            each.wait(lambda each=each: each.figures.get("verdict") == "measured")
 
     example = probe.run([sys.executable, EXAMPLE, "--ros-args", "-r", f"__ns:={probe.namespace}"])
     probe.wait(
@@ -140,6 +141,17 @@ def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(
     logged = [line for line in estimator.output.splitlines() if "[WARN]" in line]
     assert [line for line in logged if "imu/data" not in line] == []  # its silence is a fault
     probe.wait(lambda: "The scale is not observed" in estimator.output)
+
+
+def test_a_slip_is_an_error_with_the_parameters_that_mend_it(probe):
+    rows = Scenario({"duration": 60, "rate": 20}).rows()
+    rows[:, GYRO] *= [1, -1, -1]
+    probe.start_estimator({})
+    assert (probe.figures["verdict"], probe.status.level) == ("unusable", probe.status.WARN)
+    probe.send(probe.discovered_publishers(), rows)
+    probe.wait(lambda: probe.figures["fix"])
+    assert probe.figures["fix"] == "-p gyro.remap:=x,-y,-z" and probe.figures["fix"] in probe.words
+    assert (probe.figures["verdict"], probe.status.level) == ("unusable", probe.status.ERROR)
 
 
 def test_zero_stamps_give_way_to_the_time_of_receipt(probe):

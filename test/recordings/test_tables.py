@@ -93,7 +93,7 @@ REFUSED = {
     "known unit of rate": CLEAN.replace("-1.25", "3 kg"),
     "decimal commas need another separator": CLEAN.replace(".", ","),
     "--decimal": "t;wx;wy;wz\n0;1,234;2;3\n1;1,235;2;3\n",
-    "steps by 10": table_of(["0", "10", "20"], "timestamp,wx,wy,wz"),
+    "steps by 10": "timestamp,qw,qx,qy,qz\n0,1,0,0,0\n10,1,0,0,0\n20,1,0,0,0\n",
     "day or month": table_of(["01/02/2026 23:59:59", "02/02/2026 00:00:00", "02/02/2026 00:00:01"]),
     "minutes and seconds": table_of(["10:01", "10:02", "10:03"]),
     "share one time": table_of(["0.5"] * 3),

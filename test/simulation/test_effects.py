@@ -34,6 +34,10 @@ VALUES = {
     "quadratic_drag": [0.5, 1.0, 2.0, 0.7],
     "gravity_offset": [0.03, -0.05, 0.07],
     "slow_torque": [0.3, -0.5, 0.7],
+    "frame_rate": [0.03, -0.05, 0.07],
+    "mode_1": [0.8, 0.05, 0.3, -0.2, 0.1],
+    "mode_2": [0.4, 0.02, -0.1, 0.2, 0.3],
+    "mode_3": [1.3, 0.1, 0.2, 0.1, -0.2],
 }
 
 
@@ -83,9 +87,19 @@ def misfit(rows, effects):
         reported = np.array([np.interp(t, wheel_t, axis) for axis in wheels.T])
         return reported + e["wheel_gain"].reshape(3, 3) @ reported + e["wheel_offset"]
 
+    modes = np.array([e[f"mode_{n}"] for n in (1, 2, 3)])
+    pulsatance, couplings = 2 * np.pi * modes[:, 0], modes[:, 2:] * np.sqrt(np.trace(J) / 3)
+
+    def rate(t, state):
+        """The last six are the modes' coordinates, and their momenta x' + d . w."""
+        hub = J - couplings.T @ couplings
+        return np.linalg.solve(hub, state[4:7] - momentum(t) - state[13:] @ couplings)
+
     def slopes(t, state, command):
-        (s, *v), total, output = state[:4], state[4:7], state[7:] if lag else command
-        w = np.linalg.solve(J, total - momentum(t))
+        (s, *v), total, output = state[:4], state[4:7], state[7:10] if lag else command
+        w = rate(t, state)
+        speeds = state[13:] - couplings @ w
+        springs = -pulsatance * (pulsatance * state[10:13] + 2 * modes[:, 1] * speeds)
         torque = output * (1 + np.where(output > 0, e["torque_gain"][:3], e["torque_gain"][3:]))
         torque += np.array([[0, xy, xz], [yx, 0, yz], [zx, zy, 0]]) @ output
         torque -= e["drag"] * w + e["quadratic_drag"][:3] * abs(w) * w
@@ -93,10 +107,11 @@ def misfit(rows, effects):
         torque += np.cross(e["gravity_offset"], rotation(state[:4]).inv().apply([0, 0, -9.80665]))
         torque += e["slow_torque"]
         turning = [-np.dot(v, w) / 2, *(s * w + np.cross(v, w)) / 2]
-        return [*turning, *(torque - np.cross(w, total)), *(command - output) / (lag or 1)]
+        following = (command - output) / (lag or 1)
+        return [*turning, *(torque - np.cross(w, total)), *following, *speeds, *springs]
 
     edges = np.unique(np.clip(np.concatenate([wheel_t, torque_t]).round(9), 0, DURATION))
-    state = np.concatenate([START, J @ RATE + momentum(0), torques[0]])
+    state = np.concatenate([START, J @ RATE + momentum(0), torques[0], [0] * 3, couplings @ RATE])
     states = {0.0: state}
     for span in itertools.pairwise(edges):
         command = torques[max(np.searchsorted(torque_t, np.mean(span)) - 1, 0)]
@@ -104,12 +119,13 @@ def misfit(rows, effects):
         states[span[1]] = state
 
     t, read = signal(rows, GYRO)
-    rates = np.array([np.linalg.solve(J, states[each][4:7] - momentum(each)) for each in t])
+    rates = np.array([rate(each, states[each]) for each in t])
     rates += rates @ e["gyro_gain"].reshape(3, 3).T
     for k in range(1, len(t)):
         rates[k] += (rates[k - 1] - rates[k]) * lowpass / (lowpass + t[k] - t[k - 1])
     t, wxyz = signal(rows, ATTITUDE)
     true = rotation([states[each][:4] for each in (t - e["attitude_delay"]).round(9)])
+    true = Rotation.from_rotvec(-np.outer(t - e["attitude_delay"], e["frame_rate"])) * true
     return max(np.abs(read - rates).max(), (true.inv() * rotation(wxyz)).magnitude().max())
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.effects import CONSTANTS, EFFECTS
+from ...model.hinge import Hinge
 from ...samples import Array
 from .effect_priors import Priors, rows_of
 from .evidence import Evidence, Gaussian, apart, block, decisive, invert, no_evidence
@@ -26,6 +27,8 @@ class Learned(NamedTuple):
     """The ordinary covariances of those whose odds are still open."""
     weighed: bool = False
     """Whether their priors are by the odds that this very evidence gives."""
+    hinge: Hinge | None = None
+    """If all the motion was about one axis."""
 
     def reweighed(self) -> "Learned":
         """With the doubtful effects' priors by their odds now, which more data has changed."""
@@ -48,7 +51,7 @@ class Learned(NamedTuple):
         chosen, found = select(self.data, sure, inertia, doubtful, ())
         priors, found = sure.including(chosen), self.found | found
         left = {name: self.doubtful[name] for name in self.doubtful if name in priors.covariances}
-        return Learned(self.data, priors, self.size, found, left, weighed=True)
+        return self._replace(priors=priors, found=found, doubtful=left, weighed=True)
 
     def on_inertia(self) -> Evidence:
         """What the data says of the inertia, whatever the effects are."""
@@ -71,14 +74,8 @@ class Learned(NamedTuple):
         kept = {name: each for name, each in covariances.items() if name not in effects}
         data = self.priors.averaged(self.data, covariances.keys() & effects)
         doubtful = {name: each for name, each in self.doubtful.items() if name in kept}
-        return Learned(
-            data,
-            Priors(self.priors.centre, kept),
-            self.size,
-            self.found - effects,
-            doubtful,
-            self.weighed,
-        )
+        priors, found = Priors(self.priors.centre, kept), self.found - effects
+        return self._replace(data=data, priors=priors, found=found, doubtful=doubtful)
 
     def lasting(self) -> "Learned":
         """Without the effects that the next flight will not share."""
@@ -101,9 +98,9 @@ class Learned(NamedTuple):
         )
         priors = Priors(later.priors.centre, covariances)
         found, doubtful = earlier.found | later.found, _widest(earlier.doubtful, later.doubtful)
-        return Learned(
-            data, priors, self.size, found, {k: v for k, v in doubtful.items() if k not in found}
-        )
+        doubtful = {name: each for name, each in doubtful.items() if name not in found}
+        hinge = later.hinge if self.hinge or not self.data.information.any() else None
+        return Learned(data, priors, self.size, found, doubtful, hinge=hinge)
 
     def _alone(self) -> Gaussian:
         return self.priors.posterior(self.data, any_body(self.data.centre[: self.size]))

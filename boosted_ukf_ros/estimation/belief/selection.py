@@ -149,6 +149,19 @@ class _Search:
         return decisive(float(mean @ invert(covariance) @ mean), len(mean))
 
 
+def _swapped(search: _Search, sizes: Mapping[str, float], names: Iterable[str]) -> dict[str, float]:
+    """With an effect in the place of its stand-in, if that has the better odds; or else nothing."""
+    for name in names:
+        if name not in sizes and (other := EFFECTS[name].stand_in) in sizes:
+            rest = {each: size for each, size in sizes.items() if each != other}
+            search.switch_on(rest)
+            own, theirs = search.odds(name), search.odds(other)
+            search.switch_on(sizes)
+            if own.log > max(theirs.log, 0.0):
+                return rest | {name: own.size}
+    return {}
+
+
 def select(
     data: Evidence,
     stated: Priors,
@@ -172,9 +185,15 @@ def select(
         sizes = {name: odds[name].size for name in sizes}
         worst = max(misplaced, key=misplaced.__getitem__, default="")
         if not worst or misplaced[worst] <= 0:
-            break
+            if not (swapped := _swapped(search, sizes, ordinary)):
+                break
+            sizes = swapped
+            continue
         if sizes.pop(worst, None) is None:
             sizes[worst] = odds[worst].size
+    else:
+        search.switch_on(sizes)
+        odds = {name: search.odds(name) for name in ordinary}
     found = {name for name in sizes if odds[name].log > DECISIVE}
     chosen = {name: sizes.get(name) or search.doubt(name, odds[name]) for name in ordinary}
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...files import write_text
 from ...model.effects import EFFECTS, PLACES
+from ...model.hinge import Hinge
 from ...samples import Array
 from ..intake.repeats import Repeats
 from ..learning.account import Levels
@@ -18,7 +19,7 @@ from ..learning.learner import Learner
 from ..results.records import Event
 from .effect_priors import Priors
 from .evidence import Evidence
-from .knowledge import EARLIER_CLAIM, after_change
+from .knowledge import EARLIER_CLAIM, as_evidence
 from .learned import Learned
 
 FORMAT, VERSION = "boosted_ukf_ros state", 2
@@ -48,9 +49,10 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
     state = {
         "data": {key: value.tolist() for key, value in data._asdict().items()},
         "effects": effects,
+        "hinge": learned.hinge and [each.tolist() for each in map(np.array, learned.hinge)],
         "driven": learner.driven,
         "noise": levels._asdict(),
-        "before_change": None if earlier is None else earlier.centre.tolist(),
+        "before_change": None if earlier is None else as_evidence(earlier).centre.tolist(),
         "conflicts": learner.ledger.conflicts,
         "events": learner.ledger.events,
         "elapsed": learner.ledger.elapsed,
@@ -64,8 +66,8 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
 
 
 def _from_version_1(state: Any) -> Any:
-    """It knew no effects and no fingerprint, and called the noise levels `tuning`."""
-    return {"effects": [], "noise": state["tuning"], "measurements": ""} | state
+    """It knew no effects, axis or fingerprint, and called the noise levels `tuning`."""
+    return {"effects": [], "hinge": None, "noise": state["tuning"], "measurements": ""} | state
 
 
 def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
@@ -111,6 +113,10 @@ def _covariance(values: Any, size: int) -> Array:
     return covariance
 
 
+def _hinge(axis: Any, slopes: Any, offset: Any) -> Hinge:
+    return Hinge(_numbers(axis, 3), _numbers(slopes, 6), float(_numbers(offset, 1)[0]))
+
+
 def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
     """The saved evidence, under the effects that are stated now."""
     data, size, stated = state["data"], learner.ledger.knowledge.size, learner.setup.statements
@@ -144,6 +150,7 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
         found,
         doubtful,
         weighed=True,
+        hinge=state["hinge"] and _hinge(*state["hinge"]),
     )
     learned = learned.without(
         {
@@ -164,7 +171,7 @@ def _apply(path: str | Path, state: Any, learner: Learner, repeats: Repeats) -> 
     learner.first_levels = Levels(**levels)
     if state["before_change"] is not None:
         before = _numbers(state["before_change"], size)
-        learner.ledger.knowledge = after_change(before, learner.ledger.knowledge.drift)
+        learner.ledger.renew_claims(before)
     learner.ledger.conflicts = [str(name) for name in state["conflicts"]]
     learner.ledger.events = [Event(float(t), str(kind)) for t, kind in state["events"]]
     learner.ledger.elapsed = float(_numbers(state["elapsed"], 1)[0])

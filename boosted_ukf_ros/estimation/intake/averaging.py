@@ -16,14 +16,16 @@ from ...physics.compiled import kernel, part
 from ...samples import Array
 
 _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 Hz as it is
-_TIME, _IMPULSE, _WHEELS = 0, 1, 4  # what the last window left: after its mean instant, and at it
+_TIME, _IMPULSE, _WHEELS = 0, 1, 7  # what the last window left: after its mean instant, and at it
+_HELD = (*range(st.TORQUE, st.TORQUE + 3), *range(st.FORCE, st.FORCE + 3))
+_AT_RATES = (st.RATE, st.RATE_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE)
 
 
 class Averager:
     """Steps in, fewer steps out. Those of a slower gyro pass unchanged."""
 
     def __init__(self) -> None:
-        self._waiting, self._left = np.empty((0, st.WIDTH)), np.zeros(7)
+        self._waiting, self._left = np.empty((0, st.WIDTH)), np.zeros(_WHEELS + 3)
 
     def advance(self, steps: Array, ending: bool = False) -> Array:
         """Return the steps whose window is complete; at an `ending`, all."""
@@ -42,14 +44,15 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
     for step in window:
         span += step[st.DURATION]
         merged[st.IMPULSE_VARIANCE] += step[st.IMPULSE_VARIANCE]
-        for k in range(3):
-            left[_IMPULSE + k] += step[st.TORQUE + k] * step[st.DURATION]
+        for k in range(6):
+            left[_IMPULSE + k] += step[_HELD[k]] * step[st.DURATION]
         if not math.isnan(step[st.RATE]):
             rates += 1.0
             merged[st.DURATION] += span
+            for k in range(6):
+                merged[_HELD[k]] += left[_IMPULSE + k]
             for k in range(3):
-                merged[st.TORQUE + k] += left[_IMPULSE + k]
-                for first in (st.RATE, st.RATE_VARIANCE, st.WHEELS_AFTER, st.WHEELS_VARIANCE):
+                for first in _AT_RATES:
                     merged[first + k] += step[first + k]
                 merged[st.WHEELS_MEMORY + k] = step[st.WHEELS_MEMORY + k]
         if not math.isnan(step[st.QUATERNION]):
@@ -66,12 +69,13 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
         length += merged[st.QUATERNION + k] ** 2
     for k in range(4):
         merged[st.QUATERNION + k] /= math.sqrt(length) if attitudes else math.nan
+    for k in range(6):
+        left[_IMPULSE + k] -= merged[_HELD[k]] / rates
+        merged[_HELD[k]] /= rates * merged[st.DURATION]
     for k in range(3):
-        for first in (st.RATE, st.RATE_VARIANCE, st.WHEELS_AFTER, st.WHEELS_VARIANCE, st.TORQUE):
+        for first in _AT_RATES:
             merged[first + k] /= rates
         merged[st.ATTITUDE_VARIANCE + k] /= attitudes if attitudes else math.nan
-        left[_IMPULSE + k] -= merged[st.TORQUE + k]
-        merged[st.TORQUE + k] /= merged[st.DURATION]
         merged[st.WHEELS_BEFORE + k] = left[_WHEELS + k]
         merged[st.WHEELS_VARIANCE + k] *= min(1.0, merged[st.WHEELS_MEMORY + k] / span)
         merged[st.WHEELS_MEMORY + k] = max(merged[st.WHEELS_MEMORY + k], span)
@@ -89,8 +93,9 @@ def _pass_on(step: Array, left: Array, out: Array) -> None:
         out[column] = step[column]
     if left[_TIME] > 0.0 and not int(step[st.FLAGS]) & st.RESTART:
         own, out[st.DURATION] = step[st.DURATION], step[st.DURATION] + left[_TIME]
+        for k in range(6):
+            out[_HELD[k]] = (left[_IMPULSE + k] + step[_HELD[k]] * own) / out[st.DURATION]
         for k in range(3):
-            out[st.TORQUE + k] = (left[_IMPULSE + k] + step[st.TORQUE + k] * own) / out[st.DURATION]
             out[st.WHEELS_BEFORE + k] = left[_WHEELS + k]
     for k in range(_WHEELS):
         left[k] = 0.0

@@ -12,10 +12,11 @@ from ...physics.rotations import add_scaled, dot
 from ...samples import Array
 from .wheel_smoothing import SIGMA, smooth
 
-GYRO, ATTITUDE, TORQUE, WHEELS = range(4)
+GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # in the order of `SIGNALS`
 CAPACITY = 1 << 14
 SAME_INSTANT = 1e-7  # s
-_VALUE, _VARIANCE = 1, 5  # an entry is its stamp, up to four values and three variances
+# An entry is its stamp, up to four values, three variances, and the accelerometer or the force.
+_VALUE, _VARIANCE, LINEAR, ENTRY = 1, 5, 8, 11
 # The smoothed wheel momentum: at the last step, and at the samples before and after it.
 _AT_STEP, _SLOPE, _LAST, _NEXT, _NEXT_VARIANCE, _NEXT_STAMP = range(6)
 
@@ -55,8 +56,8 @@ class Queues(NamedTuple):
 
     streams: Any  # STREAM for each input
     clock: Any  # one CLOCK
-    entries: Array  # (4, CAPACITY, 8), rings
-    last: Array  # (4, 8): the last entry released
+    entries: Array  # (4, CAPACITY, ENTRY), rings
+    last: Array  # (4, ENTRY): the last entry released
     wheels: Array  # rows _AT_STEP to _NEXT_STAMP
     smoother: Array  # the wheel smoother's state for each axis
     wheel_sigma: float  # as stated; negative if it is to be learned
@@ -67,7 +68,7 @@ def make_queues(wheel_sigma: float | None) -> Queues:
     streams, clock = np.zeros(4, STREAM), np.zeros(1, CLOCK)
     streams["newest"] = streams["previous"] = clock["released"] = -np.inf
     clock["restart"] = st.RESTART | st.NEW_CLOCK
-    entries, last, wheels = np.zeros((4, CAPACITY, 8)), np.zeros((4, 8)), np.zeros((6, 3))
+    entries, last, wheels = np.zeros((4, CAPACITY, ENTRY)), np.zeros((4, ENTRY)), np.zeros((6, 3))
     stated = -1.0 if wheel_sigma is None else wheel_sigma
     return Queues(streams, clock, entries, last, wheels, np.zeros((3, 4)), stated)
 
@@ -95,9 +96,9 @@ def insert(queues: Queues, signal: int, entry: Array) -> bool:
     if place > 0 and ring[_slot(queues, signal, place - 1), 0] >= entry[0] - SAME_INSTANT:
         return False
     for position in range(stream.size, place, -1):
-        for k in range(8):
+        for k in range(ENTRY):
             ring[_slot(queues, signal, position), k] = ring[_slot(queues, signal, position - 1), k]
-    for k in range(8):
+    for k in range(ENTRY):
         ring[_slot(queues, signal, place), k] = entry[k]
     stream.size += 1
     return True
@@ -132,7 +133,7 @@ def _pop(queues: Queues, signal: int) -> None:
             change = wheels[_NEXT, k] - wheels[_LAST, k]
             wheels[_SLOPE, k] = change / (entry[0] - last[0]) if stream.used > 0 else 0.0
             wheels[_LAST, k] = wheels[_NEXT, k]
-    for k in range(8):
+    for k in range(ENTRY):
         last[k] = entry[k]
     stream.used += 1
     stream.head, stream.size = _slot(queues, signal, 1), stream.size - 1
@@ -152,6 +153,8 @@ def _hold_torque(queues: Queues, step: Array, t: float, dt: float) -> int:
     stream, last = queues.streams[TORQUE], queues.last[TORQUE]
     held = vector_at(last, _VALUE) if stream.used > 0 else (0.0, 0.0, 0.0)
     step[st.TORQUE], step[st.TORQUE + 1], step[st.TORQUE + 2] = held
+    for k in range(3):
+        step[st.FORCE + k] = last[LINEAR + k] if stream.used > 0 else 0.0
     step[st.IMPULSE_VARIANCE] = 0.0
     if not _periodic(queues, TORQUE) or t - last[0] < 1.5 * stream.spacing:
         return 0
@@ -231,6 +234,8 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
                 step[value + k] = queues.last[signal, _VALUE + k] if due else math.nan
             for k in range(3):
                 step[spread + k] = queues.last[signal, _VARIANCE + k] if due else math.nan
+            for k in range(3 if signal == GYRO else 0):
+                step[st.ACCELEROMETER + k] = queues.last[GYRO, LINEAR + k] if due else math.nan
     step[st.RATE_SAMPLES], step[st.ATTITUDE_SAMPLES], step[st.ATTITUDE_AGE] = 1.0, 1.0, 0.0
     step[st.FLAGS] = flags | clock.restart | clock.late_input
     clock.released, clock.restart, clock.late_input = t, 0, 0

@@ -137,7 +137,9 @@ class Repeats:
         elif checksum == _checksum(step) == 0.0:
             return  # a step with no measurement has this checksum in every flight
         else:
-            same = checksum in (_checksum(step), step[st.RATE], step[st.QUATERNION + 1])
+            # Another build may round a quaternion's norm differently.
+            sums = (_checksum(step), step[st.RATE], step[st.QUATERNION + 1])
+            same = any(math.isclose(checksum, each, rel_tol=1e-13) for each in sums)
             differs = not (same or np.isnan(reading).any())
         if same:
             self._agreed, self._misses, self._contradictions, self._since_miss = stamp, 0, 0, 0

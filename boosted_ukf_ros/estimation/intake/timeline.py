@@ -18,7 +18,9 @@ from ...samples import SIGNALS, Array
 from .queues import (
     ATTITUDE,
     CAPACITY,
+    ENTRY,
     GYRO,
+    LINEAR,
     SAME_INSTANT,
     TORQUE,
     WHEELS,
@@ -35,6 +37,7 @@ FLUSH, INTERRUPT = 1, 2  # endings: the input is idle; a stretch of it is missin
 
 _FIRST_COLUMN = tuple(signal.start for signal in SIGNALS.values())
 _VARIANCE_COLUMN = (samples.GYRO_VARIANCE.start, samples.ATTITUDE_VARIANCE.start)
+_ACCELEROMETER_COLUMN, _FORCE_COLUMN = samples.ACCELEROMETER.start, samples.FORCE.start
 _LARGEST = (1e5, 1e5, 1e15, 1e15)  # beyond any vehicle, and safe to square
 _JUMP_RUN = 10  # late samples in a row from the leader, after which time has jumped back
 _START_WAIT = 1.0  # s, for inputs that have not been heard yet
@@ -139,6 +142,12 @@ def _read(row: Array, signal: int, latency: float, entry: Array) -> int:
             stated = stated and 1e-30 < entry[5 + k] < 1e10
         if not stated:
             entry[5] = entry[6] = entry[7] = math.nan
+    first, square = _FORCE_COLUMN if signal == TORQUE else _ACCELEROMETER_COLUMN, 0.0
+    for k in range(3):
+        entry[LINEAR + k] = row[first + k]
+        square += row[first + k] ** 2
+    for k in range(0 if 0.0 < square < _LARGEST[signal] ** 2 else 3):
+        entry[LINEAR + k] = 0.0 if signal == TORQUE else math.nan
     return 1
 
 
@@ -202,7 +211,7 @@ def _take(queues: Queues, signal: int, entry: Array, max_wait: float, steps: Arr
     if stream.used > 0 and abs(t - queues.last[signal, 0]) <= SAME_INSTANT:
         stream.repeated += 1
         return
-    if behind and signal == leader:
+    if behind and signal == leader and t < stream.newest:
         stream.late_run += 1
         stream.heard = queues.clock[0].arrival
         if stream.late_run >= _JUMP_RUN:
@@ -212,7 +221,7 @@ def _take(queues: Queues, signal: int, entry: Array, max_wait: float, steps: Arr
         # Too late for the steps that have gone, but it holds for those to come.
         note_first(queues, signal)
         stream.used = max(stream.used, 1)
-        for k in range(4):
+        for k in range(ENTRY):
             queues.last[TORQUE, k] = entry[k]
     if stream.size == CAPACITY and signal == leader:
         release(queues, next_stamp(queues, signal), steps)
@@ -234,7 +243,7 @@ def _advance(
     ending: int,
     steps: Array,
 ) -> int:
-    entry = np.zeros(8)
+    entry = np.zeros(ENTRY)
     queues.clock[0].written = 0
     for row in rows:
         for signal in range(4):

@@ -11,6 +11,7 @@ from ...model import coordinates
 from ...model import quantities as q
 from ...model.alignment import Timing, timing_of
 from ...model.effects import EFFECTS, PLACES
+from ...model.hinge import Hinge
 from ...model.layout import Choice, Model, make_model
 from ...model.noise import Noise
 from ...parameters.definition import Values
@@ -19,6 +20,7 @@ from ..belief.effect_priors import Priors, Statements, rows_of
 from .survey import Survey
 
 _NEGLIGIBLE_WHEEL_NOISE = 1e-3
+_DIFFERENCED = 1.6  # twice the anticorrelation of neighbouring fourth differences
 _USUAL_SHARE = 0.75  # of the steps; a disturbance that lasts longer than the rest is no push
 
 
@@ -35,6 +37,10 @@ class Levels(NamedTuple):
     """Of the slow torque over the mean moment."""
     attitude_walk: float = 0.0
     bias_walk: float = 0.0
+    attitude_colour: float = 0.0
+    """rad/√s that drives the part of the attitude sensor's noise which has a memory."""
+    attitude_memory: float = 1.0
+    """That memory, in the sensor's periods."""
 
 
 class Upset(NamedTuple):
@@ -55,17 +61,17 @@ class Account:
     """The priors of the effects that the data calls for."""
     found: frozenset[str] = frozenset()
     doubtful: Mapping[str, Array] = field(default_factory=dict)
-    """The ordinary covariances of those that are not `found`."""
+    """The ordinary covariances of those whose odds may be weighed again between fits."""
     levels: Levels = field(default_factory=Levels)
     upsets: tuple[Upset, ...] = ()
     driven: bool = False
     """Whether the body has been seen to answer to torque or wheels, which gives the scale."""
     noise_point: Array | None = None
-    """The inertia through which noise acts. It stays while a fit compares other inertias."""
+    """The constants through which noise acts. They stay while a fit compares others."""
 
     def afresh(self) -> "Account":
-        """With the noise acting through the present inertia."""
-        return replace(self, noise_point=self.point[:6])
+        """With the noise acting through the present constants."""
+        return replace(self, noise_point=self.point)
 
     def upset_quantile(self, steps: int, share: float = _USUAL_SHARE) -> float:
         """The added density that this share of all `steps` stays within."""
@@ -87,6 +93,7 @@ class Setup:
     survey: Survey = field(default_factory=Survey)
     wheel_sigma: float = 0.0
     """The RMS error of the wheel momentum in the steps."""
+    hinge: Hinge | None = None
 
     def wheel_noise_share(self, account: Account) -> float:
         """The rate that this error stands for, over what the sensors resolve in a step."""
@@ -123,8 +130,9 @@ class Setup:
             tuple(walking),
             bias=self.parameters["gyro.bias_sigma"] != 0,
             wheel_error=self.wheels_are_noisy(account),
+            attitude_bias=bool(account.levels.attitude_colour),
         )
-        return make_model(choice, account.point)
+        return make_model(choice, account.point, self.hinge)
 
     def timing(self, account: Account, estimated: Iterable[str]) -> Timing:
         """How to align the steps, with derivatives if any `estimated` effect needs them."""
@@ -142,7 +150,13 @@ class Setup:
             np.full(3, parameters[f"{name}.sigma"] or 1.0) if sensor is None else sensor.sigma
             for name, sensor in zip(("gyro", "attitude"), survey.sensors, strict=True)
         )
-        fixed = account.noise_point
+        fixed, memory = account.noise_point, levels.attitude_memory * (survey.periods[1] or 1.0)
+        filtered = "gyro_lowpass" in account.found or "gyro_lowpass" in self.statements.on
+        if filtered and survey.sensors[0] and not survey.sensors[0].given:
+            # Behind a filter, differences show less than the noise that is new in each sample.
+            lag = max((account.point if fixed is None else fixed)[PLACES["gyro_lowpass"][0]], 0.0)
+            kept = lag / (lag + survey.period)
+            gyro = gyro * math.sqrt(1 + _DIFFERENCED * kept + kept**2)
         return Noise(
             gyro=np.maximum(gyro * levels.gyro, np.minimum(gyro, survey.finest_gyro)),
             attitude=attitude * levels.attitude,
@@ -152,8 +166,16 @@ class Setup:
             torque_density=parameters["disturbance.density"] or 0.0,
             acceleration_density=levels.acceleration,
             attitude_walk=math.hypot(parameters["attitude.walk"], levels.attitude_walk),
+            attitude_bias=levels.attitude_colour * math.sqrt(memory / 2),
+            attitude_memory=memory,
             walks=walks,
             rate=3 * survey.rate + 10 * float(gyro.max()) * bool(survey.periods[0]) + 1e-6,
             use=np.array([*survey.usable, account.driven, account.driven], dtype=float),
-            inertia=np.zeros(6) if fixed is None else coordinates.elements_of(fixed),
+            inertia=np.zeros(6) if fixed is None else self.flown(fixed),
         )
+
+    def flown(self, point: Array) -> Array:
+        """The elements of the inertia that the model flies."""
+        if self.hinge is None:
+            return coordinates.elements_of(point[:6])
+        return math.exp(self.hinge.log_moment(point)) * coordinates.IDENTITY

@@ -12,13 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import coordinates
-from ...model import steps as st
+from ...model.hinge import Hinge
 from ...physics.inertia import to_matrix
 from ...samples import Array
 from ..belief.evidence import Gaussian, invert
-from .signals import block_changes, cross, flagged, integral, interpolate, rate_series, robust_rms
+from .signals import (
+    along,
+    block_changes,
+    count_breaks,
+    cross,
+    inputs_at,
+    integral,
+    rate_series,
+    robust_rms,
+)
 
-_SHAPES = to_matrix(np.vstack([coordinates.IDENTITY, coordinates.BASIS]))
+SHAPES = to_matrix(np.vstack([coordinates.IDENTITY, coordinates.BASIS]))
 _LONGEST_DELAY = 1.0  # s
 _SHIFTS = np.array([0, *(sign * round(1.3**k) for k in range(1, 27) for sign in (1, -1))])
 _WORTH_A_SHIFT = 1.3  # the factor by which it must lessen what is left
@@ -37,24 +46,35 @@ class Start(NamedTuple):
     """s by which the inputs act later than the steps have them."""
 
 
+def balance_terms(steps: Array, t: Array, w: Array, size: int = 6) -> Array:
+    """(samples, 3, size + 1): the balance's terms for each of the `SHAPES`, then for the inputs."""
+    wheels, impulse = inputs_at(steps, t)
+    momenta = np.concatenate([(w @ SHAPES[:size]).transpose(1, 2, 0), wheels[..., None]], axis=2)
+    terms = momenta + integral(t, cross(w[..., None], momenta))
+    terms[..., size] -= impulse
+    return np.asarray(terms)
+
+
 def linear_start(
-    steps: Array, usable: tuple[bool, bool], near: Array, driven: bool, delayed: bool
+    steps: Array,
+    usable: tuple[bool, bool],
+    near: Array,
+    driven: bool,
+    delayed: bool,
+    hinge: Hinge | None = None,
 ) -> Start | None:
     """The best fit at a few block lengths. Without `driven`, the scale is that of `near`."""
+    if hinge is not None:
+        sphere = linear_start(along(steps, hinge.axis), usable, near[:1], True, delayed)
+        if not (sphere and driven):
+            return None
+        scale = near[0] + sphere.inertia[0] - hinge.log_moment(near)
+        return sphere._replace(inertia=np.append(scale, near[1:]))
     t, w = rate_series(steps, usable)
     if len(t) < 8:
         return None
-    size, clock = len(near), steps[:, st.TIME]
-    momenta = np.empty((len(t), 3, size + 1))
-    momenta[..., :size] = (w @ _SHAPES[:size]).transpose(1, 2, 0)
-    momenta[..., size] = interpolate(t, clock, steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3])
-    terms = momenta + integral(t, cross(w[..., None], momenta))
-    impulses = steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None]
-    terms[..., size] -= interpolate(t, clock, np.cumsum(impulses, axis=0))
-    gaps = np.diff(t, prepend=t[0])
-    period = float(np.median(gaps[1:]))
-    breaks = np.interp(t, clock, np.cumsum(flagged(steps, st.RESTART | st.BLIND | st.FROZEN)))
-    breaks += np.cumsum(gaps > 8 * period)
+    size, terms = len(near), balance_terms(steps, t, w, len(near))
+    period, breaks = float(np.median(np.diff(t))), count_breaks(steps, t)
 
     reach = int(min(_LONGEST_DELAY / (period + 1e-12), len(t) / 16)) if driven and delayed else 0
     shifts, starts = np.unique(_SHIFTS[np.abs(_SHIFTS) <= reach]), []
@@ -114,7 +134,9 @@ def _start(
     unexplained = float(left @ left / (wanted @ wanted))
     unexplained *= (len(left) + len(point)) / max(len(left) / _OVERLAP - len(point), 1)
     sound = abs(point[0]) < 50 and np.isfinite(covariance).all()
-    return (unexplained, coordinates.physical_point(point, covariance)) if sound else None
+    if sound and len(point) > 1:
+        point = coordinates.physical_point(point, covariance)
+    return (unexplained, point) if sound else None
 
 
 def _robust_fit(a: Array, b: Array, centre: Array, hold: Array) -> Gaussian:

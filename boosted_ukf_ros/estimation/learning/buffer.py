@@ -48,8 +48,8 @@ class StepBuffer:
         self._steps[held : held + len(steps)] = steps
         self.end += len(steps)
 
-    def drop_before(self, index: int) -> None:
+    def drop_before(self, index: int, margin: int = 8 * MARGIN) -> None:
         """Forget the steps before number `index`, but for a few that alignment looks back to."""
-        index = max(index - 8 * MARGIN, self.start)
+        index = max(index - margin, self.start)
         self._steps[: self.end - index] = self[index : self.end]
         self.start = index

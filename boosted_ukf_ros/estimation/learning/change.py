@@ -31,6 +31,7 @@ _FEWEST_STEPS = 32
 _PUSH_EDGES = 8  # how many beginnings and ends of a push are tried
 # Beside a free torque the shape is barely held, so a change of size alone is tried first.
 _SIZE_CHANGE, _SHAPE_CHANGES = 0.5, (LEAST_CHANGE, 0.2)  # relative sigmas
+_ROUGHER = 4.0  # the factor by which a disturbance that a vehicle has may grow at times
 _PUSH = "slow_torque"
 
 
@@ -151,7 +152,11 @@ class Suspicion:
         point, size, priors = self.rival.point.copy(), setup.size, setup.priors(self.account)
         point[PLACES[_PUSH]] = self.account.point[PLACES[_PUSH]]
         # A walk, however slow, makes the slow torque a state.
-        levels = self.account.levels._replace(torque_walk=self.account.levels.torque_walk or 1e-30)
+        usual = self.account.levels
+        levels = usual._replace(
+            acceleration=_ROUGHER * usual.acceleration,
+            torque_walk=_ROUGHER * usual.torque_walk or 1e-30,
+        )
         rival = replace(
             self.rival, point=point, covariances=self.account.covariances, levels=levels
         )

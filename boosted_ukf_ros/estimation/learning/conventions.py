@@ -1,26 +1,35 @@
 """Whether the gyro and the attitude tell of the same motion, and if not, the likely slip."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ...parameters.definition import Values
 from ...samples import Array
-from ..intake.conditioning import CONJUGATE, ORDERS
+from ..intake.conditioning import CONJUGATE
 from .signals import integral, interpolate, turns
+from .slip import REMAPS, UNITS, Slip, conventions
 
 _PAIRS = 200
+_AGREED, _FAR_BETTER, _NEAR = 0.02, 3.0, 0.3  # residuals, as shares of the turn; and a ratio of two
+_ALIKE = 1.5  # a ratio of residuals within which only the odds choose
 
 
 class Mismatch(NamedTuple):
     """The sensor to leave out (0 the gyro, 1 the attitude), and why."""
 
     sensor: int
-    warning: str
+    warning: str = ""
+    slips: tuple[Slip, ...] = ()
+    """Each makes the two agree. The likeliest is first."""
 
 
-def find_mismatch(t: Array, rates: Array, at: Array, attitudes: Array) -> Mismatch | None:
-    """Compare the turn between attitudes with the gyro's integral, under each convention."""
+def find_mismatch(
+    t: Array, rates: Array, at: Array, attitudes: Array, parameters: Values
+) -> Mismatch | None:
+    """Compare the turn between attitudes with the gyro's integral, under each slip."""
     if len(t) < 8 or len(at) < 24:
         return None
     lag = _lag(attitudes)
@@ -31,27 +40,42 @@ def find_mismatch(t: Array, rates: Array, at: Array, attitudes: Array) -> Mismat
     angles = integral(t, rates)
     start, end = at[first], at[first + lag]
     sensed = interpolate(end, t, angles) - interpolate(start, t, angles)
-
-    def residual(convention: Array, scale: float = 1.0) -> float:
-        seen = turns(convention[first], convention[first + lag])
-        return _size(seen - scale * sensed) / max(_size(seen), scale * _size(sensed), 1e-300)
-
-    plain = residual(attitudes)
-    if plain < 0.1:
-        return None
-    slips = [(residual(attitudes, math.pi / 180), Mismatch(0, _DEGREES))]
-    for order, fields in ORDERS.items():
-        for inverse in (False, True):
-            moved = attitudes[:, fields] * (CONJUGATE if inverse else 1)
-            slips.append((residual(moved), Mismatch(1, _convention_warning(order, inverse))))
-    best, mismatch = min(slips)
-    if best < min(0.3, plain / 3):
-        return mismatch
     seen = turns(attitudes[first], attitudes[first + lag])
-    if offset := _clock_offset(t, angles, start, end, seen):
+    plain = _residual(seen, sensed)
+    if plain < _AGREED:
+        return None
+    tried = [*_slips(attitudes[first], attitudes[first + lag], sensed, parameters)]
+    best = min(residual for residual, _ in tried)
+    if best < min(_NEAR, plain / _FAR_BETTER):
+        slips = [slip for residual, slip in tried if residual <= _ALIKE * best]
+        slips.sort(key=lambda slip: slip.price)
+        return Mismatch(slips[0].sensor or 0, slips=tuple(slips))
+    if plain > _NEAR / _FAR_BETTER and (offset := _clock_offset(t, angles, start, end, seen)):
         return Mismatch(1, _OFFSET.format(offset))
     fast = _size(sensed) > max(0.05 * float(np.median(end - start)), 0.2)
     return Mismatch(1, _UNEXPLAINED) if fast and plain > 0.7 and len(first) >= 50 else None
+
+
+def _slips(
+    before: Array, after: Array, sensed: Array, parameters: Values
+) -> Iterator[tuple[float, Slip]]:
+    """For each convention and frame, the nearest unit and the best axes, with their residuals."""
+    factors = np.prod(UNITS, axis=1)
+    for convention, matrix in conventions(parameters):
+        first, second = before @ matrix.T, after @ matrix.T
+        for world in (False, True)[: 1 + (parameters["gyro.frame"] == "body")]:
+            seen = -turns(first * CONJUGATE, second * CONJUGATE) if world else turns(first, second)
+            ratio = (_size(seen) + 1e-300) / (_size(sensed) + 1e-300)
+            unit = int(np.abs(np.log(factors / ratio)).argmin())
+            alike = np.tensordot(REMAPS, seen.T @ sensed, 2)
+            # About a single axis many are alike, so the first of those is tried too.
+            for remap in {int(alike.argmax()), int((alike >= 0.99 * alike.max()).argmax())}:
+                residual = _residual(seen, factors[unit] * sensed @ REMAPS[remap].T)
+                yield residual, Slip(*UNITS[unit], remap, world, convention)
+
+
+def _residual(seen: Array, sensed: Array) -> float:
+    return _size(seen - sensed) / max(_size(seen), _size(sensed), 1e-300)
 
 
 def _clock_offset(t: Array, angles: Array, start: Array, end: Array, seen: Array) -> float:
@@ -81,20 +105,6 @@ def _size(vectors: Array) -> float:
     return math.sqrt(np.sort((vectors**2).sum(axis=1))[len(vectors) * 7 // 10])
 
 
-def _convention_warning(order: str, inverse: bool) -> str:
-    faults = ["in the inverse convention (inertial to body)"] * inverse
-    faults += ["in the wrong order (xyzw and wxyz mixed up)"] * (order != "wxyz")
-    cures = ["attitude.inverse"] * inverse + [f"attitude.order to {order}"] * (order != "wxyz")
-    return (
-        f"The attitude quaternion seems to be {' and '.join(faults)}, so it is left out. "
-        f"Set {' and '.join(cures)}."
-    )
-
-
-_DEGREES = (
-    "The gyro reads 57 times the turn that the attitude shows: its unit is probably deg/s, so it "
-    "is left out. Set gyro.scale to 0.0174533."
-)
 _OFFSET = (
     "The attitude shows the gyro's motion about {:.2g} s later: the two clocks may differ, so it "
     "is left out. Put them on one clock, or set attitude.latency."

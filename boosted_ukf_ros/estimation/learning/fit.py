@@ -10,9 +10,10 @@ import numpy as np
 from ...filters.innovations import ALARMS
 from ...model import coordinates
 from ...model.effects import EFFECTS, PLACES
+from ...model.effects.modes import MODES, rings
 from ...samples import Array
 from ..belief.effect_priors import Priors
-from ..belief.evidence import DECISIVE, Gaussian
+from ..belief.evidence import DECISIVE, Gaussian, decisive
 from ..belief.selection import select
 from . import noise_search, upsets
 from .account import Account, Levels
@@ -20,6 +21,7 @@ from .balance import linear_start
 from .descent import LINEAR, Descent
 from .marks import Mark
 from .noise_search import NoiseSearch
+from .resonance import propose_modes
 from .stretch import Pass, Stretch
 from .widening import scatter
 
@@ -71,6 +73,11 @@ class Fit:
             calm = replace(own.account, levels=Levels(), upsets=())
             other = self._improve(self._descend_from(calm), moved)
             own = min(own, other, key=lambda outcome: outcome.marginal_cost)
+        while self._whole and (flexing := self._flexing(own.account)):
+            other = self._improve(flexing, moved)
+            if not other.marginal_cost < own.marginal_cost - DECISIVE:
+                break
+            own = other
         if (rival := self._heeding(account)) is None:
             return own
         # Torque and wheels count once the body answers to them: their noise is no scale.
@@ -100,7 +107,8 @@ class Fit:
         steps = stretch.aligned(setup.timing(account, ()), first, last)
         name, sign = ("torque_delay", 1) if stretch.torque else ("wheels_delay", -1)
         near, ordinary = account.point[: setup.size], stretch.ordinary(account)
-        start = linear_start(steps, setup.survey.usable, near, account.driven, name in ordinary)
+        usable, delayed = setup.survey.usable, name in ordinary
+        start = linear_start(steps, usable, near, account.driven, delayed, setup.hinge)
         if start is None:
             return None
         point, covariances = account.point.copy(), dict(account.covariances)
@@ -121,6 +129,27 @@ class Fit:
             heeding = Account(point, driven=True).afresh()
         rival = self._linear_start(heeding) or (heeding if self._centre is not None else None)
         return rival and self._descend_from(rival)
+
+    def _flexing(self, account: Account) -> Account | None:
+        """A start with more modes than a rough account has, if the steps suggest them."""
+        stretch, setup, levels = self._stretch, self._setup, account.levels
+        names = [mode.name for mode in MODES if mode.name in setup.statements.open]
+        known = len(account.found & {*names})
+        density = math.hypot(levels.acceleration, account.upset_quantile(len(stretch)))
+        if not (account.driven and density and known < len(names) and setup.survey.periods[0]):
+            return None
+        steps = stretch.aligned(setup.timing(account, ()), stretch.origin.at, stretch.end)
+        noise = (float(setup.noise(account).gyro.mean()), setup.model(account).gyro_lag, density)
+        modes = propose_modes(steps, setup.survey.usable, setup.flown(account.point), noise)
+        if min(len(modes), len(names)) <= known:
+            return None
+        point, covariances = account.point.copy(), dict(account.covariances)
+        for name, values in zip(names, modes, strict=False):
+            point[PLACES[name]] = values
+            covariances[name] = np.asarray(EFFECTS[name].ordinary(stretch.flight(account)))
+        found = account.found | (covariances.keys() & {*names})
+        start = replace(account, point=point, covariances=covariances, found=found, upsets=())
+        return self._descend_from(self._descent.descend(start)[0])
 
     def _descend_from(self, account: Account) -> Account:
         self._descent.widening = 1.0
@@ -160,7 +189,10 @@ class Fit:
     def _select(self, account: Account, final: Pass) -> Account:
         setup, inertia = self._setup, self._descent.inertia_prior(account.point)
         ordinary, marks = self._stretch.ordinary(account), [*self._earlier, *final.marks]
-        rough, stated = account.levels != Levels() or bool(account.upsets), setup.statements.priors
+        modes = self._coupled_modes(account, final)
+        ordinary = {name: each for name, each in ordinary.items() if not EFFECTS[name].proposed}
+        rough = account.levels != Levels() or bool(account.upsets)
+        stated = setup.statements.priors.including(modes)
 
         def widening(priors: Priors) -> float:
             drifts = setup.parameters["inertia.drift"]
@@ -171,10 +203,26 @@ class Fit:
         flight = self._stretch.flight(account)
         indirect = [name for name in ordinary if EFFECTS[name].indirect(flight)]
         covariances, found = select(data, stated, inertia, ordinary, account.found, indirect)
-        doubtful = {name: ordinary[name] for name in covariances.keys() - found}
+        doubtful = {name: ordinary[name] for name in covariances.keys() - found - {*indirect}}
+        covariances, found = covariances | modes, found | modes.keys()
         account = replace(account, covariances=covariances, found=found, doubtful=doubtful)
         self._descent.widening = widening(setup.priors(account))
         return account
+
+    def _coupled_modes(self, account: Account, final: Pass) -> dict[str, Array]:
+        """The priors of the account's modes, but for those that have ceased to be any."""
+        modes = {name: each for name, each in account.covariances.items() if EFFECTS[name].proposed}
+        if modes:
+            inertia = self._descent.inertia_prior(account.point)
+            constants = self._setup.priors(account).posterior(final.data, inertia)
+            for name in [*modes]:
+                coupling, covariance = constants.marginal(PLACES[name][2:])
+                # The swinging inertia is the square of the coupling, and so half as sure.
+                square = (coupling @ coupling) ** 2 / (4 * coupling @ covariance @ coupling)
+                real = rings(constants.mean[PLACES[name]], self._setup.survey.rate)
+                if not (real and decisive(float(square), 1)):
+                    del modes[name]
+        return modes
 
     def _find_upsets(self, account: Account, latest: Pass) -> Account:
         """Find them again, if there is any sign of one."""
@@ -190,7 +238,7 @@ class Fit:
             kept = (
                 name
                 for name in free.covariances
-                if EFFECTS[name].per_moment or EFFECTS[name].timing
+                if EFFECTS[name].per_moment or EFFECTS[name].timing or EFFECTS[name].proposed
             )
             free = Priors(free.centre, {name: free.covariances[name] for name in kept})
         marginal = self._descent.marginal_cost(free, account.point)

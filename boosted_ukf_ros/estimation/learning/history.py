@@ -9,6 +9,9 @@ import numpy as np
 from ...model import coordinates
 from ...model import steps as st
 from ...model.alignment import timing_of
+from ...model.effects import PLACES
+from ...model.effects.modes import MODES, model_error
+from ...model.hinge import hinge_about
 from ...samples import Array
 from ..belief.evidence import Evidence, Gaussian, invert
 from ..belief.knowledge import any_body
@@ -19,6 +22,7 @@ from .fit import Fit, Outcome
 from .marks import Mark, evenly, first_mark
 from .noise_search import colour_of
 from .signals import rate_series, varies
+from .single_axis import fixed_axis, leaves
 from .stretch import Stretch
 from .survey import survey
 from .track import Track, anchor_at
@@ -30,6 +34,13 @@ _SPARE_SHARE, _MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for del
 
 def _wheel_sigma(steps: Array) -> float:
     return math.sqrt(steps[:, st.WHEELS_VARIANCE : st.WHEELS_VARIANCE + 3].mean())
+
+
+def _coarseness(steps: Array) -> float:
+    """The relative error of a turn from taking the wheels' momentum as straight between steps."""
+    wheels = steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
+    spread = float(wheels.var(axis=0).sum())
+    return float(np.diff(wheels, axis=0).var(axis=0).sum()) / spread / 12 if spread else 0.0
 
 
 class History:
@@ -52,6 +63,7 @@ class History:
         steps = self.buffer[first : self.buffer.end]
         found = survey(steps, self.setup.parameters, self.setup.survey)
         self.setup = replace(self.setup, survey=found, wheel_sigma=_wheel_sigma(steps))
+        self._coarseness = 0.0 if found.periods[0] else _coarseness(steps)
 
     def _first_mark(self, at: int) -> Mark:
         bias = Gaussian(np.zeros(3), self.setup.survey.bias_sigma**2 * np.eye(3))
@@ -91,9 +103,12 @@ class History:
         if not (self.moved or self.account.driven):
             data = data.discounted(math.inf)._replace(centre=self.account.point)
         data = without_jitter(self.widening.applied_to(data, size), size, self._jitter())
-        return Learned(
-            data, self.setup.priors(self.account), size, self.account.found, self.account.doubtful
-        )
+        modes = (self.account.point[PLACES[mode.name]] for mode in MODES)
+        error = sum(model_error(values, self.setup.survey.rate) for values in modes)
+        if error := math.hypot(error, self._coarseness * self.account.driven):
+            data = data.blurred(error**2 * np.eye(size))
+        account, priors = self.account, self.setup.priors(self.account)
+        return Learned(data, priors, size, account.found, account.doubtful, hinge=self.setup.hinge)
 
     def _jitter(self) -> float:
         """The information on the inertia that the wheels' noise alone would seem to give."""
@@ -115,6 +130,20 @@ class History:
         self.moved = varies(rate_series(steps, self.setup.survey.usable)[1])
         return self.moved
 
+    def left_axis(self) -> bool:
+        """Whether a body that had turned about one axis now turns about another too."""
+        hinge, steps = self.setup.hinge, self.buffer[self.start : self.buffer.end]
+        return hinge is not None and leaves(steps, self.setup.survey.usable, hinge.axis)
+
+    def _find_hinge(self, centre: Array | None) -> None:
+        """Once steps have left the buffer, the rest cannot tell that all were about one axis."""
+        if self._known is None:
+            axis = fixed_axis(self.buffer[self.start : self.buffer.end], self.setup.survey.usable)
+            hinge = None if axis is None else hinge_about(axis, centre)
+            self.setup = replace(self.setup, hinge=hinge)
+        elif self.left_axis():
+            self.setup = replace(self.setup, hinge=None)
+
     def end(self) -> int:
         """Up to where a fit can go now."""
         spare = min(_SPARE_SHARE * (self.buffer.time_at(self.buffer.end) - self.began), _MOST_SPARE)
@@ -132,10 +161,11 @@ class History:
 
     def fit_all(self, start: Account, centre: Array | None, troubled: bool) -> Outcome:
         """Survey the buffer again, and search for the best account of all of it."""
-        usable = self.setup.survey.usable
+        before = self.setup.survey.usable, self.setup.hinge is None
         self._survey(self.start)
         self.notice_motion()
-        if usable != self.setup.survey.usable:
+        self._find_hinge(centre)
+        if before != (self.setup.survey.usable, self.setup.hinge is None):
             start, troubled = Account(start.point, driven=start.driven), True
         if self._known is None:
             self.marks[0] = self._first_mark(self.start)
@@ -177,8 +207,8 @@ class History:
         share = (marks[-1].at - self.start) / (marks[-1].at - self.first)
         factor = share * outcome.widening + (1 - share) * self.widening.factor
         steps = self.buffer[self.start : marks[-1].at]
-        share = unexplained(self.setup, self.account, steps, marks)
-        self.widening = Widening(factor, share, self._beyond_any_body(outcome))
+        shares = unexplained(self.setup, self.account, steps, marks)
+        self.widening = Widening(factor, *shares, self._beyond_any_body(outcome))
 
     def _beyond_any_body(self, outcome: Outcome) -> Array:
         """From the inertia that the data asks for to the fit's, which a body can have."""

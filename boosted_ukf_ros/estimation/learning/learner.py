@@ -3,6 +3,7 @@
 Every decision is taken at a step number that the data alone determines.
 """
 
+import copy
 import enum
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...filters.innovations import ACCEPTED, FAILURES
 from ...model import steps as st
+from ...model.effects import EFFECTS
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import read_statements
@@ -45,19 +47,41 @@ class Learner:
     """Owns the buffer, and the history of the present inertia in it."""
 
     def __init__(self, parameters: Values) -> None:
-        self.parameters, self.buffer = parameters, StepBuffer()
+        self.parameters = parameters
         self.ledger = Ledger(read_knowledge(parameters))
         if parameters["virtual_sensor.mode"] == "every_step":
             self.ledger.count_prior_at_every_step()
         self.setup = Setup(parameters, self.ledger.knowledge.size, read_statements(parameters))
         """Before any survey."""
-        self.history: History | None = None
         self.first_levels, self.was_driven = Levels(), not parameters["replay.enabled"]
         """What the first account starts from."""
-        self._watch = ChangeWatch(parameters["change.detect"], parameters["change.confirm_time"])
+        self._first_ledger = self.ledger
+        self._clear()
+
+    def _clear(self) -> None:
+        self.buffer = StepBuffer()
+        self.history: History | None = None
+        detect, confirm_time = (self.parameters[f"change.{x}"] for x in ("detect", "confirm_time"))
+        self._watch = ChangeWatch(detect, confirm_time)
         self._look_at, self._refit_at, self._fitted_at = _FEWEST_SAMPLES, 0, 0
         self._news = 0  # the step from which the data has something new to say
         self._conflict_due: int | None = None
+
+    def start_over(self) -> None:
+        """Forget every step, and all that was concluded from them."""
+        jumps = [each for each in self.ledger.events if each.kind == "time_jump"]
+        self.ledger = self._first_ledger
+        self.ledger.events = sorted({*self.ledger.events, *jumps})
+        self._clear()
+
+    @property
+    def is_troubled(self) -> bool:
+        """Whether some of the motion is not explained."""
+        history = self.history
+        if history is None:
+            return False
+        rough = history.account.upsets or history.track.trouble() is not None
+        return bool(rough or not (history.widening.explained and history.widening.agrees))
 
     @property
     def phase(self) -> Phase:
@@ -81,6 +105,10 @@ class Learner:
 
     def feed(self, steps: Array) -> None:
         """Run the steps, stopping to look at the state of things wherever that is due."""
+        if not self.buffer.end:
+            self._first_ledger = copy.copy(self.ledger)
+            self._first_ledger.events = [*self.ledger.events]
+            self._first_ledger.conflicts = [*self.ledger.conflicts]
         late = np.flatnonzero(flagged(steps, st.LATE_INPUT))
         for index, part in enumerate(np.split(steps, late) if len(late) else [steps]):
             if index:
@@ -102,8 +130,12 @@ class Learner:
 
     def finish(self, refine: bool = False) -> None:
         """The input has ended: settle what is open, or to `refine`, fit all once more."""
-        if self.history and (refine or self.history.track.trouble() is not None):
-            self._look(urgent=True, refine=refine)
+        if history := self.history:
+            # In a short and rough flight, the last steps can change which effects are called for.
+            short = self.buffer.end - history.first < _YOUNG and self._fitted_at < self.buffer.end
+            refine |= short and history.account.levels != Levels() and not self._watch.suspicion
+            if refine or history.track.trouble() is not None:
+                self._look(urgent=True, refine=refine)
         if self.history:
             self.history.track.advance(to_the_end=True)
 
@@ -222,6 +254,8 @@ class Learner:
             return
         linear = history.fit_from(index, self._latest(history), self.ledger.centre(), troubled)
         self._follow(history)
+        if troubled and any(EFFECTS[name].proposed for name in history.account.found):
+            self._refit_at = now  # a vehicle that flexes has more modes than have shown yet
         if not linear:
             self._refit(history, troubled)
         if history.account.driven != was_driven:
@@ -230,6 +264,10 @@ class Learner:
 
     def _supervise(self, history: History, urgent: bool) -> None:
         now, track, ledger = self.buffer.end, history.track, self.ledger
+        if history.left_axis():
+            self._watch.close()
+            self._refit(history, troubled=True)
+            return
         trouble, moved = track.trouble(), history.notice_motion()
         if trouble is not None:
             trouble = max(trouble, history.start)

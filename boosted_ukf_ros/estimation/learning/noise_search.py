@@ -17,6 +17,9 @@ _BIAS_WALK_SPAN = 100.0  # s; before that, a wandering bias cannot be told from 
 # A filter that follows a torque within fewer samples than this compares the gyro with the wheels'
 # jitter and not with their motion, and finds a body that is far too heavy.
 _SLOW_SAMPLES = 32
+_WALKED = 1.8  # a walk's step, over the white noise for which fourth differences take it
+_MIXTURES = ((0.25, 1.0), (1.0, 0.25))  # first tries: the shares of white noise and of a walk
+_FIRST_MEMORY = 8.0  # periods
 _PARAMETERS = {
     "wheels": "wheels.sigma",
     "acceleration": "disturbance.density",
@@ -33,7 +36,7 @@ def stated_levels(setup: Setup) -> set[str]:
 
 def price(levels: Levels, setup: Setup) -> float:
     """-log of the odds of the levels. A walk of a sensor can mimic a disturbance, so it is dear."""
-    dear = stated_levels(setup) | {"attitude_walk", "bias_walk"}
+    dear = stated_levels(setup) | {"attitude_walk", "bias_walk", "attitude_colour"}
     moved = [name for name, rest in Levels()._asdict().items() if getattr(levels, name) != rest]
     return sum(2 * DECISIVE if name in dear else UNUSUAL for name in moved)
 
@@ -116,6 +119,7 @@ class NoiseSearch:
         first = self._best
         if is_rough(self._tally) or self.levels != Levels():
             self._resize_sensors()
+        self._remember()
         for name in self._ranges:
             if getattr(self.levels, name):
                 self._adjust(name, _MOVE, self._ranges[name][0] / 4, self._ranges[name][1])
@@ -127,6 +131,24 @@ class NoiseSearch:
                 self._adjust(name, _FACTORS[name], 1.0, 1e3)
         return first - self._best if self._best < math.inf else 0.0
 
+    def _remember(self) -> None:
+        """Give the attitude's noise a memory. Other noise stands in for it, so both move."""
+        survey, start = self._setup.survey, self.levels
+        coloured = colour_of(self._tally)[1].max() > 1 or start.attitude_walk
+        if not start.attitude_colour and survey.periods[1]:
+            density = _WALKED * float(survey.sigma(1).mean()) / math.sqrt(survey.periods[1])
+            calm = {"acceleration": start.acceleration / _FIRST_MOVES**2, "torque_walk": 0.0}
+            base = start._replace(attitude_walk=0.0, **({} if survey.periods[0] else calm))
+            suspect = coloured or (not survey.periods[0] and start != Levels())
+            for white, share in _MIXTURES if suspect else ():
+                trial = base._replace(attitude=white, attitude_memory=_FIRST_MEMORY)
+                self._try(trial._replace(attitude_colour=share * density), _WORTH_A_MOVE)
+        if self.levels.attitude_colour:
+            self._adjust("attitude_memory", _MOVE, _MOVE, 1e4)
+            self._adjust("attitude_colour", _FACTORS["attitude"], 0.0, math.inf)
+        if not self.levels.attitude_colour:
+            self.levels = self.levels._replace(attitude_memory=1.0)
+
     def _hidden(self, name: str) -> bool:
         """Whether a source can be there though the innovations look white."""
         slow = name == "torque_walk" and self.levels.acceleration > 0
@@ -134,10 +156,13 @@ class NoiseSearch:
 
     def _gain(self, name: str, value: float) -> float:
         """Try a level, and keep it if that is worth it."""
-        trial = self.levels._replace(**{name: value})
+        least = _WORTH_A_MOVE if value != getattr(Levels(), name) else 0.0
+        return self._try(self.levels._replace(**{name: value}), least)
+
+    def _try(self, trial: Levels, least: float) -> float:
         cost, tally = self._run(trial)
         gain = self._best - cost - self._price(trial)
-        if gain > (_WORTH_A_MOVE if value != getattr(Levels(), name) else 0.0):
+        if gain > least:
             self.levels, self._best, self._tally = trial, cost + self._price(trial), tally
         return gain
 

@@ -24,6 +24,35 @@ def flagged(steps: Array, flags: int) -> Mask:
     return np.asarray(steps[:, st.FLAGS].astype(np.int64) & flags != 0)
 
 
+def inputs_at(steps: Array, t: Array) -> tuple[Array, Array]:
+    """The wheels' momentum and the torque's integral at these times."""
+    impulses = np.cumsum(steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None], axis=0)
+    wheels = steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
+    return interpolate(t, steps[:, st.TIME], wheels), interpolate(t, steps[:, st.TIME], impulses)
+
+
+def count_breaks(steps: Array, t: Array) -> Array:
+    """At each time, a number that stays the same for as long as the motion can be followed."""
+    lost = np.cumsum(flagged(steps, st.RESTART | st.BLIND | st.FROZEN))
+    gaps = np.diff(t, prepend=t[0])
+    return np.asarray(np.interp(t, steps[:, st.TIME], lost) + np.cumsum(gaps > 8 * np.median(gaps)))
+
+
+def block_means(values: Array, starts: Indices, length: int) -> Array:
+    """The mean of the block at each of the `starts`."""
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=sums[1:])
+    return np.asarray((sums[starts + length] - sums[starts]) / length)
+
+
+def along(steps: Array, axis: Array) -> Array:
+    """A copy with only the parts of the rate, the torque and the wheels that lie along an axis."""
+    steps = steps.copy()
+    for at in (st.RATE, st.TORQUE, st.WHEELS_AFTER):
+        steps[:, at : at + 3] = np.outer(steps[:, at : at + 3] @ axis, axis)
+    return steps
+
+
 def cross(a: Array, b: Array) -> Array:
     """Cross products along the second axis; several times as fast as NumPy's own."""
     x, y, z = a[:, 0], a[:, 1], a[:, 2]

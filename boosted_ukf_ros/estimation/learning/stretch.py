@@ -46,7 +46,9 @@ class Pass(NamedTuple):
 
 @functools.lru_cache(maxsize=4)
 def _ordinary(flight: Flight, effects: tuple[str, ...]) -> dict[str, Array]:
-    priors = {name: EFFECTS[name].ordinary(flight) for name in effects}
+    priors = {
+        name: EFFECTS[name].ordinary(flight) for name in effects if not EFFECTS[name].proposed
+    }
     return {name: prior for name, prior in priors.items() if prior is not None}
 
 
@@ -67,7 +69,8 @@ class Stretch:
         self.wheels = math.sqrt((wheels**2).mean()) if len(wheels) else 0.0
         self._kept: tuple[Timing, Array] | None = None
         # A sample costs about nothing, so that it matters little if a delay moves one off the end.
-        self._usual = np.array([1.5 + np.log(setup.survey.sigma(k)).sum() for k in range(2)])
+        axes = np.ones(3) if setup.hinge is None else setup.hinge.axis**2
+        self._usual = np.array([(0.5 + np.log(setup.survey.sigma(k))) @ axes for k in range(2)])
 
     def __len__(self) -> int:
         return self.end - self.origin.at
@@ -129,7 +132,8 @@ class Stretch:
         noise, nudges = self.setup.noise(account), np.full(q.COUNT, _NUDGE)
         sizes = {**self.ordinary(account), **self.setup.statements.priors.covariances}
         for name, covariance in sizes.items():
-            nudges[PLACES[name].start : PLACES[name].stop] = _EFFECT_NUDGE * covariance[0, 0] ** 0.5
+            share = _NUDGE if EFFECTS[name].proposed else _EFFECT_NUDGE
+            nudges[PLACES[name].start : PLACES[name].stop] = share * covariance.diagonal() ** 0.5
         nudges[q.WALKED : q.WALKED + CONSTANTS] = nudges[:CONSTANTS]
         nudges[q.BIAS : q.ERROR] *= noise.rate
         gate = self.setup.parameters["gate.sigmas"]
@@ -166,7 +170,7 @@ class Stretch:
         for last, steps in self._blocks(account, setup.timing(account, estimated), whole):
             advance(belief, steps)
             if marks:
-                mean, covariance, attitude, tally, own, _ = belief.copy()
+                mean, covariance, attitude, tally, own, *_ = belief.copy()
                 follows = np.zeros((len(own), CONSTANTS))
                 follows[:, held] = own
                 state = (model.states, mean, covariance, follows, attitude, tally)

@@ -77,7 +77,7 @@ def survey(steps: Array, parameters: Values, previous: Survey) -> Survey:
     at, attitudes = series(steps, st.QUATERNION, 4)
     stride = len(t) // _COMPARED_SAMPLES + 1 if len(at) else 1
     rates, times = without_spikes(gyro[::stride]), t[::stride]
-    mismatch = find_mismatch(times, rates, at, attitudes)
+    mismatch = find_mismatch(times, rates, at, attitudes, parameters)
     usable = (not mismatch or mismatch.sensor != 0, not mismatch or mismatch.sensor != 1)
     if not usable[0] or len(t) < len(at) / 20:
         times, rates = rate_series(steps, usable)

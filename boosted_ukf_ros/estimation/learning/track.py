@@ -89,6 +89,7 @@ class Track:
         self._rows = rows_of(priors.covariances, setup.size)
         constants = priors.held(mark.data, setup.size).plus(anchor.evidence()).gaussian()
         belief = mark.believing(self.model, priors.centre, constants)
+        belief = belief._replace(members=np.zeros(self.method.ensemble.shape))
         belief.tally[:, ALARMS] = 0.0
         self.checkpoints = [Checkpoint(mark.at, mark.time, belief)]
         self.head = Checkpoint(mark.at, mark.time, belief.copy())

@@ -8,15 +8,15 @@ import numpy as np
 
 from ...model import coordinates
 from ...model import quantities as q
-from ...model import steps as st
 from ...model.effects import CONSTANTS, PLACES
+from ...physics.inertia import DIAGONAL
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
 from ..belief.evidence import DECISIVE_SIGMAS, Evidence, block, invert
 from ..belief.knowledge import any_body
 from .account import Account, Setup
 from .marks import Mark, evenly
-from .signals import block_changes, interpolate, rate_series
+from .signals import block_changes, inputs_at, rate_series
 
 _PARTS = (8, 24)  # the data is compared with itself in so many parts
 _NOT_FITTING = 4.0  # the factor on the variance from which the model counts as not fitting
@@ -33,6 +33,8 @@ class Widening(NamedTuple):
     """On its variance, from how well parts of the data agree."""
     unexplained: float = 0.0
     """The share of the change of rate that is put down to the disturbance."""
+    beside_inputs: float = 0.0
+    """The same share of the change that the reported inputs make, which gives the size."""
     impossible: Array = np.zeros(CONSTANTS)
     """From the constants that the data asks for to those of the nearest body that can exist."""
 
@@ -59,6 +61,8 @@ class Widening(NamedTuple):
         an impossible body is off by at least that much.
         """
         data = data.discounted(self.factor)
+        if self.beside_inputs:
+            data = data.blurred(np.array([[self.beside_inputs**2]]))
         if (self.agrees and self.explained) or not self.unexplained:
             return data
         systematic = np.eye(size) * self.unexplained**2
@@ -112,30 +116,37 @@ def scatter(marks: Sequence[Mark], priors: Priors, inertia: Evidence, rough: boo
     return factor
 
 
-def unexplained(setup: Setup, account: Account, steps: Array, marks: Sequence[Mark]) -> float:
-    """The disturbance's share of the change of rate over the time in which that is least."""
-    levels, scale = account.levels, math.exp(account.point[0])
+def unexplained(
+    setup: Setup, account: Account, steps: Array, marks: Sequence[Mark]
+) -> tuple[float, float]:
+    """The disturbance's share of the change of rate, and of that which the inputs make.
+
+    Each is over the time in which it is least.
+    """
+    levels, scale = account.levels, setup.flown(account.point)[DIAGONAL].mean()
     white = levels.acceleration**2 + account.upset_quantile(len(steps), 0.5) ** 2
     if not (white or levels.torque_walk):
-        return 0.0
+        return 0.0, 0.0
     slow = q.WALKED + np.array(PLACES["slow_torque"])
     walk = float(np.var([mark.mean[slow] for mark in marks], axis=0).mean())
     steps = steps[-_MOST_STEPS:]
     t, rates = rate_series(steps, setup.survey.usable)
     if len(t) < 8:
-        return 0.0
-    inputs = steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3] - np.cumsum(
-        steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None], axis=0
-    )
-    motion = np.stack(
-        [rates, account.driven * interpolate(t, steps[:, st.TIME], inputs) / scale], 1
-    )
-    shares, survey = [], setup.survey
+        return 0.0, 0.0
+    wheels, impulse = inputs_at(steps, t)
+    motion = np.stack([rates, account.driven * (wheels - impulse) / scale], 1)
+    if setup.hinge is not None:
+        motion = motion @ setup.hinge.axis[:, None]
+    shares, beside, survey = [], [], setup.survey
     for length in {max(len(t) // blocks, 1) for blocks in (8, 32, 256, 2048)}:
         starts = np.arange(0, len(t) - 2 * length + 1, max(length // 2, 1))
-        changes = (block_changes(motion, starts, length) ** 2).mean(axis=(0, 2)).max()
+        changes = (block_changes(motion, starts, length) ** 2).mean(axis=(0, 2))
         lag = length * (t[-1] - t[0]) / len(t) + 1e-12
         noise = 2 * survey.density(0) ** 2 / lag or 6 * (survey.sigma(1).mean() / lag) ** 2
-        if changes > _ABOVE_NOISE * noise:
-            shares.append((2 / 3 * white * lag + walk * lag**2) / (changes - noise))
-    return float(min(1.0, min(shares, default=0.0)))
+        disturbed = 2 / 3 * white * lag + walk * lag**2
+        if changes.max() > _ABOVE_NOISE * noise:
+            shares.append(disturbed / (changes.max() - noise))
+        if changes[1] and levels.torque_walk:  # a controller answers a slow torque, not a white one
+            beside.append(disturbed / changes[1])
+    share, of_inputs = (float(min(1.0, min(each, default=0.0))) for each in (shares, beside))
+    return share, of_inputs

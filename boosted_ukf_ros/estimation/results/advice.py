@@ -9,6 +9,7 @@ from ..belief.knowledge import STATED_CLAIMS
 from ..intake.timeline import Timeline
 from ..learning.history import History
 from ..learning.learner import Learner
+from ..screening.screen import Finding
 from .records import InputStatus
 
 _CLOCKS_APART = 1.0  # s
@@ -26,6 +27,14 @@ def model_fits(learner: Learner) -> bool:
 def _overruled(history: History) -> bool:
     levels, stated = history.account.levels, history.setup.parameters["disturbance.density"]
     return stated is not None and bool(levels.acceleration or history.usual_upset)
+
+
+def about_slip(slip: Finding | None) -> Iterator[str]:
+    """Its cause, what was done about it, and its cure."""
+    if slip:
+        done = f"so the {slip.left_out} is left out" if slip.left_out else "so nothing is measured"
+        cure = " and ".join(f"{name} to {str(value).lower()}" for name, value in slip.fix.items())
+        yield f"{slip.cause}, {done}. Set {cure}."
 
 
 def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStatus]) -> list[str]:
@@ -52,12 +61,15 @@ def about_result(
     posterior: Gaussian,
     conflicts: list[str],
     scale_observed: bool,
+    one_axis: bool,
 ) -> Iterator[str]:
     """What the estimate rests on, where that is not the data."""
     for name in conflicts:
         if name in STATED_CLAIMS:
             yield f"The data contradicts the {name}, which has been set aside."
-    if data.information[1:, 1:].max() < _OPEN_SHAPE**-2:
+    if one_axis:
+        yield "The body turns about one fixed axis, which shows no other part of the inertia."
+    elif data.information[1:, 1:].max() < _OPEN_SHAPE**-2:
         yield "The motion so far says almost nothing of the inertia: the body must turn freely."
     elif np.linalg.eigvalsh(posterior.covariance[1:, 1:])[-1] > _OPEN_SHAPE**2:
         yield "The motion so far leaves part of the shape open: the body must turn about more axes."
@@ -90,6 +102,8 @@ def _about_inputs(timeline: Timeline, inputs: dict[str, InputStatus]) -> Iterato
             "came too late to be used (see input.horizon)": status.late,
             "were not finite or not valid": status.invalid,
             "were saturated": status.saturated,
+            "repeated the last pose, as when a tracker has lost the body": status.frozen,
+            "were half a turn off, as when a tracker mistakes a symmetric body": status.flipped,
             "were rejected as outliers": status.outliers,
         }
         for reason, count in losses.items():

@@ -6,12 +6,23 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
+from ...model.noise import Noise
 from ..belief.evidence import Gaussian, decisive
 from .records import FoundEffect
 
 _DELAYS = {"attitude": 1.0, "wheels": 1.0, "torque": -1.0}  # the sign of a stamp that is late
 GYRO_DELAY = "The gyro's samples are stamped this long after they were taken."
 _WHEEL_NOISE = "The noise of a sample of the wheels' summed momentum, on each axis."
+MODE_PROPERTIES = {
+    "mode_frequency": ("Hz", "That of each mode, such as slosh or a panel's, with the hub held."),
+    "mode_damping": ("1", "The damping ratio of each mode."),
+    "mode_share": ("1", "The inertia that swings in each mode, over the mean moment."),
+}
+ATTITUDE_MEMORY = {
+    "attitude_noise": ("rad", "The part of the attitude's noise that has a memory, an axis."),
+    "attitude_memory": ("s", "The time constant of that memory."),
+}
+_MEMORY_RESOLUTION = 0.4  # relative; half a move of the search
 _FINEST_TIMING = 0.1  # of the sample period
 _NOISE_RESOLUTION = 0.25  # relative; half a move of the search for noise levels
 
@@ -35,7 +46,7 @@ def found_effects(
         names = {*names} - {"actuator_lag"}  # it stood in for a delay that is the gyro's
     scale = math.exp(constants.mean[0])
     for name, effect in EFFECTS.items():
-        if name not in names or name.removesuffix("_delay") in _DELAYS:
+        if name not in names or name.removesuffix("_delay") in _DELAYS or effect.proposed:
             continue
         values, slopes = constants.mean[PLACES[name]], np.eye(CONSTANTS)[PLACES[name]]
         unit = effect.unit
@@ -54,6 +65,7 @@ def found_effects(
             effect.labels,
             effect.meaning,
         )
+    yield from _modes(constants, [name for name in names if EFFECTS[name].proposed])
 
 
 def within_a_sample(constants: Gaussian, period: float) -> Gaussian:
@@ -68,6 +80,27 @@ def wheel_noise(sigma: float) -> FoundEffect:
     """The tachometers' noise, which is a level and no constant."""
     spread = _NOISE_RESOLUTION * sigma
     return FoundEffect("wheel_noise", (sigma,), (spread,), "N m s", ("",), _WHEEL_NOISE)
+
+
+def attitude_memory(noise: Noise) -> Iterator[FoundEffect]:
+    """The attitude sensor's noise that has a memory: two more levels."""
+    values = (noise.attitude_bias, noise.attitude_memory)
+    for (name, (unit, meaning)), value in zip(ATTITUDE_MEMORY.items(), values, strict=True):
+        yield FoundEffect(name, (value,), (_MEMORY_RESOLUTION * value,), unit, ("",), meaning)
+
+
+def _modes(constants: Gaussian, names: list[str]) -> Iterator[FoundEffect]:
+    """A record for each property of the modes, with a value for each mode from the slowest up."""
+    found = []
+    for name in names:
+        mean, covariance = constants.marginal(PLACES[name])
+        slopes = np.eye(3, 5)
+        slopes[2, 2:] = 2 * mean[2:]
+        sigmas = np.sqrt(np.maximum(np.diag(slopes @ covariance @ slopes.T), 0.0))
+        found.append([abs(mean[0]), mean[1] * np.sign(mean[0]), mean[2:] @ mean[2:], *sigmas])
+    columns, labels = np.transpose(sorted(found)).tolist(), tuple("123"[: len(found)])
+    for k, (name, (unit, meaning)) in enumerate(MODE_PROPERTIES.items() if found else ()):
+        yield FoundEffect(name, tuple(columns[k]), tuple(columns[3 + k]), unit, labels, meaning)
 
 
 def _delays(

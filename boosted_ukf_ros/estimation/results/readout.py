@@ -1,6 +1,7 @@
 """The estimator's inner state, turned into the records that users get."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,20 +13,23 @@ from ...model import quantities as q
 from ...model import steps as st
 from ...model.effects import CONSTANTS, PLACES
 from ...physics.inertia import to_matrix
-from ...samples import SIGNALS, Array
-from ..belief.evidence import Evidence, Gaussian, decisive, invert
-from ..belief.knowledge import STATED_CLAIMS, Knowledge, any_body
+from ...samples import SIGNALS
+from ..belief.evidence import Gaussian, decisive, invert
+from ..belief.knowledge import EARLIER_CLAIM, STATED_CLAIMS, Knowledge, any_body
 from ..belief.learned import Learned
 from ..intake.timeline import Timeline
-from ..learning.descent import LINEAR
 from ..learning.history import History
 from ..learning.learner import Learner
+from ..screening.screen import Finding
 from .advice import about_result, model_fits
-from .effects import found_effects, wheel_noise, within_a_sample
+from .design import read_design
+from .effects import attitude_memory, found_effects, wheel_noise, within_a_sample
+from .elements import about_axis, in_elements, with_moment_as_scale
 from .records import Estimate, InputStatus, Status
+from .verdict import Grounds, judged
 
 _NOTABLE_NOISE = 0.03  # of the wheels after smoothing, over that of the gyro
-_BEND = 2.0  # that of a curve two sigmas along, over its second derivative
+_SIZE_FROM = {"prior": "the prior", "guess": "the guess", EARLIER_CLAIM: "the earlier inertia"}
 _OBSERVED_SCALE = 0.25  # the relative sigma, from the data alone, under which it counts
 
 
@@ -35,29 +39,48 @@ class Pooled(NamedTuple):
     learned: Learned
     knowledge: Knowledge
     driven: bool
+    model_fits: bool
+    free_body: bool
     elapsed: float = 0.0
 
 
+class Screened(NamedTuple):
+    """What was found before the steps reached the learner."""
+
+    slip: Finding | None
+    stretches: list[list[float]]
+
+
 def estimate(
-    learner: Learner, timeline: Timeline, data_warnings: list[str], pooled: Pooled | None = None
+    learner: Learner,
+    timeline: Timeline,
+    data_warnings: list[str],
+    screened: Screened,
+    pooled: Pooled | None = None,
 ) -> Estimate:
     """The estimate at the learner's last step, by default from what it has learned itself."""
     ledger, history, present = learner.ledger, learner.history, learner.present()
+    fit = model_fits(learner), history is None or bool(history.widening.free_body)
     own = pooled or Pooled(
-        ledger.all_runs(present), ledger.knowledge, learner.driven, ledger.elapsed
+        ledger.all_runs(present), ledger.knowledge, learner.driven, *fit, ledger.elapsed
     )
     learned, knowledge = own.learned.reweighed(), own.knowledge
     constants, conflicts = learned.posterior(knowledge, own.elapsed)
     data, posterior = learned.on_inertia(), constants.marginal(range(learned.size))
-    observed = own.driven and _knows_scale(data)
-    known_before = bool(knowledge.claims) or ledger.saved is not None
-    result_warnings = about_result(known_before, data, posterior, conflicts, observed)
-    inertia, covariance = _in_elements(
-        posterior, history.account.point if history and history.fitted and learner.driven else None
-    )
+    hinge, known_before = learned.hinge, bool(knowledge.claims) or ledger.saved is not None
+    alone = data.plus(any_body(data.centre, scale_weight=1e-6)).gaussian()
+    one_axis = hinge and about_axis(alone, hinge)
+    size = one_axis.sigma / one_axis.moment if one_axis else math.sqrt(alone.covariance[0, 0])
+    observed = own.driven and size < _OBSERVED_SCALE
+    result_warnings = about_result(known_before, data, posterior, conflicts, observed, bool(hinge))
+    linearised = history.account.point if history and history.fitted and learner.driven else None
+    elements, covariance = in_elements(posterior, hinge, linearised)
+    slip, free_body = screened.slip, own.free_body
+    design = read_design(knowledge, data, own.elapsed)
+    sources = (text for name, text in _SIZE_FROM.items() if name in knowledge.claims)
     estimate = Estimate(
         t=None,
-        inertia=inertia,
+        inertia=to_matrix(elements),
         covariance=covariance,
         scale_observed=observed,
         warnings=(*knowledge.warnings, *data_warnings, *result_warnings),
@@ -66,10 +89,17 @@ def estimate(
         rate=None,
         gyro_bias=np.zeros(3),
         motion_covariance=np.zeros((6, 6)),
-        model_fits=model_fits(learner),
-        free_body=history is None or bool(history.widening.free_body),
+        model_fits=own.model_fits,
+        free_body=free_body,
+        one_axis=about_axis(posterior, hinge) if hinge and observed else None,
+        size_from="" if observed else "the design" if design else next(sources, ""),
+        masses=design.masses if design else None,
+        configuration=design.configuration if design else None,
+        _design=design,
+        fix=slip.fix if slip else {},
+        free_flight=tuple((first, last) for first, last in screened.stretches if free_body),
     )
-    statements, noisy_wheels = learner.setup.statements, []
+    statements, levels = learner.setup.statements, []
     named = learned.found | statements.priors.covariances.keys()
     if history:
         states = history.track.states(ledger.place(present))
@@ -84,11 +114,16 @@ def estimate(
             timeline.wheel_sigma
             and history.setup.wheel_noise_share(history.account) > _NOTABLE_NOISE
         ):
-            noisy_wheels = [wheel_noise(timeline.wheel_sigma * history.track.noise.wheels)]
+            levels.append(wheel_noise(timeline.wheel_sigma * history.track.noise.wheels))
+        if history.account.levels.attitude_colour:
+            levels += attitude_memory(history.track.noise)
     counts = zip(SIGNALS, timeline.streams["received"], strict=True)
     heard = [name for name, count in counts if count] or [*SIGNALS]
+    constants = with_moment_as_scale(constants, hinge) if hinge else constants
     effects = found_effects(constants, named, statements.in_units, heard, observed or known_before)
-    return replace(estimate, effects=(*effects, *noisy_wheels))
+    cause = f"{slip.cause}." if slip and not slip.left_out else ""
+    grounds = Grounds(*in_elements(alone, hinge, linearised), observed, cause)
+    return judged(replace(estimate, effects=(*effects, *levels)), grounds)
 
 
 def _with_motion(estimate: Estimate, history: History, states: Gaussian) -> Estimate:
@@ -115,30 +150,10 @@ def _with_walks(constants: Gaussian, history: History, states: Gaussian) -> Gaus
     return Gaussian(mean, covariance)
 
 
-def _in_elements(posterior: Gaussian, linearised: Array | None) -> tuple[Array, Array]:
-    """A physical tensor, and its elements' covariance."""
-    point = coordinates.physical_point(*posterior)
-    elements, slopes = coordinates.elements_of(point), coordinates.jacobian(point)
-    covariance = slopes @ posterior.covariance @ slopes.T
-    # Where size and shape are uncertain together, the likely bodies lie along a curve.
-    bend = _BEND * slopes[:, 1:] @ posterior.covariance[1:, 0]
-    covariance += np.outer(bend, bend)
-    gone = 0 * point if linearised is None else point - linearised[: len(point)]
-    if np.abs(gone).max() > LINEAR:  # and the estimate has gone along its tangent already
-        bend = gone[0] * slopes[:, 1:] @ gone[1:]
-        covariance += np.outer(bend, bend)
-    # The shape can be known 1e7 times as well as the scale, where rounding would make it singular.
-    covariance += 1e-14 * np.diag(covariance.diagonal())
-    return to_matrix(elements), (covariance + covariance.T) / 2
-
-
-def _knows_scale(data: Evidence) -> bool:
-    alone = data.plus(any_body(data.centre, scale_weight=1e-6)).gaussian()
-    return bool(alone.covariance[0, 0] < _OBSERVED_SCALE**2)
-
-
-def input_status(learner: Learner, timeline: Timeline, saturated: int) -> dict[str, InputStatus]:
-    """What became of each input's samples."""
+def input_status(
+    learner: Learner, timeline: Timeline, dropped: Mapping[str, Mapping[str, int]]
+) -> dict[str, InputStatus]:
+    """What became of each input's samples. Some were `dropped` before the timeline, by cause."""
     streams, inputs = timeline.streams, {}
     newest = float(streams["newest"].max())
     for index, (name, stream) in enumerate(zip(SIGNALS, streams.tolist(), strict=True)):
@@ -148,17 +163,17 @@ def input_status(learner: Learner, timeline: Timeline, saturated: int) -> dict[s
             if learner.history and index < 2
             else None
         )
-        clipped = saturated if name == "gyro" else 0
+        causes = {"saturated": 0, **dropped.get(name, {})}
         inputs[name] = InputStatus(
-            received=stream["received"] + clipped,
+            received=stream["received"] + sum(causes.values()),
             rate=1 / stream["period"] if stream["period"] else 0.0,
             silence=newest - stream["newest"] if math.isfinite(stream["newest"]) else 0.0,
             late=stream["late"],
             repeated=stream["repeated"],
             invalid=stream["invalid"],
-            saturated=clipped,
             outliers=0 if tally is None else int(tally[REJECTED]),
             innovation=float(tally[RECENT]) if tally is not None and tally[ACCEPTED] else None,
+            **causes,
         )
     return inputs
 

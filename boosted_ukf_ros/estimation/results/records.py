@@ -1,12 +1,17 @@
 """What the estimator gives back."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ...physics.inertia import to_elements
 from ...samples import Array
+
+Verdict = Literal["measured", "rough", "partial", "shape_only", "unusable"]
+
+_ALIGNED = 0.9999  # a cosine: within about a degree, an axis is called by the body's own
 
 
 class Event(NamedTuple):
@@ -38,6 +43,22 @@ class FoundEffect(NamedTuple):
         return {key: list(value) if isinstance(value, tuple) else value for key, value in fields}
 
 
+class OneAxis(NamedTuple):
+    """The moment in kg m² of a body that turns about one fixed axis, which is a unit vector."""
+
+    axis: tuple[float, ...]
+    moment: float
+    sigma: float
+
+    @property
+    def name(self) -> str:
+        """Such as `izz`."""
+        for letter, share in zip("xyz", self.axis, strict=True):
+            if share > _ALIGNED:
+                return f"i{letter}{letter}"
+        return f"the moment about ({', '.join(f'{round(x, 3) + 0.0:g}' for x in self.axis)})"
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The inertia in kg m², and the covariance of its elements xx xy xz yy yz zz."""
@@ -63,6 +84,23 @@ class Estimate:
     """False when the body does not even roughly move as a free one, so no inertia is right."""
     effects: tuple[FoundEffect, ...] = ()
     """Those that are there beyond doubt, and those that were given a prior."""
+    verdict: Verdict = "unusable"
+    reason: str = ""
+    """Why, in a sentence."""
+    observed: tuple[bool, ...] = (False,) * 6
+    """For each element, whether the data has shown it. The others are only assumed."""
+    size_from: str = ""
+    """What gives the size where the data does not, such as `the prior`; empty if nothing does."""
+    one_axis: OneAxis | None = None
+    fix: Mapping[str, Any] = field(default_factory=dict)
+    """Parameters that would mend a slip in the input."""
+    free_flight: tuple[tuple[float, float], ...] = ()
+    """The stretches that were used, in seconds from the first sample."""
+    masses: Mapping[str, Mapping[str, float]] | None = None
+    """With a design prior: the `value` and `sigma` in kg of each link whose mass is uncertain."""
+    configuration: Mapping[str, Mapping[str, float]] | None = None
+    """With a design prior: for each joint or link that has choices, the probability of each."""
+    _design: Any = field(default=None, repr=False)
 
     @property
     def elements(self) -> Array:
@@ -81,8 +119,14 @@ class Estimate:
 
     def as_dict(self) -> dict[str, Any]:
         """The estimate in plain types, ready for JSON."""
+        one = self.one_axis
         return {
             "t": self.t,
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "observed": list(self.observed),
+            "one_axis": one and {"axis": list(one.axis), "moment": one.moment, "sigma": one.sigma},
+            "free_flight": [list(stretch) for stretch in self.free_flight],
             "inertia": self.inertia.tolist(),
             "covariance": self.covariance.tolist(),
             "principal_moments": self.principal_moments.tolist(),
@@ -90,6 +134,8 @@ class Estimate:
             "model_fits": self.model_fits,
             "free_body": self.free_body,
             "gyro_bias": self.gyro_bias.tolist(),
+            "masses": self.masses,
+            "configuration": self.configuration,
             "effects": [effect.as_dict() for effect in self.effects],
             "warnings": list(self.warnings),
             "events": [event._asdict() for event in self.events],
@@ -112,6 +158,10 @@ class InputStatus:
     outliers: int
     innovation: float | None
     """Recent mean squared innovation an axis, in sigmas; 1 is a fit. Gyro and attitude only."""
+    frozen: int = 0
+    """Attitudes that repeated the last pose of a moving body."""
+    flipped: int = 0
+    """Attitudes that were half a turn off."""
 
 
 @dataclass(frozen=True)

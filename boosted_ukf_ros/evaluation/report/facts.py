@@ -24,3 +24,6 @@ class Facts:
     truth: Array | None
     survey: Survey | None
     prediction: Prediction | None
+    assumed: str
+    fix: str
+    free_flight: list[tuple[float, float]]

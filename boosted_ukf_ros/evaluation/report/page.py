@@ -14,8 +14,9 @@ from ..history import Run
 from ..prediction import ESTIMATE, Prediction, predict_held_out
 from ..stretch import STEADY
 from ..survey import take_survey
-from ..verdict import Check, judge
-from . import sections
+from . import answer, sections
+from .checks import Check, review
+from .design_section import design_section
 from .facts import Facts
 from .markup import Html, join, tag
 
@@ -38,16 +39,19 @@ def write_report(
     parameters: Mapping[str, Any],
     truth: Array | None,
     refined: bool,
+    assumed: str = "",
+    fix: str = "",
 ) -> None:
     """Write the page for `estimate`, which is the `run`'s own unless it was `refined`.
 
-    `blocks` streams the recording anew at each call. `parameters` are the estimator's, and may hold
-    `body.mass` and `body.centre_of_mass` too.
+    `blocks` streams the recording anew at each call. `parameters` are the estimator's.
+    `assumed` names the units that were, and `fix` is what to add to the command.
     """
     values = {each.name: each.default for each in ESTIMATOR_PARAMETERS} | dict(parameters)
     events = run.estimate.events
-    survey = take_survey(blocks(), run.history.t.max(initial=0.0), values)
+    survey = take_survey(blocks(), run.duration, values)
     start = survey.start if survey else 0.0
+    testable = not (run.estimate.fix and estimate.verdict == "unusable")
     facts = Facts(
         name=name,
         estimate=estimate,
@@ -58,7 +62,12 @@ def write_report(
         parameters=values,
         truth=truth,
         survey=survey,
-        prediction=predict_held_out(blocks(), survey, events, values) if survey else None,
+        assumed=assumed,
+        fix=fix,
+        free_flight=[(first + start, last + start) for first, last in run.estimate.free_flight],
+        prediction=predict_held_out(blocks(), survey, events, values)
+        if survey and testable
+        else None,
     )
     write_text(path, _page(facts))
 
@@ -72,21 +81,22 @@ def _check(prediction: Prediction | None) -> Check | None:
 
 
 def _page(facts: Facts) -> str:
-    verdict = judge(facts.estimate, _check(facts.prediction), facts.truth)
+    reviewed = review(facts.estimate, _check(facts.prediction), facts.truth)
     parts = {
         "effects": ("Effects", sections.effects(facts)),
         "prediction": ("Predicting unseen motion", sections.held_out(facts)),
         "history": ("The estimate over time", sections.over_time(facts)),
         "excitation": ("Excitation and inputs", sections.excitation(facts)),
     }
+    if design := design_section(facts, facts.estimate._design):
+        parts = {"design": ("Design", design), **parts}
     if facts.truth is not None:
         parts["truth"] = ("Against the truth", sections.against_truth(facts, facts.truth))
-    parts["urdf"] = ("URDF", sections.urdf(facts, verdict))
+    parts["urdf"] = ("URDF", answer.urdf(facts))
     parts["parameters"] = ("Parameters", sections.parameters(facts))
 
     method = "fitted to the whole recording" if facts.refined else f"filter {facts.status.filter}"
-    t = facts.history.t
-    span = f"{facts.survey.start:.6g} to {t.max():.6g} s · " if facts.survey else ""
+    span = f"{facts.survey.start:.6g} to {facts.survey.edges[-1]:.6g} s · " if facts.survey else ""
     header = tag(
         "header",
         tag("p", "Inertia report", class_="kicker"),
@@ -96,7 +106,7 @@ def _page(facts: Facts) -> str:
     )
     main = tag(
         "main",
-        tag("section", sections.answer(facts, verdict), id="answer"),
+        tag("section", answer.result(facts, reviewed), id="answer"),
         *(tag("section", tag("h2", title), body, id=key) for key, (title, body) in parts.items()),
     )
     style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))

@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from scipy.special import chdtri
 
 from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
+from ...physics.principal import principal_axes
 from ...samples import Array
 from .. import scores
 from ..prediction import ESTIMATE, Prediction, starting_point
-from ..principal import principal_axes
 from ..stretch import STEADY
 from .facts import Facts
 from .markup import Html, join, tag
@@ -78,7 +78,7 @@ class Panels:
             picture = io.BytesIO()
             figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-        image = tag("img", src=source, alt=f"Plot against time: {title}")
+        image = tag("img", src=source, alt=f"Plot: {title}")
         caption = tag("figcaption", title, " ", tag("span", unit, class_="unit"))
         self._figures.append(tag("figure", caption, image))
 
@@ -145,7 +145,11 @@ def elements(facts: Facts) -> Html:
     if not start:  # until it is observed, the scale is then arbitrary
         facts = replace(facts, history=facts.history.since_scale_observed())
     panels, history, spans = Panels(facts), facts.history, []
+    shown = np.array(facts.estimate.observed) | bool(start)
     for i, k in enumerate(DIAGONAL):
+        if not shown[k]:
+            spans.append(0.0)
+            continue
         with panels.add(ELEMENT_NAMES[k], "kg m²") as axes:
             seen = _draw_element(axes, facts, k, since=0.25)
             seen += list(np.quantile(history.elements[:, k], [0.03, 0.97]))  # a start can be wild
@@ -161,8 +165,8 @@ def elements(facts: Facts) -> Html:
     titles = {k: f"{ELEMENT_NAMES[k]}, close up" for k in DIAGONAL if closer}
     chosen = scores.estimated(facts.estimate.covariance)
     titles |= {k: ELEMENT_NAMES[k] for k in chosen if k not in DIAGONAL}
-    for k, title in titles.items():
-        with panels.add(title, "kg m²") as axes:
+    for k in filter(shown.__getitem__, titles):
+        with panels.add(titles[k], "kg m²") as axes:
             _frame(axes, _draw_element(axes, facts, k, _LATE))
     return panels.grid()
 
@@ -212,8 +216,19 @@ def excitation(facts: Facts) -> Html:
             for k, (name, colour) in enumerate(_AXES):
                 low, high = envelope[:, shown, k]
                 axes.fill_between(t[shown], low, high, color=colour, alpha=0.7, lw=0.8, label=name)
+            for span in held(facts):
+                axes.axvspan(*span, color=GREY, alpha=0.2, lw=0, label="not used")
             axes.set_xlim(survey.edges[0], survey.edges[-1])
     return panels.grid()
+
+
+def held(facts: Facts) -> list[tuple[float, float]]:
+    """What lies between the stretches that were used, where it is long enough to be seen."""
+    if facts.survey is None:
+        return []
+    edges = facts.survey.edges
+    gaps = np.reshape([edges[0], *np.ravel(facts.free_flight), edges[-1]], (-1, 2)).tolist()
+    return [(first, last) for first, last in gaps if last - first > edges[1] - edges[0]]
 
 
 def prediction(facts: Facts, held_out: Prediction) -> Html:

@@ -1,86 +1,33 @@
-"""The sections of the page."""
+"""The sections of the page that follow the answer."""
 
-import math
-import textwrap
 from typing import Any
 
 import numpy as np
 
 from ...estimation.parameters import ESTIMATOR_PARAMETERS
 from ...estimation.results.records import FoundEffect
+from ...estimation.results.verdict import percent
 from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
-from ...physics.inertia import ELEMENT_NAMES, to_matrix
+from ...physics.inertia import ELEMENT_NAMES
 from ...samples import Array
 from .. import scores
 from ..prediction import ESTIMATE, Prediction
-from ..principal import principal_axes
 from ..stretch import STEADY
-from ..verdict import Verdict, percent
 from . import plots
-from .effect_wording import figures, power_of_ten, title
+from .effect_wording import figures, title
 from .facts import Facts
-from .markup import Html, bullets, join, measurement, note, table, tag
-from .wording import rejected
+from .markup import Html, join, note, table, tag
+from .wording import rejected, stretches
 
 _MOST_EVENTS = 20
+_LONGEST_LIST = 36
 _SETTLED = 0.01
 _FAR_ABOVE_NOISE = 10
-_LOOSEST_AXIS = math.radians(30)
 _EVENTS = {
     "inertia_change": "the inertia changed",
     "prior_conflict": "the data contradicted the prior",
     "time_jump": "time jumped back",
 }
-
-
-def answer(facts: Facts, verdict: Verdict) -> Html:
-    """The verdict, the tensor, the principal moments and axes, and the warnings."""
-    estimate, warnings = facts.estimate, facts.estimate.warnings
-    factor, unit = _unit_for(estimate.principal_moments[2])
-    cells = zip("xyz", estimate.inertia / factor, to_matrix(estimate.sigma) / factor, strict=True)
-    tensor = [(axis, *map(measurement, values, sigmas)) for axis, values, sigmas in cells]
-    found = principal_axes(estimate.elements, estimate.covariance)
-    moments = [
-        (
-            name,
-            measurement(found.moments[i] / factor, found.sigmas[i] / factor),
-            measurement(found.ratios[i], found.ratio_sigmas[i]),
-            _axis(found.axes[i], found.axis_sigmas[i]),
-        )
-        for i, name in enumerate(("least", "middle", "largest"))
-    ]
-    cards = (
-        join(tag("h2", "Inertia tensor"), table((unit, *"xyz"), tensor)),
-        join(
-            tag("h2", "Principal moments and axes"),
-            table(("", unit, "ratio", "axis (x y z)"), moments),
-        ),
-    )
-    size = "" if estimate.scale_observed else " The size is not measured."
-    return join(
-        tag(
-            "div",
-            tag("strong", verdict.headline),
-            bullets(verdict.reasons),
-            class_=f"verdict {verdict.level}",
-        ),
-        tag("div", *(tag("div", card) for card in cards), class_="pair"),
-        note("In the body frame, about the centre of mass. Each ± is one sigma.", size),
-        tag("div", tag("h2", "Warnings"), bullets(warnings), class_="warnings") if warnings else "",
-    )
-
-
-def _unit_for(moment: float) -> tuple[float, str]:
-    """A unit of inertia, in kg m² and by name, that spares the tables their runs of zeros."""
-    return (1.0, "kg m²") if 0.1 <= moment < 1e5 else power_of_ten(moment, "kg m²")
-
-
-def _axis(direction: Array, sigma: float) -> Html:
-    if sigma > _LOOSEST_AXIS:
-        return join("not determined")
-    numbers = " ".join(f"{round(each, 3) + 0.0:+.3f}" for each in direction)
-    spread = f"± {math.degrees(sigma):.2g}°" if sigma > 0 else "assumed"
-    return join(tag("span", numbers, class_="vector"), " ", tag("span", spread, class_="sigma"))
 
 
 def effects(facts: Facts) -> Html:
@@ -113,8 +60,8 @@ def held_out(facts: Facts) -> Html:
     found = facts.prediction
     if found is None:
         return note(
-            "Not tested: the recording is too short, or too broken by gaps, to fit on its first "
-            "70% and predict the rest."
+            "Not tested: the recording has a slip, or is too short or too broken by gaps to fit on "
+            "its first 70% and predict the rest."
         )
     labels = {
         ESTIMATE: "Estimate from the earlier part",
@@ -152,8 +99,7 @@ def _about_prediction(found: Prediction) -> list[str]:
         )
     if found.errors[ESTIMATE] > _FAR_ABOVE_NOISE * found.noise:
         paragraphs.append(
-            "If the body was held, caught or pushed in a stretch, no inertia can predict it: "
-            "--start and --end choose the free motion."
+            "If the body was held, caught or pushed in a stretch, no inertia can predict it."
         )
     if len(found.errors) == 2:
         paragraphs.append("There is no prior or first guess to compare with.")
@@ -187,12 +133,15 @@ def excitation(facts: Facts) -> Html:
         for name, each in facts.status.inputs.items()
         if each.received
     ]
+    used, held = stretches(facts.free_flight), facts.free_flight and plots.held(facts)
     return join(
         note(
             "A tumble shows the shape of the inertia; only torque or wheels show its size. "
             f"A torque about {facts.status.best_torque_axis} would now teach most."
         ),
+        note(f"Only the free motion was used: {used}. The rest is shaded.") if held else "",
         plots.excitation(facts),
+        note(f"Assumed, as the recording does not say: {facts.assumed}.") if facts.assumed else "",
         table(("Input", "samples", "Hz", "rejected"), rows),
     )
 
@@ -229,34 +178,6 @@ def against_truth(facts: Facts, truth: Array) -> Html:
     )
 
 
-def urdf(facts: Facts, verdict: Verdict) -> Html:
-    """The block to paste. Its caveats are inside, so that they are pasted with it."""
-    mass = facts.parameters.get("body.mass", 0.0)
-    centre = " ".join(f"{each:g}" for each in facts.parameters.get("body.centre_of_mass", [0] * 3))
-    values = [
-        f'{name}="{value:.9g}"'
-        for name, value in zip(ELEMENT_NAMES, facts.estimate.elements, strict=True)
-    ]
-    lines = ["<inertial>"]
-    caveats = [] if verdict.level == "good" else [verdict.headline]
-    if not facts.estimate.scale_observed:
-        caveats.append("If the size is off, scale all six elements alike.")
-    lines += textwrap.wrap(
-        f"<!-- {' '.join(caveats)} -->" if caveats else "",
-        width=90,
-        initial_indent="  ",
-        subsequent_indent=" " * 7,
-        break_on_hyphens=False,
-    )
-    lines.append(f'  <origin xyz="{centre}" rpy="0 0 0"/>')
-    lines.append(f'  <mass value="{mass:.9g}"/>' + ("" if mass else "  <!-- fill in the mass -->"))
-    lines.append(f"  <inertia {' '.join(values[:3])}\n           {' '.join(values[3:])}/>")
-    return join(
-        tag("pre", "\n".join([*lines, "</inertial>"]), class_="paste"),
-        note("Mass and centre of mass are not estimated: set body.mass and body.centre_of_mass."),
-    )
-
-
 def parameters(facts: Facts) -> Html:
     """The parameters that were set, the noise levels in use, and the defaults."""
     given: list[tuple[str, str]] = []
@@ -284,6 +205,8 @@ def parameters(facts: Facts) -> Html:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, list) and len(value) > _LONGEST_LIST:
+        return f"{len(value)} numbers"
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, bool):

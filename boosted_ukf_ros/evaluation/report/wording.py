@@ -1,10 +1,53 @@
 """Figures as text, alike on the page and in the summary of `estimate`."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from ...estimation.results.records import InputStatus
+import numpy as np
 
-REJECTIONS = ("late", "repeated", "invalid", "saturated", "outliers")
+from ...estimation.results.records import Estimate, InputStatus
+from ...physics.inertia import DIAGONAL
+from ...samples import Array
+
+REJECTIONS = ("late", "repeated", "invalid", "saturated", "outliers", "frozen", "flipped")
+UNSEEN = "not observed"
+_MOST_STRETCHES = 8
+
+
+class ShownTensor(NamedTuple):
+    """The tensor as people should see it. An element that was not observed is NaN."""
+
+    title: str
+    sized: bool
+    elements: Array
+    covariance: Array
+
+    @property
+    def sigmas(self) -> Array:
+        """Of the elements."""
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0.0))
+
+
+def shown_tensor(estimate: Estimate) -> ShownTensor:
+    """Where nothing at all gives the size, it is divided out."""
+    elements, covariance = estimate.elements, estimate.covariance
+    if estimate.verdict == "partial":
+        elements = np.where(estimate.observed, elements, np.nan)
+    if estimate.verdict != "shape_only":
+        return ShownTensor("Inertia", True, elements, covariance)
+    if estimate.size_from:
+        return ShownTensor(f"Inertia, sized by {estimate.size_from}", True, elements, covariance)
+    shape = elements / (mean := elements[DIAGONAL].mean())
+    slopes = (np.eye(6) - np.outer(shape, np.isin(range(6), DIAGONAL)) / 3) / mean
+    return ShownTensor("Inertia over its mean moment", False, shape, slopes @ covariance @ slopes.T)
+
+
+def stretches(spans: Sequence[tuple[float, float]]) -> str:
+    """As in `1.20 to 2.35 s, 4.00 to 5.10 s`."""
+    shown = [f"{first:.2f} to {last:.2f} s" for first, last in spans[:_MOST_STRETCHES]]
+    more = len(spans) - len(shown)
+    return ", ".join(shown) + f" and {more} more" * bool(more)
 
 
 def with_sigma(value: float, sigma: float) -> str:

@@ -4,8 +4,10 @@ import itertools
 
 from .actuator_gain import ACTUATOR_SCALE, TORQUE_AXES, TORQUE_GAIN, WHEEL_GAIN, WHEEL_OFFSET
 from .drag import DRAG, QUADRATIC_DRAG
+from .frame_rate import FRAME_RATE
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
+from .modes import MODES
 from .slow_torque import SLOW_TORQUE
 from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY
 
@@ -27,6 +29,8 @@ EFFECTS = {
         QUADRATIC_DRAG,
         GRAVITY_OFFSET,
         SLOW_TORQUE,
+        FRAME_RATE,
+        *MODES,
     )
 }
 

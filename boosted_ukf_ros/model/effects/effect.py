@@ -67,8 +67,14 @@ class Effect:
     """Whether so little shows it that a value far from ordinary is more likely other physics."""
     twin: str = ""
     """An effect for which this one is easily taken. It need be named on one side only."""
+    stand_in: str = ""
+    """An effect that can take its place wholly, so that only their odds choose."""
     timing: bool = False
     """`alignment` applies its present value exactly; its terms are for the way from there."""
+    proposed: bool = False
+    """It is far from linear, so it is not weighed with the others but proposed by a search."""
+    largest: float = 0.9
+    """That a user may state, where it is neither a time nor a torque."""
 
     @property
     def size(self) -> int:

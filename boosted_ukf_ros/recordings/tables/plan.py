@@ -85,7 +85,7 @@ class Plan:
 
         scales.learn_marks([at for at in used if at != self._clock.date])
         self.date_index = self._clock.date
-        self.time, self.fraction = scales.time(self._clock)
+        self.time, self.fraction = scales.time(self._clock, "gyro" in found)
         self.signals = {
             signal: [scales.column(at, signal, self._quantities[signal]) for at in indices]
             for signal, indices in found.items()

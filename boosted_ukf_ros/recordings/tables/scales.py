@@ -87,7 +87,7 @@ class Scales:
         scale = self.size(index, signal, quantity, unit)
         return Column(index, self._name(index), quantity, scale, self._decimal(index))
 
-    def time(self, clock: Clock) -> tuple[Column, Column | None]:
+    def time(self, clock: Clock, has_gyro: bool) -> tuple[Column, Column | None]:
         """The time column, and the one that is added to it."""
         index = clock.time
         unit, *second = _PLUS.split(self._options.units.get("time", ""), 1)
@@ -108,7 +108,7 @@ class Scales:
         if not unit and clock.fraction is not None:
             unit = "s"
         elif not unit:
-            unit = self.assumed["time"] = self._guessed(index)
+            unit = self.assumed["time"] = self._guessed(index, has_gyro)
         self.units["time"] = unit
         return self.in_unit(index, "time", "time", unit), self._fraction(clock, second)
 
@@ -120,14 +120,14 @@ class Scales:
             self.assumed["time"] = f"{self.units['time']}+{unit}"
         return self.in_unit(clock.fraction, "time", "time", unit)
 
-    def _guessed(self, index: int) -> str:
+    def _guessed(self, index: int, has_gyro: bool) -> str:
         name, path, values = self._header.names[index], self._lookup.path, []
         for cell in self._header.column(index):
             with suppress(ValueError):
                 number, own_unit = split_number(tidy(cell), self._decimal(index))
                 values.append(math.nan if own_unit else float(number))
         try:
-            unit, in_doubt = guess_unit(values, standard=name.words == "t")
+            unit, in_doubt = guess_unit(values, name.words == "t", has_gyro)
         except ValueError as error:
             raise InputError(f"{path}: the time column {name.text} {error}") from None
         if in_doubt:

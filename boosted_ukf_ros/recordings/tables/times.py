@@ -134,11 +134,12 @@ def _days(text: str) -> tuple[int, bool]:
     return (date - _EPOCH.date()).days, is_open
 
 
-def guess_unit(values: Sequence[float], standard: bool) -> tuple[str, bool]:
+def guess_unit(values: Sequence[float], standard: bool, has_gyro: bool) -> tuple[str, bool]:
     """The unit of a time column that gives none, and whether that is in doubt.
 
     Times since 1970 show their unit by their size. The `standard` column, t, is otherwise in
-    seconds by definition. Raises ValueError where another unit is as likely as seconds.
+    seconds by definition. Raises ValueError where another unit is as likely as seconds, unless a
+    gyro lets the estimator tell them apart.
     """
     distinct = np.unique([value for value in values if np.isfinite(value)])
     if len(distinct) < 2:
@@ -151,7 +152,7 @@ def guess_unit(values: Sequence[float], standard: bool) -> tuple[str, bool]:
     if 30000 < middle < 70000 and step < 1e-4:  # a spreadsheet's dates, or else over 10 kHz
         return "days", True
     whole = bool((distinct % 1 == 0).all())
-    if step >= 60 or (step >= 5 and not standard):
+    if not has_gyro and (step >= 60 or (step >= 5 and not standard)):
         raise ValueError(
             f"has no unit and steps by {step:g}; give it with --unit time=s, ms, us or ns, "
             "or for a counter as in --unit time=0.0001s"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..physics.inertia import to_matrix
 from ..samples import Array
+from .inertia import to_matrix
 
 
 class Principal(NamedTuple):

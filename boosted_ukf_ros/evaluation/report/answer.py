@@ -1,0 +1,110 @@
+"""The answer at the top of the page, and the same as a block for a URDF."""
+
+import math
+import textwrap
+
+from ...estimation.results.records import Estimate
+from ...physics.inertia import ELEMENT_NAMES, to_matrix
+from ...physics.principal import principal_axes
+from ...samples import Array
+from .checks import Review
+from .effect_wording import power_of_ten
+from .facts import Facts
+from .markup import Html, bullets, join, measurement, note, table, tag
+from .wording import UNSEEN, shown_tensor, with_sigma
+
+_LOOSEST_AXIS = math.radians(30)
+
+
+def result(facts: Facts, reviewed: Review) -> Html:
+    """The verdict, what was measured, and the warnings."""
+    estimate, warnings = facts.estimate, facts.estimate.warnings
+    fix = [join("To mend it, add ", tag("code", facts.fix), " to the command.")] * bool(facts.fix)
+    return join(
+        tag(
+            "div",
+            tag("strong", tag("code", estimate.verdict), " ", estimate.reason),
+            bullets([*fix, *reviewed.remarks]),
+            class_=f"verdict {reviewed.level}",
+        ),
+        "" if estimate.verdict == "unusable" else _measured(estimate),
+        tag("div", tag("h2", "Warnings"), bullets(warnings), class_="warnings") if warnings else "",
+    )
+
+
+def _measured(estimate: Estimate) -> Html:
+    shown = shown_tensor(estimate)
+    factor, unit = _unit_for(estimate.principal_moments[2]) if shown.sized else (1.0, "shape")
+    values, sigmas = to_matrix(shown.elements) / factor, to_matrix(shown.sigmas) / factor
+    tensor = [
+        (axis, *(UNSEEN if math.isnan(x) else measurement(x, s) for x, s in zip(*row, strict=True)))
+        for axis, *row in zip("xyz", values, sigmas, strict=True)
+    ]
+    cards = [join(tag("h2", shown.title), table((unit, *"xyz"), tensor))]
+    if one := estimate.one_axis:
+        text = f"{one.name[0].upper()}{one.name[1:]}" if " " in one.name else one.name
+        moment = tag("p", f"{text} is {with_sigma(one.moment, one.sigma)} kg m².")
+        cards.append(join(tag("h2", "The one moment"), moment))
+    elif estimate.verdict != "partial":
+        found = principal_axes(shown.elements, shown.covariance)
+        moments = [
+            (
+                name,
+                measurement(found.moments[i] / factor, found.sigmas[i] / factor),
+                measurement(found.ratios[i], found.ratio_sigmas[i]),
+                _axis(found.axes[i], found.axis_sigmas[i]),
+            )
+            for i, name in enumerate(("least", "middle", "largest"))
+        ]
+        rows = table(("", unit, "ratio", "axis (x y z)"), moments)
+        cards.append(join(tag("h2", "Principal moments and axes"), rows))
+    return join(
+        tag("div", *(tag("div", card) for card in cards), class_="pair"),
+        note("In the body frame, about the centre of mass. Each ± is one sigma."),
+    )
+
+
+def _unit_for(moment: float) -> tuple[float, str]:
+    """A unit of inertia, in kg m² and by name, that spares the tables their runs of zeros."""
+    return (1.0, "kg m²") if 0.1 <= moment < 1e5 else power_of_ten(moment, "kg m²")
+
+
+def _axis(direction: Array, sigma: float) -> Html:
+    if sigma > _LOOSEST_AXIS:
+        return join("not determined")
+    numbers = " ".join(f"{round(each, 3) + 0.0:+.3f}" for each in direction)
+    spread = f"± {math.degrees(sigma):.2g}°" if sigma > 0 else "assumed"
+    return join(tag("span", numbers, class_="vector"), " ", tag("span", spread, class_="sigma"))
+
+
+def urdf(facts: Facts) -> Html:
+    """The block to paste. Its caveats are inside, so that they are pasted with it."""
+    estimate = facts.estimate
+    if estimate.verdict == "unusable":
+        return note("There is no block to paste, as the result is unusable.")
+    mass = facts.parameters.get("body.mass", 0.0)
+    centre = " ".join(f"{each:g}" for each in facts.parameters.get("body.centre_of_mass", [0] * 3))
+    values = [
+        f'{name}="{value:.9g}"'
+        for name, value in zip(ELEMENT_NAMES, estimate.elements, strict=True)
+    ]
+    lines = ["<inertial>"]
+    caveats = [] if estimate.verdict == "measured" else [estimate.reason]
+    if estimate.verdict == "shape_only":
+        caveats.append("If the size is off, scale all six elements alike.")
+    if estimate.verdict == "partial":
+        caveats.append("The other elements are only assumed.")
+    lines += textwrap.wrap(
+        f"<!-- {' '.join(caveats)} -->" if caveats else "",
+        width=90,
+        initial_indent="  ",
+        subsequent_indent=" " * 7,
+        break_on_hyphens=False,
+    )
+    lines.append(f'  <origin xyz="{centre}" rpy="0 0 0"/>')
+    lines.append(f'  <mass value="{mass:.9g}"/>' + ("" if mass else "  <!-- fill in the mass -->"))
+    lines.append(f"  <inertia {' '.join(values[:3])}\n           {' '.join(values[3:])}/>")
+    return join(
+        tag("pre", "\n".join([*lines, "</inertial>"]), class_="paste"),
+        note("Mass and centre of mass are not estimated: set body.mass and body.centre_of_mass."),
+    )

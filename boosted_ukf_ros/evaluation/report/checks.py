@@ -1,0 +1,80 @@
+"""What the report can add to the estimator's verdict: a held-out check, and the truth if known."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ...estimation.results.records import Estimate
+from ...samples import Array
+from ..scores import sigmas_off
+
+Level = Literal["good", "caution", "bad"]
+
+_MOST_SIGMAS_OFF = 4.0
+_CLEARLY = 1.5
+_NEAR_NOISE = 2.5
+
+
+class Review(NamedTuple):
+    """The colour in which to show the verdict, and sentences to put under it."""
+
+    level: Level
+    remarks: tuple[str, ...]
+
+
+class Check(NamedTuple):
+    """The RMS errors of predicting held-out data, and the sensor's noise in the same unit."""
+
+    estimate: float
+    noise: float
+    steady: float
+    """That of a steady spin, which needs no inertia."""
+    rivals: Mapping[str, float]
+    """By name: that of the prior or the guess, if there was one."""
+
+
+def review(estimate: Estimate, check: Check | None = None, truth: Array | None = None) -> Review:
+    """A check that fails is said first. It does not change the verdict's word."""
+    remarks, doubts = [], []
+    kinds = {event.kind for event in estimate.events}
+    if "inertia_change" in kinds:
+        remarks.append("The inertia changed during the recording; this is the body at its end.")
+    if "prior_conflict" in kinds:
+        remarks.append("The data contradicted the prior, and the data won.")
+    if estimate.verdict == "unusable":
+        return Review("bad", tuple(remarks))
+    if truth is not None and estimate.verdict != "shape_only":
+        off = float(np.abs(sigmas_off(estimate.elements, estimate.covariance, truth)).max())
+        if off > _MOST_SIGMAS_OFF:
+            doubts.append(f"an element lies {off:.0f} of its sigmas from the truth")
+    if check:
+        passed, sentence = _by_prediction(check)
+        remarks.insert(0, sentence)
+        if not passed:
+            doubts.append("it predicts unseen motion poorly")
+    if doubts:
+        remarks.insert(0, f"Use it with care: {', and '.join(doubts)}.")
+    sound = estimate.verdict == "measured" and not doubts
+    return Review("good" if sound else "caution", tuple(remarks))
+
+
+def _by_prediction(check: Check) -> tuple[bool, str]:
+    """Whether the estimate passes the check, and why."""
+    errors = {"steady spin": check.steady, **check.rivals}
+    compared = " and ".join(
+        f"{_times(error / check.noise)} for the {name}" for name, error in reversed(errors.items())
+    )
+    sentence = (
+        f"On motion that it was not fitted on, its error is {_times(check.estimate / check.noise)} "
+        f"times the noise, against {compared}."
+    )
+    useful = check.steady > _CLEARLY * check.estimate
+    beaten = check.estimate > _CLEARLY * min(errors.values())
+    if check.estimate < _NEAR_NOISE * check.noise:
+        return True, sentence if useful else f"{sentence} That motion is too calm to test it."
+    return useful and not beaten, sentence
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:.{int(ratio < 10)}f}"
