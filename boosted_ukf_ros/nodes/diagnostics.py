@@ -244,6 +244,11 @@ def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
     }
     for name, element, sigma in zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True):
         figures |= {name: element, f"{name}.sigma": sigma}
+    if estimate.mass is not None:
+        figures |= {"mass": estimate.mass, "mass.sigma": estimate.mass_sigma}
+    if estimate.centre_of_mass is not None and estimate.centre_of_mass_sigma is not None:
+        figures["centre_of_mass"] = tuple(estimate.centre_of_mass)
+        figures["centre_of_mass.sigma"] = tuple(estimate.centre_of_mass_sigma)
     for link, mass in (estimate.masses or {}).items():
         figures |= {f"masses.{link}": mass["value"], f"masses.{link}.sigma": mass["sigma"]}
     for part, choices in (estimate.configuration or {}).items():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import InertiaStamped, Quaternion, Vector3
 from rclpy.duration import Duration
@@ -31,8 +32,12 @@ def time_message(stamp_ns: int) -> Time:
 
 
 def mass_and_centre(estimate: Estimate, values: Mapping[str, Any]) -> tuple[float, Vector]:
-    """Those of the body."""
-    return values["body.mass"], values["body.centre_of_mass"]
+    """Those that were observed, or else those of the parameters."""
+    mass, centre = estimate.mass, estimate.centre_of_mass
+    return (
+        (values["body.mass"] or 0.0) if mass is None else mass,
+        (values["body.centre_of_mass"] or (0.0, 0.0, 0.0)) if centre is None else centre,
+    )
 
 
 class Outputs:
@@ -42,6 +47,7 @@ class Outputs:
         self._values = values
         self._inertia = qos.publisher(InertiaStamped, "inertia", latched=True)
         self._covariance = qos.publisher(Float64MultiArray, "inertia/covariance", latched=True)
+        self._full = qos.publisher(Float64MultiArray, "inertia/full_covariance", latched=True)
         self._motion = qos.publisher(Imu, MOTION_TOPIC, 10)
         self._motion_stamp: int | None = None
 
@@ -51,6 +57,9 @@ class Outputs:
         stamp, (mass, centre) = expressible(stamp_ns or 0), mass_and_centre(estimate, self._values)
         self._inertia.publish(inertia_bytes(stamp, estimate.elements, frame, mass, centre))
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
+        full = estimate.full_covariance
+        full = np.pad(estimate.covariance, (4, 0)) if full is None else full
+        self._full.publish(covariance_bytes(stamp, [mass, *centre, *estimate.elements], full))
         if estimate.rate is not None and stamp_ns != self._motion_stamp:
             self._motion_stamp = stamp_ns
             header = Header(stamp=time_message(stamp), frame_id=frame)
@@ -58,7 +67,7 @@ class Outputs:
 
     def deliver(self) -> None:
         """Before exit, give reliable subscribers a moment to receive the last estimate."""
-        for publisher in (self._inertia, self._covariance):
+        for publisher in (self._inertia, self._covariance, self._full):
             publisher.wait_for_all_acked(Duration(seconds=0.5))
 
 

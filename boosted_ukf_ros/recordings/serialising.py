@@ -67,11 +67,12 @@ def inertia_bytes(
     return _stamp(stamp) + _fields(frame) + struct.pack("<10d", mass, *centre, *elements)
 
 
-def covariance_bytes(stamp: int, elements: Array, covariance: Array) -> bytes:
-    """The Float64MultiArray of the `inertia/covariance` topic."""
-    dimensions = _fields(2, "row", 6, 36, "column", 6, 6, 8, 44)  # then data_offset and length
-    numbers = (*divmod(stamp, 10**9), *elements, *covariance.ravel())
-    return _CDR + dimensions + struct.pack("<44d", *numbers)
+def covariance_bytes(stamp: int, values: Vector, covariance: Array) -> bytes:
+    """The Float64MultiArray of `inertia/covariance` or `inertia/full_covariance`."""
+    size, numbers = len(values), (*divmod(stamp, 10**9), *values, *covariance.ravel())
+    offset = 2 + size
+    dimensions = _fields(2, "row", size, size**2, "column", size, size, offset, len(numbers))
+    return _CDR + dimensions + struct.pack(f"<{len(numbers)}d", *numbers)
 
 
 def _imu_numbers(rows: Array, rate: NDArray[np.bool_], attitude: NDArray[np.bool_]) -> Array:

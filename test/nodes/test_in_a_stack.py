@@ -15,7 +15,7 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from boosted_ukf_ros import Estimator
@@ -119,6 +119,12 @@ def test_a_stack_s_parameters_its_qos_a_latched_torque_the_markers_and_a_dump(pr
     offered = qos(probe.node.get_publishers_info_by_topic, "imu/filtered")
     assert heard.reliability == ReliabilityPolicy.BEST_EFFORT
     assert offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+
+    full = probe.listen(Float64MultiArray, "inertia/full_covariance", LATCHED)
+    probe.wait(lambda: full)
+    data = np.array(full[-1].data)
+    assert data[2 : full[-1].layout.data_offset].tolist() == [12, 0, 0, 0.5, *probe.elements]
+    assert data[12:].reshape(10, 10)[4:, 4:] == pytest.approx(probe.covariance)
 
     box, *axes = markers[-1].markers
     edges = equivalent_box(to_matrix(probe.elements), 12)[0]
