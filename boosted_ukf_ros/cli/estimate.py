@@ -286,8 +286,8 @@ def _write_history(
         stamps = [max(recording.origin_ns + round(t * 1e9), 0) for t in history.t]
         points = list(zip(stamps, history.elements, history.covariance, strict=True))
         points[-1:] = [(max(stamps, default=0), estimate.elements, estimate.covariance)]
-        body = (node_values[name] for name in ("frame_id", "body.mass", "body.centre_of_mass"))
-        write_estimates(args.write_bag, points, *body)
+        mass, centre = node_values["body.mass"], node_values["body.centre_of_mass"] or (0, 0, 0)
+        write_estimates(args.write_bag, points, node_values["frame_id"], mass, centre)
 
 
 def _write_prior(

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import InertiaStamped, Quaternion, Vector3
 from rclpy.duration import Duration
@@ -57,9 +56,8 @@ class Outputs:
         stamp, (mass, centre) = expressible(stamp_ns or 0), mass_and_centre(estimate, self._values)
         self._inertia.publish(inertia_bytes(stamp, estimate.elements, frame, mass, centre))
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
-        full = estimate.full_covariance
-        full = np.pad(estimate.covariance, (4, 0)) if full is None else full
-        self._full.publish(covariance_bytes(stamp, [mass, *centre, *estimate.elements], full))
+        ten = [mass, *centre, *estimate.elements]
+        self._full.publish(covariance_bytes(stamp, ten, estimate.full_covariance))
         if estimate.rate is not None and stamp_ns != self._motion_stamp:
             self._motion_stamp = stamp_ns
             header = Header(stamp=time_message(stamp), frame_id=frame)

@@ -96,6 +96,7 @@ def estimate(
         masses=design.masses if design else None,
         configuration=design.configuration if design else None,
         _design=design,
+        full_covariance=np.pad(covariance, (4, 0)),
         fix=slip.fix if slip else {},
         free_flight=tuple((first, last) for first, last in screened.stretches if free_body),
     )

@@ -100,6 +100,14 @@ class Estimate:
     """With a design prior: the `value` and `sigma` in kg of each link whose mass is uncertain."""
     configuration: Mapping[str, Mapping[str, float]] | None = None
     """With a design prior: for each joint or link that has choices, the probability of each."""
+    mass: float | None = None
+    """kg; None unless it is observed."""
+    mass_sigma: float | None = None
+    centre_of_mass: Array | None = None
+    """m, in the body frame; None unless it is observed."""
+    centre_of_mass_sigma: Array | None = None
+    full_covariance: Array = field(default_factory=lambda: np.zeros((10, 10)))
+    """10 x 10, over the mass, the centre and the six elements; zeros for what is not observed."""
     _design: Any = field(default=None, repr=False)
 
     @property
@@ -119,7 +127,7 @@ class Estimate:
 
     def as_dict(self) -> dict[str, Any]:
         """The estimate in plain types, ready for JSON."""
-        one = self.one_axis
+        one, centre, sigmas = self.one_axis, self.centre_of_mass, self.centre_of_mass_sigma
         return {
             "t": self.t,
             "verdict": self.verdict,
@@ -129,6 +137,11 @@ class Estimate:
             "free_flight": [list(stretch) for stretch in self.free_flight],
             "inertia": self.inertia.tolist(),
             "covariance": self.covariance.tolist(),
+            "mass": self.mass,
+            "mass_sigma": self.mass_sigma,
+            "centre_of_mass": None if centre is None else centre.tolist(),
+            "centre_of_mass_sigma": None if sigmas is None else sigmas.tolist(),
+            "full_covariance": self.full_covariance.tolist(),
             "principal_moments": self.principal_moments.tolist(),
             "scale_observed": self.scale_observed,
             "model_fits": self.model_fits,

@@ -83,7 +83,9 @@ def urdf(facts: Facts) -> Html:
     if estimate.verdict == "unusable":
         return note("There is no block to paste, as the result is unusable.")
     mass = facts.parameters.get("body.mass", 0.0)
-    centre = " ".join(f"{each:g}" for each in facts.parameters.get("body.centre_of_mass", [0] * 3))
+    centre = " ".join(
+        f"{each:g}" for each in facts.parameters.get("body.centre_of_mass") or [0] * 3
+    )
     values = [
         f'{name}="{value:.9g}"'
         for name, value in zip(ELEMENT_NAMES, estimate.elements, strict=True)
