@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 
 from ..parameters.definition import Values
 from ..recordings.messages.types import TOPICS, TRUTH_TOPIC
-from ..recordings.serialising import Record, inertia_bytes
+from ..recordings.serialising import Record, truth_bytes
 from ..samples import Array
 from .intake import INPUT_TYPES
 from .outputs import expressible, time_message
@@ -22,7 +22,7 @@ from .pacing import Pacing
 from .qos import QosOverrides
 
 Truth = Callable[[float], Array]
-"""The six true elements, so many seconds after the start."""
+"""The true mass, centre and six elements, so many seconds after the start."""
 
 _TRUTH_PERIOD = 0.2
 _DISCOVERY_GRACE = 1.0
@@ -125,4 +125,4 @@ class Player:
             self._clock.publish(stamp)
         if self._truth and now >= self._truth_at:
             self._truth_at = now + _TRUTH_PERIOD
-            self._truth_publisher.publish(inertia_bytes(stamp, self._truth(elapsed_ns / 1e9)))
+            self._truth_publisher.publish(truth_bytes(stamp, self._truth(elapsed_ns / 1e9)))

@@ -49,7 +49,7 @@ def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
     scenario = Scenario(shell.chosen(SIMULATOR_PARAMETERS))
     next(scenario.blocks(), None)  # compiles the kernels before anyone waits for data
     records = (record for rows in scenario.blocks() for record in sample_records(rows))
-    return records, scenario.truth
+    return records, scenario.full_truth
 
 
 def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parameters.vehicle import BODY_FRAME
+from ..physics.inertia import as_elements
 from ..samples import (
     ACCELEROMETER,
     ATTITUDE,
@@ -65,6 +66,13 @@ def inertia_bytes(
 ) -> bytes:
     """An InertiaStamped."""
     return _stamp(stamp) + _fields(frame) + struct.pack("<10d", mass, *centre, *elements)
+
+
+def truth_bytes(stamp: int, truth: Vector) -> bytes:
+    """The same from an inertia, or from ten numbers: mass, centre of mass and elements."""
+    if np.shape(truth) != (10,):
+        return inertia_bytes(stamp, as_elements(truth))
+    return inertia_bytes(stamp, as_elements(truth[4:]), BODY_FRAME, truth[0], truth[1:4])
 
 
 def covariance_bytes(stamp: int, values: Vector, covariance: Array) -> bytes:

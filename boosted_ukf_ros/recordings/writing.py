@@ -20,8 +20,8 @@ def write_recording(
 ) -> None:
     """Write CSV if `path` ends in .csv, or else a bag. Times are kept to the nanosecond.
 
-    `truth` lists the true inertia from each time on. Only a bag has a place for it; a table with
-    a truth gets an empty last column, `simulated`.
+    `truth` lists the true inertia from each time on, alone or after the mass and centre. Only a
+    bag has a place for it; a table with a truth gets an empty last column, `simulated`.
     """
     path = user_path(path)
     if not _is_table(path):

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parameters.definition import Values
-from ..samples import SIGNALS, TIME, Array, full_rows
+from ..samples import ACCELEROMETER, FORCE, SIGNALS, TIME, Array, full_rows
 from .timing import SECOND, Nanoseconds, nanoseconds, random_stream, read_spans, within
+
+_BESIDE = {"gyro": ACCELEROMETER, "torque": FORCE}  # further numbers of the same message
 
 
 class Messages(NamedTuple):
@@ -84,5 +86,9 @@ def as_rows(arrived: Mapping[str, Messages]) -> Array:
     rows = full_rows(len(stamps))
     rows[:, TIME] = stamps / SECOND
     for (signal, messages), place in zip(arrived.items(), places, strict=True):
-        rows[place, SIGNALS[signal]] = messages.readings
+        own = SIGNALS[signal]
+        width = own.stop - own.start
+        rows[place, own] = messages.readings[:, :width]
+        if messages.readings.shape[1] > width:
+            rows[place, _BESIDE[signal]] = messages.readings[:, width:]
     return rows

@@ -53,16 +53,19 @@ def fly_body(
     drive: Drive,
     effects: KnownEffects,
     swings: Array | None = None,
+    swung: Array | None = None,
 ) -> tuple[Array, Array]:
     """The attitudes and rates, with an inertia (n, 6) for each instant. A change keeps J w.
 
     `swings` has each mode's coordinate and its rate, and is moved along; by default they rest.
+    `swung` (n, 3, 2) receives them at each instant.
     """
     if effects.changes_torque:
         modes = _Modes(
             effects.modes, np.zeros((3, 2)) if swings is None else swings, np.zeros((3, 3, 2))
         )
-        flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag, modes)
+        kept = np.empty((0, 3, 2)) if swung is None else swung
+        flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag, modes, kept)
     else:
         flown = _fly_bare(inertia, wxyz, rate, drive.t, drive.torque, drive.momentum)
     return flown[0], flown[1]
@@ -139,11 +142,30 @@ def _rate(j: Tensor, momentum: Vec, constants: Array, swings: Array) -> Vec:
 
 
 @part
+def _hub(j: Tensor, constants: Array) -> Tensor:
+    """The inertia without what swings."""
+    scale, hub = (j[0] + j[3] + j[5]) / 3, j
+    for n in range(3):
+        x, y, z = vector_at(constants[n], 2)
+        hub = add_scaled((hub[0], hub[1], hub[2]), -scale * x, (x, y, z)) + add_scaled(
+            (hub[3], hub[4], hub[5]), -scale, (y * y, y * z, z * z)
+        )
+    return hub
+
+
+@part
+def _spring(constants: Array, x: float, speed: float) -> float:
+    """A mode's own acceleration."""
+    frequency = 2 * math.pi * float(constants[0])
+    return -frequency * (frequency * x + 2 * float(constants[1]) * speed)
+
+
+@part
 def _swing(modes: _Modes, hub_inverse: Tensor, scale: float, torque: Vec, share: float) -> None:
     """Find the modes' slopes at a stage, and add their share to the end."""
     for n in range(3):
-        frequency, (x, speed) = 2 * math.pi * modes.constants[n, 0], modes.stages[n, _STAGE]
-        spring = -frequency * (frequency * x + 2 * modes.constants[n, 1] * speed)
+        x, speed = modes.stages[n, _STAGE]
+        spring = _spring(modes.constants[n], x, speed)
         modes.stages[n, _SLOPE, 0], modes.stages[n, _SLOPE, 1] = speed, spring
         torque = add_scaled(torque, -scale * spring, vector_at(modes.constants[n], 2))
     for n in range(3):
@@ -167,13 +189,8 @@ def _advance_loaded(
     factors: Array,
 ) -> tuple[Quat, Vec]:
     """From instant k to the next, by H' = torque - w x H with H = J w + h, and the modes' part."""
-    scale, dt, hub = (j[0] + j[3] + j[5]) / 3, drive.t[k + 1] - drive.t[k], j
-    for n in range(3):
-        x, y, z = vector_at(modes.constants[n], 2)
-        hub = add_scaled((hub[0], hub[1], hub[2]), -scale * x, (x, y, z)) + add_scaled(
-            (hub[3], hub[4], hub[5]), -scale, (y * y, y * z, z * z)
-        )
-    a = inverse(hub)
+    scale, dt = (j[0] + j[3] + j[5]) / 3, drive.t[k + 1] - drive.t[k]
+    a = inverse(_hub(j, modes.constants))
     h0, h1 = vector_at(drive.momentum[k], 0), vector_at(drive.momentum[k + 1], 0)
     command, output = vector_at(drive.command[k], 0), vector_at(drive.output[k], 0)
     unreported = add_scaled(vector_at(drive.torque[k], 0), -1.0, command)
@@ -221,7 +238,14 @@ def _advance_loaded(
 
 @kernel
 def _fly_loaded(
-    inertia: Array, wxyz: Array, rate: Array, drive: Drive, terms: Terms, lag: float, modes: _Modes
+    inertia: Array,
+    wxyz: Array,
+    rate: Array,
+    drive: Drive,
+    terms: Terms,
+    lag: float,
+    modes: _Modes,
+    swung: Array,
 ) -> tuple[Array, Array]:
     attitudes, rates = np.empty((len(drive.t), 4)), np.empty((len(drive.t), 3))
     turn, w = (wxyz[0], wxyz[1], wxyz[2], wxyz[3]), vector_at(rate, 0)
@@ -234,6 +258,40 @@ def _fly_loaded(
             turn, w = _advance_loaded(old, turn, w, drive, k - 1, terms, lag, modes, factors)
             if old != new:
                 w = apply(inverse(new), apply(old, w))
+        if len(swung):
+            for n in range(3):
+                swung[k, n, 0], swung[k, n, 1] = modes.swings[n, 0], modes.swings[n, 1]
         attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3] = turn
         rates[k, 0], rates[k, 1], rates[k, 2] = w
     return attitudes, rates
+
+
+@kernel
+def angular_accelerations(
+    inertia: Array,
+    attitudes: Array,
+    rates: Array,
+    swung: Array,
+    drive: Drive,
+    taken: Array,
+    terms: Terms,
+    constants: Array,
+) -> Array:
+    """w' just after each instant of a flight. `taken` is h' + J' w; `constants` are the modes'."""
+    found, factors = np.empty((len(drive.t), 3)), np.full(q.COUNT, math.nan)
+    factors[q.ONE] = 1.0
+    for k in range(len(drive.t)):
+        j, w = vector_at(inertia[k], 0) + vector_at(inertia[k], 3), vector_at(rates[k], 0)
+        turn = (attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3])
+        scale = (j[0] + j[3] + j[5]) / 3
+        total = add_scaled(vector_at(drive.momentum[k], 0), 1.0, apply(j, w))
+        total = add_scaled(total, scale, _held(constants, swung[k]))
+        torque = _torque(terms, factors, vector_at(drive.output[k], 0), turn, w)
+        torque = add_scaled(torque, 1.0, vector_at(drive.torque[k], 0))
+        torque = add_scaled(torque, -1.0, vector_at(drive.command[k], 0))
+        torque = add_scaled(add_scaled(torque, -1.0, cross(w, total)), -1.0, vector_at(taken[k], 0))
+        for n in range(3):
+            spring = _spring(constants[n], swung[k, n, 0], swung[k, n, 1])
+            torque = add_scaled(torque, -scale * spring, vector_at(constants[n], 2))
+        found[k, 0], found[k, 1], found[k, 2] = apply(inverse(_hub(j, constants)), torque)
+    return found

@@ -9,22 +9,24 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..parameters.definition import Values
+from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
 from .body import Body
-from .dynamics import Drive, fly_body
+from .dynamics import Drive, angular_accelerations, fly_body
 from .effects import KnownEffects, lagged
 from .profiles import Profile, no_torque
 from .timing import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
 
 _STRETCH_STEPS = 8192
 _MAX_TURN = 20.0  # rad a step; past it `fly` no longer shortens its substeps
+_MOMENT = 1e-5  # s over which the wheels' torque is differenced
 
 
 class Stretch(NamedTuple):
     """The truth at every instant of a stretch. It begins with the last one of the stretch before.
 
     `command` and `wheels` are the profile's torque and momentum, which are reported. `drive` is
-    what reaches the body.
+    what reaches the body. With `torque.about: origin`, `command` is stated about the origin.
     """
 
     instants: Nanoseconds
@@ -36,6 +38,10 @@ class Stretch(NamedTuple):
     drive: Drive
     sampled: dict[str, NDArray[np.intp]]
     """By signal, the indices of the instants at which it is sampled."""
+    force: Array | None
+    """The profile's, which is reported."""
+    felt: Array | None
+    """The specific force at the IMU in the body frame, if it has an accelerometer."""
 
     @property
     def t(self) -> Array:
@@ -100,6 +106,11 @@ class _Actuators:
         return command, output
 
 
+def _specific_force(linear: Array, rate: Array, angular: Array, lever: Array) -> Array:
+    """a + w' x r + w x (w x r), at r from a centre of mass that accelerates by a."""
+    return linear + np.cross(angular, lever) + np.cross(rate, np.cross(rate, lever))
+
+
 def signal_rates(values: Values, profile: Profile) -> dict[str, float]:
     """Each signal's sample rate. Wheels are off unless the profile has some or a rate is set."""
     rates = {signal: float(values["rate"]) for signal in SIGNALS}
@@ -117,7 +128,7 @@ def true_motion(
     """Fly the body from 0 to `duration`, stopping at every step and every sample.
 
     The profile's torque is a command: it is updated whenever it is reported, or at every step if
-    it is not.
+    it is not. So is its force.
     """
     rates = signal_rates(values, profile)
     clocks = {
@@ -132,6 +143,8 @@ def true_motion(
     corners = np.array([nanoseconds(t) for t in (*push, *body.corners())], dtype=np.int64)
     scale, commanded, disturbed = values["torque.scale"], _Held(), _Held()
     actuators, swings = _Actuators(effects), np.zeros((3, 2))
+    thrusters, thrust = _Actuators(effects), _Held()
+    feels, position = values["accelerometer.enabled"], values["imu.position"] or np.zeros(3)
     wxyz = np.array(values["body.initial_attitude"])
     wxyz, rate = wxyz / np.linalg.norm(wxyz), np.array(values["body.initial_rate"])
 
@@ -146,7 +159,8 @@ def true_motion(
         instants = _union([ticks["step"], np.array([now]), extra, arrivals, *ticks.values()])
         where = {name: _indices(instants, each) for name, each in ticks.items()}
         t, steps = instants / SECOND, where.pop("step")
-        command = commanded.spread(commands, where["torque"] if rates["torque"] else steps, len(t))
+        updated = where["torque"] if rates["torque"] else steps
+        command = commanded.spread(commands, updated, len(t))
         arrived, output = actuators.follow(instants, t, command)
         torque = arrived.copy()
         if noise:
@@ -157,11 +171,32 @@ def true_motion(
         wheels = scale * (profile.momentum or no_torque)(t)
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
         inertia = body.elements(t)
-        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects, swings)
+        swung = np.zeros((len(t) if feels else 0, 3, 2))
+        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects, swings, swung)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "
                 "inertia with torque.scale, or raise rate"
             )
-        yield Stretch(instants, inertia, attitudes, turning, command, wheels, drive, where)
+        force, felt, linear = None, None, np.zeros(3)
+        if profile.force or feels:
+            mass, centre = np.split(body.mass_and_centre(t), [1], axis=1)
+        if profile.force:
+            forces = values["force.scale"] * profile.force(updates / SECOND)
+            thrusters.send(updates, forces, end)
+            force = thrust.spread(forces, updated, len(t))
+            linear = effects.gain * thrusters.follow(instants, t, force)[1] / mass
+            if values["torque.about"] == "origin":
+                command = command + np.cross(centre, force)
+        if feels:
+            gained = scale * (profile.momentum or no_torque)(t + _MOMENT) - wheels
+            taken = effects.momentum(wheels + gained / _MOMENT) - drive.momentum
+            taken += np.einsum("nij,nj->ni", to_matrix(body.growth(t)), turning)
+            angular = angular_accelerations(
+                inertia, attitudes, turning, swung, drive, taken, effects.torque, effects.modes
+            )
+            felt = _specific_force(linear, turning, angular, position - centre)
+        yield Stretch(
+            instants, inertia, attitudes, turning, command, wheels, drive, where, force, felt
+        )
         now, wxyz, rate = instants[-1], attitudes[-1], turning[-1]

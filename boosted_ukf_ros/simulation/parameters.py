@@ -5,9 +5,11 @@ A name that the estimator also has means the same there: giving both the same va
 
 from ..model.parameters import VALUE_PARAMETERS
 from ..parameters.definition import Parameter
+from ..parameters.vehicle import VEHICLE_PARAMETERS
 from ..samples import SIGNALS
 
 PROFILES = ("full", "windowed", "persistent", "none", "wheel_slew", "file")
+FORCE_PROFILES = ("none", "full", "windowed", "persistent")
 MAX_RATE = 1e5
 MAX_TIME = 1e7
 
@@ -42,7 +44,7 @@ def _link_parameters(signal: str) -> tuple[Parameter, ...]:
 SIMULATOR_PARAMETERS = (
     Parameter("profile", "str", "full", "What drives the body.", choices=PROFILES),
     Parameter("profile_file", "str", "",
-              "For the file profile: a CSV with t, and tx ty tz or hx hy hz or both."),
+              "For the file profile: a CSV with t, and any of tx ty tz, hx hy hz and fx fy fz."),
     Parameter("seed", "int", 0, "The same seed gives the same data.", at_least=0),
     Parameter("duration", "float", 400.0, "Length of the run.", "s", above=0, at_most=MAX_TIME),
     Parameter("rate", "float", 100.0,
@@ -50,6 +52,13 @@ SIMULATOR_PARAMETERS = (
               "Hz", at_least=0.01, at_most=MAX_RATE),
     Parameter("body.inertia", "floats", [100.0, 80.0, 70.0], "The true inertia at the start.",
               "kg m²", at_least=-1e15, at_most=1e15, lengths=(3, 6)),
+    Parameter("truth.mass", "float", None,
+              "The true mass at the start. Unset: 200 where a force or a change needs one.", "kg",
+              at_least=1e-9, at_most=1e15),
+    Parameter("truth.centre_of_mass", "floats", [0.0, 0.0, 0.0],
+              "The true centre of mass at the start, in the body frame.", "m",
+              at_least=-1e6, at_most=1e6, lengths=(3,)),
+    *(each for each in VEHICLE_PARAMETERS if each.name in ("imu.position", "torque.about")),
     Parameter("body.initial_rate", "floats", [0.1, 0.1, 0.1], "Angular velocity at the start.",
               "rad/s", at_least=-1e3, at_most=1e3, lengths=(3,)),
     Parameter("body.initial_attitude", "floats", [1.0, 0.0, 0.0, 0.0],
@@ -65,6 +74,10 @@ SIMULATOR_PARAMETERS = (
               at_least=1e-3, at_most=1e3),
     Parameter("change.inertia", "floats", None, "The inertia after the change.", "kg m²",
               at_least=-1e15, at_most=1e15, lengths=(3, 6)),
+    Parameter("change.mass", "float", None, "The mass after the change.", "kg",
+              at_least=1e-9, at_most=1e15),
+    Parameter("change.centre_of_mass", "floats", None, "The centre of mass after the change.", "m",
+              at_least=-1e6, at_most=1e6, lengths=(3,)),
     Parameter("change.ramp", "float", 0.0, "How long the change takes.", "s",
               at_least=0, at_most=MAX_TIME),
     Parameter("push.time", "float", None,
@@ -91,6 +104,14 @@ SIMULATOR_PARAMETERS = (
     Parameter("gyro.mounting_rpy", "floats", [0.0, 0.0, 0.0],
               "Roll, pitch and yaw of the IMU in the body frame.", "rad", lengths=(3,)),
     Parameter("gyro.report_variance", "bool", False, "State the noise in each message."),
+    Parameter("accelerometer.enabled", "bool", False,
+              "Each gyro sample comes with the specific force at `imu.position`."),
+    Parameter("accelerometer.sigma", "float", 0.005, "Noise of a sample.", "m/s²",
+              at_least=0, at_most=1e6),
+    Parameter("accelerometer.bias", "floats", [0.0], "One number, or one an axis.", "m/s²",
+              lengths=(1, 3)),
+    Parameter("accelerometer.range", "float", None, "Readings saturate at this. Unset: never.",
+              "m/s²", above=0),
     Parameter("attitude.sigma", "float", 0.01, "Noise about each axis.", "rad",
               at_least=0, at_most=10),
     Parameter("attitude.spikes", "float", 0.0, "The probability that a sample is an outlier.",
@@ -110,11 +131,17 @@ SIMULATOR_PARAMETERS = (
     Parameter("torque.sigma", "float", 0.0, "Noise of the reported torque.", "N m",
               at_least=0, at_most=1e12),
     Parameter("torque.calibration_error", "float", 0.0,
-              "Reported torque and wheel momentum are too large by this fraction.",
+              "Reported torque, force and wheel momentum are too large by this fraction.",
               above=-1, at_most=1e3),
     Parameter("torque.stale", "floats", None,
               "Spans in which messages repeat the last value: start, end and so on.", "s",
               at_least=0),
+    Parameter("force.profile", "str", "none",
+              "The force on the body, which is reported with the torque.", choices=FORCE_PROFILES),
+    Parameter("force.scale", "float", 1.0, "Multiplies the force. Scale it with the mass.",
+              at_least=0, at_most=1e12),
+    Parameter("force.sigma", "float", 0.0, "Noise of the reported force.", "N",
+              at_least=0, at_most=1e12),
     Parameter("wheels.sigma", "float", 0.0, "Noise of the reported wheel momentum.", "N m s",
               at_least=0, at_most=1e12),
     *(parameter for signal in SIGNALS for parameter in _link_parameters(signal)),

@@ -1,7 +1,8 @@
-"""What drives the body: external torque and wheel momentum as functions of time."""
+"""What drives the body: external torque, force and wheel momentum as functions of time."""
 
 import csv
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,11 @@ _SLEW_MOMENTA = 5.0 * np.array(
 
 
 class Profile(NamedTuple):
-    """Torque in N m, and the momentum in N m s of the wheels if the body has any."""
+    """Torque in N m; the wheels' momentum in N m s and the force in N, where there are any."""
 
     torque: Signal
     momentum: Signal | None = None
+    force: Signal | None = None
 
 
 def no_torque(t: Array) -> Array:
@@ -40,26 +42,35 @@ def full(t: Array) -> Array:
     return np.column_stack([x, y, z])
 
 
-def _pulses(t: Array, chosen: Callable[[np.ndarray], np.ndarray]) -> Array:
-    """The full profile during the whole seconds that `chosen` marks, and none in between."""
+def full_force(t: Array) -> Array:
+    """A continuous force of nine frequencies, none of which is the torque's."""
+    sin, cos = np.sin, np.cos
+    x = 10.0 * sin(0.22 * t) + 6.0 * cos(0.62 * t) + 4.0 * sin(1.3 * t)
+    y = 9.0 * cos(0.27 * t) + 7.0 * sin(0.56 * t) + 4.0 * cos(1.1 * t)
+    z = 8.0 * sin(0.34 * t) + 7.0 * cos(0.76 * t) + 5.0 * sin(1.66 * t)
+    return np.column_stack([x, y, z])
+
+
+def _pulses(t: Array, signal: Signal, chosen: Callable[[np.ndarray], np.ndarray]) -> Array:
+    """The signal during the whole seconds that `chosen` marks, and none in between."""
     torque = no_torque(t)
     on = np.flatnonzero(chosen(np.floor(t).astype(np.int64)))
-    torque[on] = full(t[on])
+    torque[on] = signal(t[on])
     return torque
 
 
-def windowed(t: Array) -> Array:
+def windowed(t: Array, signal: Signal = full) -> Array:
     """The full profile for one second at 200, 250 and 300 s of every 400."""
-    return _pulses(t, lambda second: np.isin(second % 400, (200, 250, 300)))
+    return _pulses(t, signal, lambda second: np.isin(second % 400, (200, 250, 300)))
 
 
-def persistent(t: Array) -> Array:
+def persistent(t: Array, signal: Signal = full) -> Array:
     """The full profile for one second in every 25, from 50 s on.
 
     The paper calls the bursts identical. Here they are alike in length and spacing: each is a
     window onto the running profile, as in the windowed regime.
     """
-    return _pulses(t, lambda second: (second >= 50) & (second % 25 == 0))
+    return _pulses(t, signal, lambda second: (second >= 50) & (second % 25 == 0))
 
 
 def wheel_slews(t: Array) -> Array:
@@ -76,11 +87,12 @@ def _read_columns(path: str) -> dict[str, Array]:
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(f"cannot read profile_file {path}: {error}") from error
     names = [name.strip().lower() for name in lines[0]] if lines else []
-    groups = [group for group in ({"tx", "ty", "tz"}, {"hx", "hy", "hz"}) if group & set(names)]
+    known = [{kind + axis for axis in "xyz"} for kind in "thf"]
+    groups = [group for group in known if group & set(names)]
     if not groups or sorted(names) != sorted({"t"}.union(*groups)):
         raise InputError(
-            f"profile_file {path} must have the comma-separated columns t and tx, ty, tz or "
-            f"hx, hy, hz or both, not {', '.join(names):.80}"
+            f"profile_file {path} must have the comma-separated columns t and any of tx, ty, tz; "
+            f"hx, hy, hz; and fx, fy, fz, not {', '.join(names):.80}"
         )
     try:
         table = np.array(lines[1:], dtype=float).reshape(len(lines) - 1, len(names))
@@ -92,26 +104,41 @@ def _read_columns(path: str) -> dict[str, Array]:
 
 
 def read_profile(path: str) -> Profile:
-    """Read a table. Its torque is held from each row to the next; its momentum is interpolated."""
+    """Read a table. Torque and force are held from row to row; momentum is interpolated."""
     columns = _read_columns(path)
     times = columns["t"]
     if (np.diff(times) <= 0).any():
         raise InputError(f"the times in profile_file {path} must increase")
-    torques = np.zeros((len(times) + 1, 3))
-    if "tx" in columns:
-        torques[1:] = np.column_stack([columns[f"t{axis}"] for axis in "xyz"])
 
-    def torque(t: Array) -> Array:
-        return torques[np.searchsorted(times, t, side="right")]
+    def held(kind: str) -> Signal | None:
+        if f"{kind}x" not in columns:
+            return None
+        table = np.zeros((len(times) + 1, 3))
+        table[1:] = np.column_stack([columns[kind + axis] for axis in "xyz"])
+        return lambda t: table[np.searchsorted(times, t, side="right")]
 
     def momentum(t: Array) -> Array:
         return np.column_stack([np.interp(t, times, columns[f"h{axis}"]) for axis in "xyz"])
 
-    return Profile(torque, momentum if "hx" in columns else None)
+    return Profile(held("t") or no_torque, momentum if "hx" in columns else None, held("f"))
 
 
 def choose_profile(values: Values) -> Profile:
-    """Return the profile that the parameters name, before `torque.scale`."""
+    """Return the profile that the parameters name, before `torque.scale` and `force.scale`."""
+    profile = _turning(values)
+    if values["force.profile"] == "none":
+        return profile
+    if profile.force:
+        raise InputError("parameter force.profile must be none where profile_file holds a force")
+    forces: dict[str, Signal] = {
+        "full": full_force,
+        "windowed": partial(windowed, signal=full_force),
+        "persistent": partial(persistent, signal=full_force),
+    }
+    return profile._replace(force=forces[values["force.profile"]])
+
+
+def _turning(values: Values) -> Profile:
     if (values["profile"] == "file") != bool(values["profile_file"]):
         raise InputError("parameter profile_file goes with profile:=file, and each needs the other")
     if values["profile"] == "file":

@@ -27,7 +27,7 @@ class Scenario:
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.parameters = resolve(SIMULATOR_PARAMETERS, parameters)
         self._profile = choose_profile(self.parameters)
-        self._body = Body(self.parameters)
+        self._body = Body(self.parameters, needed=self._profile.force is not None)
         self.effects = KnownEffects(stated_effects(self.parameters))
         self.rates = signal_rates(self.parameters, self._profile)
         """Each signal's sample rate in Hz; 0 if it is off."""
@@ -42,12 +42,18 @@ class Scenario:
         """The six true elements of the inertia at the time `t`."""
         return np.asarray(self._body.elements(np.array([float(t)]))[0])
 
-    def truth_history(self) -> list[tuple[float, Array]]:
-        """The true inertia at the start, and along the run wherever it has changed."""
+    def full_truth(self, t: float) -> Array:
+        """The true mass (0 if the body has none), centre of mass and six elements."""
+        return np.concatenate([self._body.mass_and_centre(np.array([float(t)]))[0], self.truth(t)])
+
+    def truth_history(self, full: bool = False) -> list[tuple[float, Array]]:
+        """The `truth` or the `full_truth` at the start, and along the run wherever it changes."""
         duration = self.parameters["duration"]
         corners = [t for t in self._body.corners() if t <= duration]
         times = np.union1d(np.linspace(0, duration, _TRUTH_SAMPLES).round(9), corners)
         elements = self._body.elements(times)
+        if full:
+            elements = np.hstack([self._body.mass_and_centre(times), elements])
         changed = np.diff(elements, axis=0, prepend=np.nan).any(axis=1)
         return list(zip(times[changed].tolist(), elements[changed], strict=True))
 

@@ -47,17 +47,30 @@ class _Noise:
 
 
 class GyroSensor:
-    """clip(lowpass(R' gain w + bias + noise)), where R turns the IMU's frame into the body's."""
+    """clip(lowpass(R' gain w + bias + noise)), where R turns the IMU's frame into the body's.
+
+    An accelerometer's reading follows in three more columns: clip(R' felt + bias + noise).
+    """
 
     def __init__(self, values: Values, effects: KnownEffects) -> None:
         self._values, self._effects = values, effects
         self._lowpass = Lowpass(effects.seconds("gyro_lowpass"))
         self._mounting = euler2mat(*values["gyro.mounting_rpy"])
         self._noise = _Noise(values, "gyro")
+        self._accelerometer_noise = _Noise(values, "accelerometer")
         self._walk = random_stream(values, "gyro.bias_walk")
         self._bias, self._time = np.array(values["gyro.bias"]), 0.0
 
     def read(self, truth: Stretch, where: Indices) -> Array:
+        rate = self._rate(truth, where)
+        if truth.felt is None:
+            return rate
+        felt = truth.felt.take(where, axis=0) @ self._mounting + self._values["accelerometer.bias"]
+        felt += self._accelerometer_noise.draw(len(where))
+        limit = self._values["accelerometer.range"] or math.inf
+        return np.hstack([rate, felt.clip(-limit, limit)])
+
+    def _rate(self, truth: Stretch, where: Indices) -> Array:
         felt = self._effects.gyro(truth.rate.take(where, axis=0))
         rate = felt @ self._mounting + self._noise.draw(len(where))
         rate += self._bias
@@ -104,16 +117,20 @@ class AttitudeSensor:
 
 
 class TorqueSensor:
-    """The commanded torque, miscalibrated, and frozen while it is stale."""
+    """The commanded torque and then any force, miscalibrated, and frozen while it is stale."""
 
     def __init__(self, values: Values) -> None:
         self._gain = 1 + values["torque.calibration_error"]
         self._noise = _Noise(values, "torque")
+        self._force_noise = _Noise(values, "force")
         self._stale = read_spans(values, "torque.stale")
-        self._last = np.zeros(3)
+        self._last = np.zeros(1)
 
     def read(self, truth: Stretch, where: Indices) -> Array:
         torque = self._gain * truth.command.take(where, axis=0) + self._noise.draw(len(where))
+        if truth.force is not None:
+            force = self._gain * truth.force.take(where, axis=0)
+            torque = np.hstack([torque, force + self._force_noise.draw(len(where))])
         for span in sorted(self._stale.tolist()):
             first, end = np.searchsorted(truth.t[where], span)
             torque[first:end] = torque[first - 1] if first else self._last

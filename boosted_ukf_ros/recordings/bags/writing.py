@@ -14,10 +14,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ...errors import InputError
-from ...physics.inertia import as_elements
 from ...samples import Array, Vector
 from ..messages.types import ARRAY_TYPE, INERTIA_TYPE, MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
-from ..serialising import Record, covariance_bytes, inertia_bytes, sample_records
+from ..serialising import Record, covariance_bytes, inertia_bytes, sample_records, truth_bytes
 
 _MARK = "boosted_ukf_ros_format_version"
 _INPUT_DEPTH = 1000  # messages that a player keeps, to send again those that are lost
@@ -30,8 +29,8 @@ def write_samples(
     """Write rows on the estimator's input topics, and the truth on the simulator's."""
     types = {TOPICS[signal]: name for signal, name in MESSAGE_TYPES.items()}
 
-    stamped = [(round(t * 1e9), as_elements(inertia)) for t, inertia in truth]
-    truths = ((TRUTH_TOPIC, stamp, inertia_bytes(stamp, elements)) for stamp, elements in stamped)
+    stamped = [(round(t * 1e9), numbers) for t, numbers in truth]
+    truths = ((TRUTH_TOPIC, stamp, truth_bytes(stamp, numbers)) for stamp, numbers in stamped)
     samples = (record for rows in blocks for record in sample_records(rows))
     _write(
         path, {**types, TRUTH_TOPIC: INERTIA_TYPE}, heapq.merge(truths, samples, key=itemgetter(1))
