@@ -7,7 +7,8 @@ of the four signals. A signal whose columns are all NaN is absent from that row;
 infinity, or NaN in only some columns, is a broken sample, which the estimator rejects and counts.
 
 A *full* row has FULL_WIDTH columns. Its accelerometer reading belongs to the gyro sample in that
-row, and its force to the torque.
+row, and its force to the torque. Where actuators are described, a column for each may follow: the
+thrusts that make up that row's force and torque.
 """
 
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ ROW_WIDTH = 20
 ACCELEROMETER = slice(20, 23)  # specific force, in the gyro's frame
 FORCE = slice(23, 26)
 FULL_WIDTH = 26
+THRUSTS = slice(FULL_WIDTH, None)
+MOST_THRUSTS = 16
 
 SIGNALS = {"gyro": GYRO, "attitude": ATTITUDE, "torque": TORQUE, "wheels": MOMENTUM}
 
@@ -80,21 +83,27 @@ def full_rows(count: int) -> Array:
     return np.full((count, FULL_WIDTH), np.nan)
 
 
-def checked_rows(rows: Array) -> Array:
-    """Return a user's block as an array of rows of either width, or raise InputError."""
-    rows = np.asarray(rows, dtype=float)
-    if rows.ndim != 2 or rows.shape[1] not in (ROW_WIDTH, FULL_WIDTH):
-        raise InputError(
-            f"rows must have the shape (n, {ROW_WIDTH}) or (n, {FULL_WIDTH}), not {rows.shape}"
-        )
+def checked_rows(rows: Array, thrusts: int = 0) -> Array:
+    """Return a user's block as rows, which may hold so many `thrusts`, or raise InputError."""
+    rows, widths = np.asarray(rows, dtype=float), {ROW_WIDTH, FULL_WIDTH, FULL_WIDTH + thrusts}
+    if rows.ndim != 2 or rows.shape[1] not in widths:
+        shapes = " or ".join(f"(n, {width})" for width in sorted(widths))
+        raise InputError(f"rows must have the shape {shapes}, not {rows.shape}")
     return rows
 
 
-def widened(rows: Array) -> Array:
-    """A copy as full rows."""
-    full = full_rows(len(rows))
-    full[:, : rows.shape[1]] = rows
+def widened(rows: Array, thrusts: int = 0) -> Array:
+    """A copy as full rows, with room for so many `thrusts` and no more."""
+    full = np.full((len(rows), FULL_WIDTH + thrusts), np.nan)
+    full[:, : rows.shape[1]] = rows[:, : full.shape[1]]
     return full
+
+
+def held_from(row: Array, t: float) -> Array:
+    """One full row that repeats a row's torque at `t`, with its force and its thrusts."""
+    held = np.full((1, len(row)), np.nan)
+    held[0, TIME], held[0, TORQUE], held[0, FORCE.start :] = t, row[TORQUE], row[FORCE.start :]
+    return held
 
 
 def present(rows: Array, signal: slice) -> Mask:

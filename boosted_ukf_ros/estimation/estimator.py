@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import steps as st
+from ..parameters.actuators import Actuators
 from ..parameters.definition import Values, resolve
 from ..samples import (
     FULL_WIDTH,
@@ -65,15 +66,17 @@ class Estimator:
             )
         for signal in ("gyro", "torque", "wheels"):
             remap_matrix(self.parameters, signal)
+        self._thrusts = Actuators(self.parameters).followed
         self._paused = False
         self.reset()
 
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
         self._learn_with(Learner(self.parameters))
-        self._timeline, self._world = Timeline(self.parameters), WorldFrame(self.parameters)
+        self._timeline = Timeline(self.parameters, self._thrusts)
+        self._world = WorldFrame(self.parameters)
         self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
-        self._repeats, self._averager = Repeats(), Averager()
+        self._repeats, self._averager = Repeats(), Averager(self._thrusts)
         has_prior = "prior" in self._learner.ledger.knowledge.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
         self._waiting: list[float] = []
@@ -105,10 +108,10 @@ class Estimator:
 
     def add_rows(self, rows: Array) -> None:
         """Take samples in bulk, laid out as `boosted_ukf_ros.samples` describes."""
-        rows = checked_rows(rows)
+        rows = checked_rows(rows, self._thrusts)
         self._catch_up()
         for first in range(0, len(rows), _CHUNK):
-            self._take(widened(rows[first : first + _CHUNK]))
+            self._take(rows[first : first + _CHUNK])
 
     def flush(self) -> None:
         """Use the samples that are still held for reordering, when the input has ended."""
@@ -179,7 +182,7 @@ class Estimator:
     def _end(self, ending: int) -> None:
         self._catch_up()
         self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
-        self._screen.feed(self._averager.advance(np.empty((0, st.WIDTH)), ending=True))
+        self._screen.feed(self._averager.finish()[:, : st.WIDTH])
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -187,6 +190,7 @@ class Estimator:
             self._take(rows)
 
     def _take(self, rows: Array) -> None:
+        rows = widened(rows, self._thrusts)
         if (at := self._prior_watch.find(rows)) is not None:
             self._order(rows[:at])
             set_prior_aside(self._learner.ledger.knowledge.claims)
@@ -215,4 +219,4 @@ class Estimator:
         events = self._learner.ledger.events
         if len(events) < _MOST_EVENTS:
             events += [Event(float(steps[at, st.TIME]), "time_jump") for at in jumps]
-        self._screen.feed(self._averager.advance(steps))
+        self._screen.feed(self._averager.advance(steps)[:, : st.WIDTH])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..parameters.actuators import Actuators
 from ..parameters.definition import resolve
 from ..samples import Array
 from .belief.evidence import decisive, disagreement
@@ -38,7 +39,7 @@ def refine(
     settings["replay.steps"] = max(settings["replay.steps"], _HELD_STEPS)
     if len(recordings) == 1:
         return _fit(recordings[0], settings).estimate()
-    overlaps = Overlaps()
+    overlaps = Overlaps(Actuators(settings).followed)
     fits = {n: _fit(overlaps.new_rows(blocks), settings) for n, blocks in enumerate(recordings, 1)}
     fits = {number: fit for number, fit in fits.items() if number not in overlaps.copies}
     estimate = fits[1].estimate() if len(fits) == 1 else _together(fits)

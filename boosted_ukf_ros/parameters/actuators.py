@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..samples import Array
+from ..samples import MOST_THRUSTS, Array
 
 
 class Actuators:
@@ -16,12 +16,16 @@ class Actuators:
         self.matrix = _matrix(parameters)
         """(6, count): the force and then the torque of each actuator, at a thrust of 1."""
         self.count = self.matrix.shape[1]
+        self.followed = self.count if self.count <= MOST_THRUSTS else 0
+        """How many have a column in a row, and so a gain of their own: all or none."""
         self.names = list(parameters.get("actuators.names") or map(str, range(self.count)))
         if len(self.names) != self.count:
             raise InputError(
                 f"parameter actuators.names has {len(self.names)} names, "
                 f"but {self.count} actuators are described"
             )
+        if len(set(self.names)) < self.count:
+            raise InputError("parameter actuators.names holds a name twice")
         self._curve = parameters.get("actuators.curve") or [0.0, 1.0]
         self._range = parameters.get("actuators.range") or [-np.inf, np.inf]
         if self._range[0] >= self._range[1]:
@@ -41,10 +45,10 @@ class Actuators:
                 thrusts = thrusts * np.abs(held) + coefficient
             return np.where(np.isnan(held), 0.0, thrusts * held + self._curve[0])
 
-    def wrenches(self, commands: Array) -> Array:
+    def wrenches(self, thrusts: Array) -> Array:
         """(n, 6): force and torque, rounded in the same way whatever n is."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.asarray((self.thrusts(commands)[:, None, :] * self.matrix).sum(axis=2))
+            return np.asarray((thrusts[:, None, :] * self.matrix).sum(axis=2))
 
 
 def _matrix(parameters: Mapping[str, Any]) -> Array:

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..samples import FORCE, SIGNALS, TIME, TORQUE, Array, full_rows, present
+from ..samples import (
+    FULL_WIDTH,
+    SIGNALS,
+    TIME,
+    TORQUE,
+    Array,
+    full_rows,
+    held_from,
+    present,
+    widened,
+)
 from .bags.storage import is_bag
 from .source import ReadOptions, Source
 
@@ -99,7 +109,8 @@ def open_recording(
     """Open a bag or a table, and check its start. `options` are the fields of ReadOptions.
 
     `files` gives, by signal, a file that holds that signal. `path` holds all the others.
-    `parameters` are the estimator's; `wheels.*` and `attitude.from_imu` bear on reading.
+    `parameters` are the estimator's; `wheels.*`, `actuators.*` and `attitude.from_imu` bear on
+    reading.
     """
     if not 0 <= start < end:
         raise InputError(f"--start ({start:g}) must be at least 0 and less than --end ({end:g})")
@@ -180,14 +191,14 @@ def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None
 
 def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
     """Interleave streams by time, keeping the order within each."""
-    waiting = {stream: full_rows(0) for stream in streams}
+    waiting, thrusts = {stream: full_rows(0) for stream in streams}, 0
     while True:
         for stream in list(waiting):
             while stream in waiting and not len(waiting[stream]):
                 if (rows := next(stream, None)) is None:
                     del waiting[stream]
                 else:
-                    waiting[stream] = rows
+                    waiting[stream], thrusts = rows, max(thrusts, rows.shape[1] - FULL_WIDTH)
         if not waiting:
             return
         # A row is due at the earliest time from it on, so one wild stamp holds nothing up.
@@ -196,7 +207,7 @@ def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
         parts, keys = [], []
         for stream, times in due.items():
             count = int(np.searchsorted(times, horizon, side="right"))
-            parts.append(waiting[stream][:count])
+            parts.append(widened(waiting[stream][:count], thrusts))
             keys.append(times[:count])
             waiting[stream] = waiting[stream][count:]
         yield np.concatenate(parts)[np.argsort(np.concatenate(keys), kind="stable")]
@@ -212,9 +223,7 @@ def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array
             before = rows[: inside.argmax()] if inside.any() else rows
             torques = before[present(before, TORQUE) & (before[:, TIME] < start)]
             if len(torques):
-                held = full_rows(1)
-                held[0, TIME], held[0, TORQUE] = start, torques[-1, TORQUE]
-                held[0, FORCE] = torques[-1, FORCE]
+                held = held_from(torques[-1], start)
             begun = bool(inside.any())
             if begun and not (present(rows, TORQUE) & (times == start)).any():
                 yield held

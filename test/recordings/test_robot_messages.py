@@ -292,6 +292,7 @@ def test_commands_that_do_not_fit_the_actuators_are_named(commands):
         {"actuators.matrix": [1, 2]},
         {**MATRIX, **THRUSTERS},
         {**MATRIX, "actuators.names": ["a"]},
+        {**MATRIX, "actuators.names": ["a", "a"]},
         {**MATRIX, "actuators.range": [1, 0]},
         {**THRUSTERS, "actuators.directions": [0, 0, 0]},
         {**THRUSTERS, "actuators.directions": None},

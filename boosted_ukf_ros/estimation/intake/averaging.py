@@ -16,7 +16,7 @@ from ...physics.compiled import kernel, part
 from ...samples import Array
 
 _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 Hz as it is
-_TIME, _IMPULSE, _WHEELS = 0, 1, 7  # what the last window left: after its mean instant, and at it
+_WHEELS, _TIME, _IMPULSE = 0, 3, 4  # what the last window left: at its mean instant, and after it
 _HELD = (*range(st.TORQUE, st.TORQUE + 3), *range(st.FORCE, st.FORCE + 3))
 _AT_RATES = (st.RATE, st.RATE_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE)
 
@@ -24,8 +24,9 @@ _AT_RATES = (st.RATE, st.RATE_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WH
 class Averager:
     """Steps in, fewer steps out. Those of a slower gyro pass unchanged."""
 
-    def __init__(self) -> None:
-        self._waiting, self._left = np.empty((0, st.WIDTH)), np.zeros(_WHEELS + 3)
+    def __init__(self, thrusts: int = 0) -> None:
+        self._waiting = np.empty((0, st.WIDTH + thrusts))
+        self._left = np.zeros(_IMPULSE + len(_HELD) + thrusts)
 
     def advance(self, steps: Array, ending: bool = False) -> Array:
         """Return the steps whose window is complete; at an `ending`, all."""
@@ -34,23 +35,33 @@ class Averager:
         self._waiting = steps[used:].copy()
         return steps[:written]
 
+    def finish(self) -> Array:
+        """Return the steps that still wait."""
+        return self.advance(self._waiting[:0], ending=True)
+
+
+@part
+def _held(k: int) -> int:
+    """The column of an input that is held over a step: the torque, the force, then the thrusts."""
+    return _HELD[k] if k < len(_HELD) else st.WIDTH + k - len(_HELD)
+
 
 @part
 def _merge(window: Array, left: Array, merged: Array) -> None:
     """Write one step that ends at the mean instant of the gyro's samples in the `window`."""
     rates = attitudes = span = taken = 0.0
-    for column in range(st.WIDTH):
+    for column in range(len(merged)):
         merged[column] = 0.0
     for step in window:
         span += step[st.DURATION]
         merged[st.IMPULSE_VARIANCE] += step[st.IMPULSE_VARIANCE]
-        for k in range(6):
-            left[_IMPULSE + k] += step[_HELD[k]] * step[st.DURATION]
+        for k in range(len(left) - _IMPULSE):
+            left[_IMPULSE + k] += step[_held(k)] * step[st.DURATION]
         if not math.isnan(step[st.RATE]):
             rates += 1.0
             merged[st.DURATION] += span
-            for k in range(6):
-                merged[_HELD[k]] += left[_IMPULSE + k]
+            for k in range(len(left) - _IMPULSE):
+                merged[_held(k)] += left[_IMPULSE + k]
             for k in range(3):
                 for first in _AT_RATES:
                     merged[first + k] += step[first + k]
@@ -69,9 +80,9 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
         length += merged[st.QUATERNION + k] ** 2
     for k in range(4):
         merged[st.QUATERNION + k] /= math.sqrt(length) if attitudes else math.nan
-    for k in range(6):
-        left[_IMPULSE + k] -= merged[_HELD[k]] / rates
-        merged[_HELD[k]] /= rates * merged[st.DURATION]
+    for k in range(len(left) - _IMPULSE):
+        left[_IMPULSE + k] -= merged[_held(k)] / rates
+        merged[_held(k)] /= rates * merged[st.DURATION]
     for k in range(3):
         for first in _AT_RATES:
             merged[first + k] /= rates
@@ -89,22 +100,22 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
 @part
 def _pass_on(step: Array, left: Array, out: Array) -> None:
     """Copy a step, which also covers what the last window left."""
-    for column in range(st.WIDTH):
+    for column in range(len(step)):
         out[column] = step[column]
     if left[_TIME] > 0.0 and not int(step[st.FLAGS]) & st.RESTART:
         own, out[st.DURATION] = step[st.DURATION], step[st.DURATION] + left[_TIME]
-        for k in range(6):
-            out[_HELD[k]] = (left[_IMPULSE + k] + step[_HELD[k]] * own) / out[st.DURATION]
+        for k in range(len(left) - _IMPULSE):
+            out[_held(k)] = (left[_IMPULSE + k] + step[_held(k)] * own) / out[st.DURATION]
         for k in range(3):
             out[st.WHEELS_BEFORE + k] = left[_WHEELS + k]
-    for k in range(_WHEELS):
+    for k in range(_TIME, len(left)):
         left[k] = 0.0
 
 
 @kernel
 def _average(steps: Array, left: Array, ending: bool) -> tuple[int, int]:
     """Rewrite `steps` from its start; return how many were used, and how many written."""
-    merged, first, written = np.empty(st.WIDTH), 0, 0
+    merged, first, written = np.empty(steps.shape[1]), 0, 0
     while first < len(steps):
         last, span, rates, flags = first, 0.0, 0, steps[first, st.FLAGS]
         alone = int(flags) & ~(st.BLIND | st.FROZEN) != 0
@@ -122,7 +133,7 @@ def _average(steps: Array, left: Array, ending: bool) -> tuple[int, int]:
             _merge(steps[first:last], left, merged)
         for i in range(first, first + 1 if merging else last):
             if merging:
-                for column in range(st.WIDTH):
+                for column in range(len(merged)):
                     steps[written, column] = merged[column]
             else:
                 _pass_on(steps[i], left, steps[written])

@@ -21,6 +21,7 @@ from ...samples import (
     Array,
     full_rows,
     present,
+    widened,
 )
 
 # For each value of `attitude.order`, the fields in which w, x, y and z really are.
@@ -85,7 +86,7 @@ def _remap(text: str) -> Array | None:
 
 def as_fused(rows: Array, parameters: Values) -> Array:
     """Put the samples into the body frame, and take each signal's latency from its stamps."""
-    parts = [to_body_frame(rows, parameters)]
+    parts = [to_body_frame(widened(rows), parameters)]
     for name, signal in SIGNALS.items():
         if latency := parameters[f"{name}.latency"]:
             held = parts[0][present(parts[0], signal)]

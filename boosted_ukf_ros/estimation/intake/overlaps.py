@@ -5,7 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...samples import TIME, TORQUE, Array, Mask, checked_rows, full_rows, present, widened
+from ...samples import (
+    TIME,
+    TORQUE,
+    Array,
+    Mask,
+    checked_rows,
+    full_rows,
+    held_from,
+    present,
+    widened,
+)
 from ..belief.design_prior import DesignPrior
 from ..belief.knowledge import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
@@ -66,7 +76,8 @@ def set_prior_aside(claims: dict[str, Claim]) -> None:
 class Overlaps:
     """Passes on, from one recording after another, the rows that no earlier one has held."""
 
-    def __init__(self) -> None:
+    def __init__(self, thrusts: int = 0) -> None:
+        self._thrusts = thrusts
         self.warnings: list[str] = []
         self.copies: list[int] = []
         """The recordings, numbered from 1, that held nothing new."""
@@ -77,7 +88,7 @@ class Overlaps:
         hasher, own, sources = Hasher(), [np.empty(0, np.int64)], set[int]()
         total = left_out = 0
         torque, gap = full_rows(0), False
-        for rows in _slabs(blocks):
+        for rows in _slabs(blocks, self._thrusts):
             hashes = hasher.hashes(rows)
             own.append(hashes[hashes > TOO_EARLY])
             shared = [among(hashes, earlier) for earlier in self._earlier]
@@ -94,8 +105,7 @@ class Overlaps:
                 if not (gap := bool(old[first])):
                     yield part
                 if len(commands := np.flatnonzero(present(part, TORQUE))):
-                    torque = full_rows(1)
-                    torque[0, TORQUE] = part[commands[-1], TORQUE]
+                    torque = held_from(part[commands[-1]], part[-1, TIME])
         self._earlier.append(np.unique(np.concatenate(own)))
         if left_out:
             self.copies += [len(self._earlier)] * (left_out == total)
@@ -106,11 +116,11 @@ class Overlaps:
             )
 
 
-def _slabs(blocks: Iterable[Array]) -> Iterator[Array]:
+def _slabs(blocks: Iterable[Array], thrusts: int) -> Iterator[Array]:
     """The same rows in blocks of one size, so that no verdict depends on how they came."""
-    held, count = [full_rows(0)], 0
+    held, count = [widened(full_rows(0), thrusts)], 0
     for block in blocks:
-        held.append(widened(checked_rows(block)))
+        held.append(widened(checked_rows(block, thrusts), thrusts))
         count += len(block)
         if count >= _SLAB:
             *whole, rest = np.split(np.concatenate(held), range(_SLAB, count + 1, _SLAB))

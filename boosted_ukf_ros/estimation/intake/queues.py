@@ -16,6 +16,7 @@ GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # in the order of `SIGNALS`
 CAPACITY = 1 << 14
 SAME_INSTANT = 1e-7  # s
 # An entry is its stamp, up to four values, three variances, and the accelerometer or the force.
+# The thrusts follow, if there are any.
 _VALUE, _VARIANCE, LINEAR, ENTRY = 1, 5, 8, 11
 # The smoothed wheel momentum: at the last step, and at the samples before and after it.
 _AT_STEP, _SLOPE, _LAST, _NEXT, _NEXT_VARIANCE, _NEXT_STAMP = range(6)
@@ -56,21 +57,21 @@ class Queues(NamedTuple):
 
     streams: Any  # STREAM for each input
     clock: Any  # one CLOCK
-    entries: Array  # (4, CAPACITY, ENTRY), rings
-    last: Array  # (4, ENTRY): the last entry released
+    entries: Array  # (4, CAPACITY, ENTRY + thrusts), rings
+    last: Array  # (4, ENTRY + thrusts): the last entry released
     wheels: Array  # rows _AT_STEP to _NEXT_STAMP
     smoother: Array  # the wheel smoother's state for each axis
     wheel_sigma: float  # as stated; negative if it is to be learned
 
 
-def make_queues(wheel_sigma: float | None) -> Queues:
+def make_queues(wheel_sigma: float | None, thrusts: int) -> Queues:
     """Empty queues."""
     streams, clock = np.zeros(4, STREAM), np.zeros(1, CLOCK)
     streams["newest"] = streams["previous"] = clock["released"] = -np.inf
     clock["restart"] = st.RESTART | st.NEW_CLOCK
-    entries, last, wheels = np.zeros((4, CAPACITY, ENTRY)), np.zeros((4, ENTRY)), np.zeros((6, 3))
+    entries, last = np.zeros((4, CAPACITY, ENTRY + thrusts)), np.zeros((4, ENTRY + thrusts))
     stated = -1.0 if wheel_sigma is None else wheel_sigma
-    return Queues(streams, clock, entries, last, wheels, np.zeros((3, 4)), stated)
+    return Queues(streams, clock, entries, last, np.zeros((6, 3)), np.zeros((3, 4)), stated)
 
 
 @part
@@ -96,9 +97,9 @@ def insert(queues: Queues, signal: int, entry: Array) -> bool:
     if place > 0 and ring[_slot(queues, signal, place - 1), 0] >= entry[0] - SAME_INSTANT:
         return False
     for position in range(stream.size, place, -1):
-        for k in range(ENTRY):
+        for k in range(len(entry)):
             ring[_slot(queues, signal, position), k] = ring[_slot(queues, signal, position - 1), k]
-    for k in range(ENTRY):
+    for k in range(len(entry)):
         ring[_slot(queues, signal, place), k] = entry[k]
     stream.size += 1
     return True
@@ -133,7 +134,7 @@ def _pop(queues: Queues, signal: int) -> None:
             change = wheels[_NEXT, k] - wheels[_LAST, k]
             wheels[_SLOPE, k] = change / (entry[0] - last[0]) if stream.used > 0 else 0.0
             wheels[_LAST, k] = wheels[_NEXT, k]
-    for k in range(ENTRY):
+    for k in range(len(entry)):
         last[k] = entry[k]
     stream.used += 1
     stream.head, stream.size = _slot(queues, signal, 1), stream.size - 1
@@ -155,6 +156,8 @@ def _hold_torque(queues: Queues, step: Array, t: float, dt: float) -> int:
     step[st.TORQUE], step[st.TORQUE + 1], step[st.TORQUE + 2] = held
     for k in range(3):
         step[st.FORCE + k] = last[LINEAR + k] if stream.used > 0 else 0.0
+    for k in range(len(last) - ENTRY):
+        step[st.WIDTH + k] = last[ENTRY + k] if stream.used > 0 else 0.0
     step[st.IMPULSE_VARIANCE] = 0.0
     if not _periodic(queues, TORQUE) or t - last[0] < 1.5 * stream.spacing:
         return 0

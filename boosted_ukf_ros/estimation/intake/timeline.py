@@ -45,10 +45,11 @@ _SECOND_SAMPLE_WAIT = 10.0  # s, for an input whose period is not known yet
 
 
 class Timeline:
-    """Orders, pairs and counts the samples."""
+    """Orders, pairs and counts the samples. Rows and steps both end with so many `thrusts`."""
 
-    def __init__(self, parameters: Values) -> None:
-        self._queues = make_queues(parameters["wheels.sigma"])
+    def __init__(self, parameters: Values, thrusts: int = 0) -> None:
+        self._queues = make_queues(parameters["wheels.sigma"], thrusts)
+        self._width = st.WIDTH + thrusts
         self._latency = np.array([parameters[f"{signal}.latency"] for signal in SIGNALS])
         self._waits = (parameters["input.horizon"], parameters["input.max_wait"])
         self.streams = self._queues.streams
@@ -56,7 +57,7 @@ class Timeline:
     def advance(self, rows: Array, ending: int = 0) -> Array:
         """Take `rows`, and return the steps that are now certain; with an `ending`, all of them."""
         room = int(self.streams["size"].sum()) + 4 * len(rows)
-        steps = np.empty((room, st.WIDTH))
+        steps = np.empty((room, self._width))
         count = _advance(self._queues, rows, self._latency, self._waits, ending, steps)
         return steps[:count]
 
@@ -148,6 +149,11 @@ def _read(row: Array, signal: int, latency: float, entry: Array) -> int:
         square += row[first + k] ** 2
     for k in range(0 if 0.0 < square < _LARGEST[signal] ** 2 else 3):
         entry[LINEAR + k] = 0.0 if signal == TORQUE else math.nan
+    for k in range(len(entry) - ENTRY if signal == TORQUE else 0):
+        thrust = row[samples.FULL_WIDTH + k]
+        if abs(thrust) >= _LARGEST[TORQUE]:
+            return -1
+        entry[ENTRY + k] = 0.0 if math.isnan(thrust) else thrust
     return 1
 
 
@@ -221,7 +227,7 @@ def _take(queues: Queues, signal: int, entry: Array, max_wait: float, steps: Arr
         # Too late for the steps that have gone, but it holds for those to come.
         note_first(queues, signal)
         stream.used = max(stream.used, 1)
-        for k in range(ENTRY):
+        for k in range(len(entry)):
             queues.last[TORQUE, k] = entry[k]
     if stream.size == CAPACITY and signal == leader:
         release(queues, next_stamp(queues, signal), steps)
@@ -243,7 +249,7 @@ def _advance(
     ending: int,
     steps: Array,
 ) -> int:
-    entry = np.zeros(ENTRY)
+    entry = np.zeros(queues.last.shape[1])
     queues.clock[0].written = 0
     for row in rows:
         for signal in range(4):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...parameters.actuators import Actuators
 from ...samples import (
     FORCE,
     FULL_WIDTH,
@@ -54,8 +55,12 @@ class MessageDecoder:
         self._definitions = definitions or Definitions()
         self._description = description or Description(parameters, self._definitions)
         self.mountings = Mountings(parameters, self._description)
-        self._joints = Joints(self._description.wheels())
-        self._filler = Filler(parameters, self.mountings, self._joints, ignore, self._warn)
+        actuators = Actuators(parameters)
+        self._width = FULL_WIDTH + actuators.followed
+        self._joints = Joints(self._description.wheels(), self._width)
+        self._filler = Filler(
+            parameters, actuators, self.mountings, self._joints, ignore, self._warn
+        )
         self._dating = Dating(not {"gyro", "attitude"} <= set(ignore), self._warn)
         self._layouts: dict[tuple[Channel, int], Layout] = {}
         self._warnings: list[str] = []
@@ -100,7 +105,7 @@ class MessageDecoder:
                 self._skip(f"Some {channel.signal} messages are unusable: {error}")
         partial = self._joints.partial(found.rows)
         found = self._dating.settle(_only(found, _hold_a_sample(found.rows) | partial))
-        if self._joints.width > FULL_WIDTH:
+        if self._joints.width > self._width:
             self._joints.merge(found.rows, found.stamps)
             found = _only(found, _hold_a_sample(found.rows))
         rows, stamps = found.rows, found.stamps
@@ -108,7 +113,7 @@ class MessageDecoder:
         if len(rows):
             self.origin_ns = int(stamps[0]) if self.origin_ns is None else self.origin_ns
             rows[:, TIME] = (stamps - self.origin_ns) / 1e9
-        return np.ascontiguousarray(rows[:, :FULL_WIDTH])
+        return np.ascontiguousarray(rows[:, : self._width])
 
     def _groups(
         self, batch: Batch, channels: Sequence[Channel]

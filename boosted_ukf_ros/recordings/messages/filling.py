@@ -12,6 +12,7 @@ from ...samples import (
     ATTITUDE,
     ATTITUDE_VARIANCE,
     FORCE,
+    FULL_WIDTH,
     GYRO,
     GYRO_VARIANCE,
     TORQUE,
@@ -31,6 +32,7 @@ class Filler:
     def __init__(
         self,
         parameters: Mapping[str, Any],
+        actuators: Actuators,
         mountings: Mountings,
         joints: Joints,
         ignore: Collection[str],
@@ -38,7 +40,7 @@ class Filler:
     ) -> None:
         self._mountings, self._joints, self._ignore, self._warn = mountings, joints, ignore, warn
         self._from_imu = bool(parameters.get("attitude.from_imu"))
-        self._actuators = Actuators(parameters)
+        self._actuators = actuators
 
     def fill(self, rows: Array, channel: Channel, layout: Layout, data: Bytes) -> None:
         """Put the channel's signals into a row for each message, or raise InputError."""
@@ -64,7 +66,7 @@ class Filler:
             if signal == "wheels":
                 self._joints.fill(rows, layout.texts.get("name", ()), sent(values))
             elif signal == "torque" and self._actuators.count and not fields.beside:
-                self._fill_wrench(rows, self._actuators.wrenches(values))
+                self._fill_thrusts(rows, self._actuators.thrusts(values))
             else:
                 if signal == "torque":
                     forces = [layout.read(data, fields.beside)] if fields.beside else []
@@ -106,6 +108,11 @@ class Filler:
             )
         else:
             self._warn("Some attitude messages hold an all-zero quaternion. They are left out.")
+
+    def _fill_thrusts(self, rows: Array, thrusts: Array) -> None:
+        self._fill_wrench(rows, self._actuators.wrenches(thrusts))
+        if count := self._actuators.followed:
+            rows[:, FULL_WIDTH : FULL_WIDTH + count] = thrusts
 
     def _fill_wrench(self, rows: Array, numbers: Array) -> None:
         """Take a torque, or a force and then a torque."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...samples import FULL_WIDTH, MOMENTUM, Array, Mask
+from ...samples import MOMENTUM, Array, Mask
 from ..batches import Integers
 from ..wheels import MOMENTUM_JOINTS, Wheels, summed_momentum
 from .wire import sent
@@ -18,12 +18,12 @@ _ENOUGH_MESSAGES = 50  # by when every driver has been heard, at any usual rates
 
 
 class Joints:
-    """Works on rows of `width`: a message of only some wheels leaves their speeds at the end."""
+    """In rows of `width`, a message of only some wheels leaves their speeds from `first` on."""
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self.parameters = parameters
+    def __init__(self, parameters: Mapping[str, Any], first: int) -> None:
+        self.parameters, self._first = parameters, first
         self._wheels = Wheels(parameters)
-        self.width = FULL_WIDTH + len(self._wheels.names)
+        self.width = first + len(self._wheels.names)
         self._merger = _Merger(len(self._wheels.names))
         self._heard: dict[str, None] = {}
         self._messages = 0
@@ -52,22 +52,21 @@ class Joints:
                 if max(places.values(), default=-1) >= speeds.shape[1]:
                     raise InputError("the joints have no velocity")
                 self._wheels.gains(len(names))  # says what the parameters lack
-                rows[:, [FULL_WIDTH + wheel for wheel in places]] = speeds[:, [*places.values()]]
+                rows[:, [self._first + wheel for wheel in places]] = speeds[:, [*places.values()]]
                 return
         chosen, gains = self._wheels.select(joints, speeds.shape[1])
         rows[:, MOMENTUM] = sent(summed_momentum(speeds[:, chosen], gains))
 
-    @staticmethod
-    def partial(rows: Array) -> Mask:
+    def partial(self, rows: Array) -> Mask:
         """Mark the rows that hold some wheels' speeds."""
-        return np.asarray(~np.isnan(rows[:, FULL_WIDTH:]).all(axis=1))
+        return np.asarray(~np.isnan(rows[:, self._first :]).all(axis=1))
 
     def merge(self, rows: Array, stamps: Integers) -> None:
         """Give such a row the momentum of all, and its stamp, if a new instant is complete."""
         if len(places := np.flatnonzero(self.partial(rows))):
             gains = self._wheels.gains(len(self._wheels.names))
             for place in places:
-                if merged := self._merger.add(int(stamps[place]), rows[place, FULL_WIDTH:]):
+                if merged := self._merger.add(int(stamps[place]), rows[place, self._first :]):
                     stamps[place] = merged[0]
                     rows[place, MOMENTUM] = sent(summed_momentum(merged[1][None], gains))[0]
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...parameters.actuators import Actuators
 from ...samples import Array
 from ..source import COMPANIONS, SIMULATED, ReadOptions
 from ..wheels import Wheels
@@ -14,7 +15,7 @@ from .columns import Axes, ColumnFinder
 from .header import Header
 from .lookup import HOW_TO_NAME, Lookup
 from .names import ROLES
-from .scales import Scales
+from .scales import COMMAND, Scales
 from .selection import choose_instance
 from .units import scaled_size
 
@@ -46,6 +47,8 @@ class Plan:
         """For each signal, which of its axes the columns hold. The others are zero."""
         self.wheel_gains: Array | None = None
         """Where the wheels' columns are speeds, the momentum of each at 1 rad/s."""
+        self.actuators: Actuators | None = None
+        """Where the torque's columns are commands, what they command."""
         self.angles: Angles | None = None
         """What the attitude's columns are, unless a quaternion."""
         self._quantities = dict(_QUANTITIES)
@@ -120,6 +123,8 @@ class Plan:
                 indices = self._attitude_columns(alone)
             elif signal == "wheels":
                 indices = self._wheel_columns(alone)
+            elif signal == "torque" and (indices := self._command_columns()):
+                self._quantities[signal] = COMMAND
             else:
                 indices = self._placed(signal, signal, self._finder.axes(signal, alone))
             if indices:
@@ -129,6 +134,8 @@ class Plan:
             elif signal in required:
                 raise self._lookup.error(f"has no {signal} columns", HOW_TO_NAME)
         for signal in companions:
+            if signal == "force" and self.actuators:
+                continue
             beside = found.get(COMPANIONS[signal], [])
             if (beside or signal == "force") and (indices := self._companion(signal, beside)):
                 found[signal] = indices
@@ -186,6 +193,19 @@ class Plan:
             self.warnings.append(f"The {signal} is not read: {error}.")
             return []
         return self._placed(signal, signal, axes)
+
+    def _command_columns(self) -> list[int]:
+        """Those that actuators.names has, unless the user has named a torque's."""
+        if not self._parameters.get("actuators.names") or self._lookup.chosen_axes("torque"):
+            return []
+        actuators = Actuators(self._parameters)
+        found = {name: self._lookup.find(name) for name in actuators.names}
+        if len(missing := [name for name, at in found.items() if at < 0]) == len(found):
+            return []
+        if missing:
+            raise self._lookup.error(f"has no column for {', '.join(missing)} of actuators.names")
+        self.actuators = actuators
+        return list(found.values())
 
     def _wheel_columns(self, alone: bool) -> list[int]:
         """Tell momentum from speeds: by the unit, or else by the name."""

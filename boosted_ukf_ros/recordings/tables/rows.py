@@ -4,7 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...samples import ACCELEROMETER, ATTITUDE, FORCE, GYRO, TORQUE, Array, full_rows, present
+from ...parameters.actuators import Actuators
+from ...samples import (
+    ACCELEROMETER,
+    ATTITUDE,
+    FORCE,
+    GYRO,
+    THRUSTS,
+    TORQUE,
+    Array,
+    full_rows,
+    present,
+    widened,
+)
 from ..source import PARTS
 from ..wheels import summed_momentum
 from .plan import Plan
@@ -24,7 +36,10 @@ class RowMaker:
         """Full rows, all but their times."""
         rows = full_rows(len(values))
         for signal, span in self._spans.items():
-            rows[:, PARTS[signal]] = self._readings(signal, values[:, span])
+            if signal == "torque" and self._plan.actuators:
+                rows = self._with_thrusts(rows, values[:, span], self._plan.actuators)
+            else:
+                rows[:, PARTS[signal]] = self._readings(signal, values[:, span])
         if self._plan.header.inverse:
             rows[:, ATTITUDE] *= (1, -1, -1, -1)
         if "accelerometer" in self._spans:
@@ -33,6 +48,18 @@ class RowMaker:
             rows[absent, ACCELEROMETER] = np.nan
         if "force" in self._spans:
             self._pair_force_and_torque(rows)
+        return rows
+
+    def _with_thrusts(self, rows: Array, commands: Array, actuators: Actuators) -> Array:
+        """A row with no command at all holds no sample. In any other, an empty cell is off."""
+        rows, thrusts = widened(rows, actuators.followed), actuators.thrusts(commands)
+        wrenches = actuators.wrenches(thrusts)
+        wrenches[np.isnan(wrenches)] = np.inf  # broken, not absent
+        absent = np.isnan(commands).all(axis=1)
+        wrenches[absent] = thrusts[absent] = np.nan
+        rows[:, TORQUE], rows[:, THRUSTS] = wrenches[:, 3:], thrusts[:, : actuators.followed]
+        if "force" not in self._plan.options.ignore:
+            rows[:, FORCE] = wrenches[:, :3]
         return rows
 
     def _readings(self, signal: str, values: Array) -> Array:

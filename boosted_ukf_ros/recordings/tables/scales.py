@@ -15,6 +15,8 @@ from .lookup import ROW_NUMBER, Lookup
 from .times import guess_unit
 from .units import UNITS, plain_unit, scaled_size
 
+COMMAND = "command"
+"""The quantity of numbers that are read as they stand: actuators.curve gives them a unit."""
 _SI_AND_OTHER = {
     "time": ("s", "ms"),
     "rate": ("rad/s", "deg/s"),
@@ -76,6 +78,13 @@ class Scales:
 
     def column(self, index: int, signal: str, quantity: str) -> Column:
         """A column of a signal."""
+        if quantity == COMMAND:
+            if signal in self._options.units:
+                raise InputError(
+                    f"--unit {signal} does not apply to commands; actuators.curve gives their size"
+                )
+            self.units[signal] = "1"
+            return Column(index, self._name(index), "force", 1.0, self._decimal(index))
         unit, si = self.stated(index, signal), _SI_AND_OTHER[quantity][0]
         self.units.setdefault(signal, unit or si)
         if not unit:
