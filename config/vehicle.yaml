@@ -7,7 +7,9 @@
     # inertia.initial: [42.0, 35.0, 24.0]
     # inertia.initial_sigma: 0.2
     # body.mass: 180.0
+    # body.mass_sigma: 5.0
     # body.centre_of_mass: [0.0, 0.0, 0.05]
+    # body.centre_of_mass_sigma: 0.02
     # robot_description: ~/vehicle.urdf
 
     # The sensors, where tf and the URDF do not say.
@@ -24,6 +26,7 @@
     # actuators.positions: [0.0, 0.5, 0.0,  0.0, -0.5, 0.0]
     # actuators.directions: [1.0, 0.0, 0.0]
     # actuators.curve: [0.0, 22.0]
+    # torque.about: origin
     # torque.scale_sigma: 0.02
 
     # Resume after a restart.

@@ -11,23 +11,34 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..evaluation import mass
 from ..nodes.shipped import shipped_config
 from ..parameters.files import read_parameter_file
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ..samples import Array
-from ..simulation.parameters import PROFILES
+from ..simulation.parameters import FORCE_PROFILES, PROFILES
 from .main import require_ros
 
 if TYPE_CHECKING:
     from ..nodes.flight import Heard
 
 _SPACING = 1.6  # each line of progress comes this much later in the run than the one before
+_MOMENTS = [4 + index for index in DIAGONAL]  # among the mass, the centre and the elements
+_KNOWN = {"imu.position": [0.4, 0.3, -0.5]}  # to the estimator too
+_BODY = {
+    "truth.mass": 200.0,
+    "truth.centre_of_mass": [0.02, -0.01, 0.05],
+    "accelerometer.enabled": True,
+    "accelerometer.bias": [0.02, -0.01, 0.03],
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     profiles = [profile for profile in PROFILES if profile != "file"]
-    parser.add_argument("--profile", choices=profiles, default="persistent", help="the torque")
+    parser.add_argument(
+        "--profile", choices=profiles, default="persistent", help="the torque and the force"
+    )
     parser.add_argument("--duration", type=float, default=200.0, help="simulated seconds")
     parser.add_argument("--speedup", type=float, default=30.0, help="times real time")
     parser.add_argument("--seed", type=int, default=0, help="of the sensors' noise")
@@ -42,14 +53,16 @@ def run(args: argparse.Namespace) -> int:
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped too
     scenario = {"profile": args.profile, "duration": args.duration, "seed": args.seed}
-    truth = Scenario(scenario).truth(0.0)
+    scenario["force.profile"] = args.profile if args.profile in FORCE_PROFILES else "none"
+    scenario |= _BODY | _KNOWN
+    truth = Scenario(scenario).full_truth(0.0)
     files = [shipped_config("simulation.yaml"), shipped_config("prior.yaml")]
     print(
         f"Flying {args.duration:g} s of the {args.profile} profile at {args.speedup:g} times real "
         "time. The first run has to compile the filter.",
         file=sys.stderr,
     )
-    with ThreadPoolExecutor(1) as background, Flight(files) as flight:
+    with ThreadPoolExecutor(1) as background, Flight(files, _KNOWN) as flight:
         background.submit(importlib.import_module, "matplotlib.figure")  # slow on a first run
         flight.wait_for_estimator()
         report = background.submit(_write_report, args.report, scenario, files)
@@ -67,7 +80,7 @@ def _show_progress(estimates: Iterable["Heard"], truth: Array) -> None:
     for heard in estimates:
         if heard.t >= due:
             due = _SPACING * heard.t + 1
-            cells = (f"{heard.elements[i]:11.3f} ± {heard.sigma[i]:<6.3f}" for i in DIAGONAL)
+            cells = (f"{heard.values[i]:11.3f} ± {heard.sigma[i]:<6.3f}" for i in _MOMENTS)
             print(f"{heard.t:7.1f}{''.join(cells)}{_error(heard, truth):10.3%}", flush=True)
 
 
@@ -77,7 +90,7 @@ def _write_report(path: str, scenario: dict[str, Any], files: list[Path]) -> Non
     from ..evaluation.report.page import write_report
     from ..simulation.scenario import Scenario
 
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, Any] = dict(_KNOWN)
     for file in files:
         parameters |= read_parameter_file(file, "estimator")
     simulated = Scenario(scenario)
@@ -89,23 +102,24 @@ def _write_report(path: str, scenario: dict[str, Any], files: list[Path]) -> Non
         run=again,
         blocks=simulated.blocks,
         parameters=parameters,
-        truth=simulated.truth(scenario["duration"]),
+        truth=simulated.full_truth(scenario["duration"]),
         refined=False,
     )
 
 
 def _comparison(heard: "Heard", truth: Array) -> str:
-    lines = [f"{'kg m²':<6}{'estimate':>12}{'sigma':>10}{'truth':>12}{'error/sigma':>13}"]
-    for name, value, sigma, true in zip(
-        ELEMENT_NAMES, heard.elements, heard.sigma, truth, strict=True
+    lines = [f"{'':6}{'estimate':>12}{'sigma':>10}{'truth':>12}{'error/sigma':>13}"]
+    names, units = (*mass.NAMES, *ELEMENT_NAMES), (*mass.UNITS, *["kg m²"] * 6)
+    for name, unit, value, sigma, true in zip(
+        names, units, heard.values, heard.sigma, truth, strict=True
     ):
-        lines.append(
-            f"{name:<6}{value:12.4f}{sigma:10.4f}{true:12.4f}{(value - true) / sigma:13.1f}"
-        )
+        found = f"{value:12.4f}{sigma:10.4f}" if sigma else f"{'not observed':>22}"
+        off = f"{(value - true) / sigma:.1f}" if sigma else ""
+        lines.append(f"{name:<6}{found}{true:12.4f}{off:>13}  {unit}")
     lines.append(f"After {heard.t:.0f} s, the worst moment is {_error(heard, truth):.3%} off.")
     return "\n".join(lines)
 
 
 def _error(heard: "Heard", truth: Array) -> float:
     """The largest relative error of the three moments."""
-    return float(np.abs(heard.elements[DIAGONAL] / truth[DIAGONAL] - 1).max())
+    return float(np.abs(heard.values[_MOMENTS] / truth[_MOMENTS] - 1).max())

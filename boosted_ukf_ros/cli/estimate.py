@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import json
 import os
-import re
 import shlex
 from itertools import combinations
 from pathlib import Path
@@ -16,14 +15,14 @@ from ..estimation.estimator import Estimator
 from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import FILTERS
 from ..estimation.results.records import Estimate
+from ..evaluation import mass
 from ..evaluation.history import Run, run_estimator, run_with_history
+from ..evaluation.report.wording import sigma_remark
 from ..evaluation.scores import estimated
 from ..files import atomic_path, user_path
 from ..parameters.definition import Values
-from ..parameters.files import load_yaml
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..physics.compiled import start_without_blas
-from ..physics.inertia import as_elements, to_elements, to_matrix
 from ..recordings.flags import add_reading_options, open_from_arguments, signal_files
 from ..recordings.opening import Recording
 from ..recordings.prior_file import write_prior
@@ -35,6 +34,7 @@ from . import summary
 from .fixes import assumptions, fix_words
 from .options import printable, split_parameters, warn
 from .progress import Watched
+from .truth import given_truth, recorded_truth
 
 _ONE_FILE_A_SIGNAL = "give each with its flag: --gyro, --attitude, --torque or --wheels"
 
@@ -60,7 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--truth",
         metavar="INERTIA",
-        help="score against 3 or 6 numbers, such as 100,80,70, or a JSON file's `inertia`",
+        help="score against 3 or 6 numbers, such as 100,80,70, or a JSON file's `inertia`, "
+        "`mass` and `centre_of_mass`",
     )
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the summary")
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, estimate, write the files and print the result."""
     given, node_values = split_parameters(args, "estimator")
     parameters = Estimator(given).parameters
-    truth = _given_truth(args.truth) if args.truth is not None else None
+    truth = given_truth(args.truth) if args.truth is not None else None
     recordings = _open(args, parameters)
     _check_outputs(args)
     parameters = _described(parameters, recordings[0])
@@ -110,25 +111,28 @@ def run(args: argparse.Namespace) -> int:
 
     warnings = [*_reading_warnings(recordings, parameters), *estimate.warnings]
     estimate = dataclasses.replace(estimate, warnings=tuple(dict.fromkeys(warnings)))
-    truth = recordings[0].truth if truth is None else truth
+    truth = recorded_truth(recordings[0]) if truth is None else truth
     for sentence in estimate.warnings:
         warn(sentence)
     if online:
         if args.report:
-            _write_report(args, estimate, online, recordings, {**parameters, **node_values}, truth)
-        _write_history(args, estimate, online, recordings[0], first.first_time, node_values)
+            _write_report(args, estimate, online, recordings, parameters, truth)
+        _write_history(
+            args, estimate, online, recordings[0], first.first_time, parameters | node_values
+        )
     unwritten = [path for path in (args.write_prior, args.write_urdf) if path]
     if estimate.verdict != "unusable":
         if args.write_prior:
             _write_prior(args.write_prior, estimate, recordings, parameters)
         if args.write_urdf:
-            _write_urdf(args, estimate)
+            _write_urdf(args, estimate, parameters)
         unwritten = []
 
     outcome = (_shifted(estimate, first.first_time), status, recordings, compared, truth)
-    print(
-        json.dumps(summary.as_json(*outcome)) if args.json else printable(summary.as_text(*outcome))
-    )
+    if args.json:
+        print(json.dumps(summary.as_json(*outcome)))
+    else:
+        print(printable(summary.as_text(*outcome, parameters)))
     if unwritten:
         raise InputError(f"the result is unusable, so {unwritten[0]} was not written")
     return 0
@@ -139,29 +143,6 @@ def _filters(text: str) -> tuple[str, ...]:
     if not names or not set(names) <= set(FILTERS):
         raise argparse.ArgumentTypeError(f"{text!r} is not all, or some of {','.join(FILTERS)}")
     return names
-
-
-def _given_truth(text: str) -> Array:
-    """3, 6 or 3 x 3 numbers, as they are or under `inertia` in a JSON or YAML file."""
-    try:
-        if os.path.isfile(text):
-            numbers = np.array(load_yaml(text)["inertia"], dtype=float).ravel()
-        else:
-            numbers = np.array(re.findall(r"[^\s,;\[\]]+", text), dtype=float)
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError):
-        numbers = np.empty(0)
-    if len(numbers) == 9 and np.allclose(square := numbers.reshape(3, 3), square.T, atol=0):
-        numbers = to_elements(square)
-    if len(numbers) in (3, 6) and np.isfinite(numbers).all():
-        elements = as_elements(numbers)
-        if np.linalg.eigvalsh(to_matrix(elements))[0] > 0:
-            return elements
-    raise InputError(
-        f"--truth {text:.80} is neither a positive definite inertia (ixx,iyy,izz or "
-        "ixx,ixy,ixz,iyy,iyz,izz) nor a file that has one under `inertia`"
-    )
 
 
 def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
@@ -198,10 +179,16 @@ def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
 
 
 def _described(parameters: Values, recording: Recording) -> Values:
-    """With the guess that a bag's own robot description gives."""
+    """With the guess and the accelerometer's place that a bag's own description gives."""
     guesses = (getattr(source, "guess", None) for source in recording.sources.values())
     guess = parameters["inertia.initial"] or next(filter(None, guesses), None)
-    return parameters | {"inertia.initial": guess}
+    position = parameters["imu.position"] or _imu_position(recording)
+    return parameters | {"inertia.initial": guess, "imu.position": position}
+
+
+def _imu_position(recording: Recording) -> list[float] | None:
+    places = (getattr(source, "imu_position", None) for source in recording.sources.values())
+    return next((place.tolist() for place in places if place is not None and place.any()), None)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -225,6 +212,12 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _reading_warnings(recordings: list[Recording], parameters: Values) -> list[str]:
     warnings = [sentence for recording in recordings for sentence in recording.warnings]
+    warnings += [
+        f"{recording.name} puts the IMU at {place}, but it is taken to be where "
+        f"{recordings[0].name} has it, so the centre of mass may be wrong."
+        for recording in recordings[1:]
+        if (place := _imu_position(recording)) not in (None, _imu_position(recordings[0]))
+    ]
     if parameters["wheels.inertias"]:
         warnings += [
             f"wheels.inertias is set, but no wheel speeds are found in {recording.name}."
@@ -274,7 +267,7 @@ def _write_history(
     online: Run,
     recording: Recording,
     start: float,
-    node_values: Values,
+    parameters: Values,
 ) -> None:
     """Write the filter's estimates as CSV and as a bag. The bag ends on the result itself."""
     history = dataclasses.replace(online.history, t=online.history.t + start)
@@ -284,10 +277,12 @@ def _write_history(
         from ..recordings.bags.writing import write_estimates
 
         stamps = [max(recording.origin_ns + round(t * 1e9), 0) for t in history.t]
-        points = list(zip(stamps, history.elements, history.covariance, strict=True))
-        points[-1:] = [(max(stamps, default=0), estimate.elements, estimate.covariance)]
-        mass, centre = node_values["body.mass"], node_values["body.centre_of_mass"] or (0, 0, 0)
-        write_estimates(args.write_bag, points, node_values["frame_id"], mass, centre)
+        stated = np.nan_to_num(mass.or_stated(history.mass_and_centre, parameters))
+        tens = np.hstack([stated, history.elements])
+        points = list(zip(stamps, tens, history.covariance, history.full_covariance, strict=True))
+        ten = np.concatenate([mass.published(estimate, parameters), estimate.elements])
+        points[-1:] = [(max(stamps, default=0), ten, estimate.covariance, estimate.full_covariance)]
+        write_estimates(args.write_bag, points, parameters["frame_id"])
 
 
 def _write_prior(
@@ -304,9 +299,24 @@ def _write_prior(
     )
 
 
-def _write_urdf(args: argparse.Namespace, estimate: Estimate) -> None:
+def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values) -> None:
+    """The link keeps its own mass or centre where that is neither observed nor stated."""
     if estimate.verdict != "measured":
         warn(f"Part of the inertia in {args.write_urdf} is rough or assumed. {estimate.reason}")
-    text = with_inertial(read_urdf_bytes(args.urdf), args.link, estimate.elements)
+    if estimate.centre_of_mass is not None and parameters["imu.position"] is None:
+        warn(
+            f"The centre of mass in {args.write_urdf} is given from the IMU. Unless that is at "
+            "the link's origin, set imu.position."
+        )
+    known = mass.or_stated(mass.observed(estimate)[0], parameters)
+    text = with_inertial(
+        read_urdf_bytes(args.urdf),
+        args.link,
+        estimate.elements,
+        mass=None if np.isnan(known[0]) else known[0],
+        centre=None if np.isnan(known[1]) else known[1:],
+        name=str(args.urdf),
+        remark=sigma_remark(estimate),
+    )
     with atomic_path(args.write_urdf) as path:
         path.write_bytes(text)

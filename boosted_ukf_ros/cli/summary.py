@@ -5,9 +5,11 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..estimation.results.records import Estimate, Status
 from ..estimation.results.verdict import percent
-from ..evaluation import scores
+from ..evaluation import mass, scores
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
     REJECTIONS,
@@ -16,6 +18,7 @@ from ..evaluation.report.wording import (
     shown_tensor,
     stretches,
     with_sigma,
+    with_sigmas,
 )
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..physics.principal import principal_axes
@@ -34,7 +37,10 @@ def as_json(
     compared: Mapping[str, Estimate],
     truth: Array | None,
 ) -> dict[str, Any]:
-    """The object that --json prints. There is no `status` after --refine."""
+    """The object that --json prints. There is no `status` after --refine.
+
+    `truth` is the mass, the centre and the six elements, with NaN for what is not known.
+    """
     result = {"format_version": FORMAT_VERSION, **_scored(estimate, truth)}
     result["refined"], result["fix"] = status is None, fix_words(estimate, recordings[0])
     result["assumed"] = recordings[0].assumed
@@ -60,12 +66,13 @@ def as_text(
     recordings: Sequence[Recording],
     compared: Mapping[str, Estimate],
     truth: Array | None,
+    parameters: Mapping[str, Any],
 ) -> str:
     """The summary: the answer first, then how far to trust it, then what it was made from."""
     method = status.filter if status else "fitted to the whole recording"
     usable = estimate.verdict != "unusable"
     lines = [*_tensor(estimate, method)] if usable else ["The inertia was not measured."]
-    facts = [*_measured(estimate)] if usable else []
+    facts = [*_measured(estimate), *_mass_and_centre(estimate, parameters, truth)] if usable else []
     facts.append(("Verdict", f"{estimate.verdict}. {estimate.reason}"))
     if fix := fix_words(estimate, recordings[0]):
         facts.append(("Fix", f"add {shlex.join(fix)}"))
@@ -103,26 +110,53 @@ def _measured(estimate: Estimate) -> Iterator[tuple[str, str]]:
         principal = principal_axes(shown.elements, shown.covariance)
         ratios = map(with_sigma, principal.ratios[:2], principal.ratio_sigmas)
         if shown.sized:
-            yield "Principal", ", ".join(map(with_sigma, principal.moments, principal.sigmas))
+            yield "Principal", with_sigmas(principal.moments, principal.sigmas)
         yield "Ratios", f"{' and '.join(ratios)} of the largest"
-    for link, mass in (estimate.masses or {}).items():
-        yield "Link", f"{link}: {with_sigma(mass['value'], mass['sigma'])} kg"
+    for link, found in (estimate.masses or {}).items():
+        yield "Link", f"{link}: {with_sigma(found['value'], found['sigma'])} kg"
     for part, odds in (estimate.configuration or {}).items():
         likeliest = max(odds, key=odds.__getitem__)
         yield "Choice", f"{part}: {likeliest}, with probability {odds[likeliest]:.3f}"
 
 
+def _mass_and_centre(
+    estimate: Estimate, parameters: Mapping[str, Any], truth: Array | None
+) -> Iterator[tuple[str, str]]:
+    observed, sigmas = mass.observed(estimate)
+    values = mass.or_stated(observed, parameters)
+    for label, part in (("Mass", slice(1)), ("Centre", slice(1, 4))):
+        if np.isnan(values[part]).any():
+            continue
+        text = f"{with_sigmas(values[part], sigmas[part])} {mass.UNITS[part.stop - 1]}"
+        if not (sigmas[part] > 0).any():
+            text += ", as stated"
+        elif label == "Centre":
+            text += f" from {mass.counted_from(parameters)}"
+        if truth is not None and np.isfinite(truth[part]).all():
+            text += f" (truth: {', '.join(f'{each:g}' for each in truth[part])})"
+        yield label, text
+
+
 def _scored(estimate: Estimate, truth: Array | None) -> dict[str, Any]:
     result = estimate.as_dict()
     if truth is not None:
+        true, errors = truth[4:], mass.observed(estimate)[0] - truth[:4]
         result["score"] = {
-            "truth": to_matrix(truth).tolist(),
-            "tensor_error": float(scores.tensor_error(estimate.elements, truth)),
-            "principal_error": float(scores.principal_error(estimate.elements, truth)),
-            "nees": float(scores.nees(estimate.elements, estimate.covariance, truth)),
+            "truth": to_matrix(true).tolist(),
+            "tensor_error": float(scores.tensor_error(estimate.elements, true)),
+            "principal_error": float(scores.principal_error(estimate.elements, true)),
+            "nees": float(scores.nees(estimate.elements, estimate.covariance, true)),
             "elements": len(scores.estimated(estimate.covariance)),
+            "mass": _known(truth[0]),
+            "mass_error": _known(errors[0] / truth[0]),
+            "centre_of_mass": _known(truth[1:4]),
+            "centre_of_mass_error": _known(errors[1:]),
         }
     return result
+
+
+def _known(numbers: Array) -> Any:
+    return numbers.tolist() if np.isfinite(numbers).all() else None
 
 
 def _error(estimate: Estimate, truth: Array) -> str:

@@ -14,6 +14,7 @@ from ..files import write_text
 from ..model import steps as st
 from ..physics.inertia import ELEMENT_NAMES
 from ..samples import TIME, Array
+from . import mass
 
 MAX_POINTS = 400
 
@@ -32,6 +33,11 @@ class History:
     gyro_innovation: Array
     """(n,) recent mean squared innovation in sigmas, where 1 is a fit; NaN with no such input."""
     attitude_innovation: Array
+    mass_and_centre: Array
+    """(n, 4); NaN while they are not observed."""
+    mass_and_centre_sigma: Array
+    full_covariance: Array
+    """(n, 10, 10)"""
 
     @property
     def sigma(self) -> Array:
@@ -44,11 +50,13 @@ class History:
         return History(**{name: values[first:] for name, values in vars(self).items()})
 
     def write_csv(self, path: str | Path) -> None:
-        """Write a row for each instant. An empty cell is an input that is missing."""
+        """Write a row for each instant. An empty cell is a missing input, or not observed yet."""
         names = ["t", *ELEMENT_NAMES, *(f"sigma_{name}" for name in ELEMENT_NAMES)]
         names += ["scale_observed", "gyro_innovation", "attitude_innovation"]
         columns = [self.t, *self.elements.T, *self.sigma.T, self.scale_observed.astype(int)]
         columns += [self.gyro_innovation, self.attitude_innovation]
+        names += [*mass.NAMES, *(f"sigma_{name}" for name in mass.NAMES)]
+        columns += [*self.mass_and_centre.T, *self.mass_and_centre_sigma.T]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         body = "".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "")
         write_text(path, ",".join(names) + "\n" + body)
@@ -120,4 +128,5 @@ class _Recorder(Estimator):
 def _point(estimate: Estimate, status: Status) -> tuple[Any, ...]:
     innovations = [status.inputs[signal].innovation for signal in ("gyro", "attitude")]
     t, gyro, attitude = np.array([estimate.t, *innovations], dtype=float)  # None becomes NaN
-    return t, estimate.elements, estimate.covariance, estimate.scale_observed, gyro, attitude
+    inertia = estimate.elements, estimate.covariance, estimate.scale_observed
+    return t, *inertia, gyro, attitude, *mass.observed(estimate), estimate.full_covariance

@@ -12,8 +12,20 @@ from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
-from ..samples import ATTITUDE, GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, full_rows, present
+from ..samples import (
+    ATTITUDE,
+    FORCE,
+    GYRO,
+    MOMENTUM,
+    SIGNALS,
+    TIME,
+    TORQUE,
+    Array,
+    full_rows,
+    present,
+)
 from ..simulation.effects import KnownEffects, stated_effects
+from .mass import published
 from .stretch import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
 from .survey import Survey
 
@@ -162,7 +174,9 @@ def predict_held_out(
     bodies = dict(filter(None, [(ESTIMATE, early.elements), starting_point(parameters)]))
     vehicle = _vehicle(early, parameters, survey.has_gyro)
     stretches, due, extras = [], 0, 0
-    for number, rows in spans():
+    lever = published(early, parameters)[1:] * (parameters["torque.about"] == "origin")
+    for number, stated in spans():
+        rows = _about_centre(stated, lever)
         extra = number < due
         if extra and not (extras < _MOST_STRETCHES and is_driven(rows)):
             continue
@@ -172,6 +186,13 @@ def predict_held_out(
             due = due if extra else number + math.ceil(count / _MOST_STRETCHES)
     unit = "rad/s" if survey.has_gyro else "rad"
     return Prediction(split, early, unit, stretches) if stretches else None
+
+
+def _about_centre(rows: Array, lever: Array) -> Array:
+    """A copy whose torques are about the point at `lever` from the one they are stated about."""
+    rows, pushed = rows.copy(), present(rows, FORCE)
+    rows[pushed, TORQUE] -= np.cross(lever, rows[pushed, FORCE])
+    return rows
 
 
 def _reached(rows: Array) -> float:

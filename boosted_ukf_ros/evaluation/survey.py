@@ -8,7 +8,7 @@ import numpy as np
 from ..estimation.intake.conditioning import as_fused
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
-from ..samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, Array, full_rows, present
+from ..samples import ATTITUDE, FORCE, GYRO, MOMENTUM, TIME, TORQUE, Array, full_rows, present
 from .signals import attitude_rates
 
 _BINS = 400
@@ -27,7 +27,7 @@ class Survey:
     counts: Array
     """Of that signal's samples in each bin."""
     envelopes: dict[str, Array]
-    """For rate, torque and wheels, if present: (2, bins, 3) least and greatest values, or NaN."""
+    """For rate, torque, force and wheels, if present: (2, bins, 3) least and greatest, or NaN."""
 
 
 class _Envelope:
@@ -49,7 +49,7 @@ class _Envelope:
 
 def take_survey(blocks: Iterable[Array], duration: float, parameters: Values) -> Survey | None:
     """Survey the `duration` seconds from the first row; None if there is no such time."""
-    signals = {"gyro": GYRO, "torque": TORQUE, "wheels": MOMENTUM}
+    signals = {"gyro": GYRO, "torque": TORQUE, "force": FORCE, "wheels": MOMENTUM}
     edges, found, last_attitude = None, {}, full_rows(0)
     for block in blocks:
         if edges is None:

@@ -23,17 +23,18 @@ _DISCOVERY_TIMEOUT = 30.0
 
 
 class Heard(NamedTuple):
-    """A published estimate: its stamp in seconds, the six elements and their sigmas."""
+    """A published estimate: its stamp in seconds; mass, centre and six elements; their sigmas."""
 
     t: float
-    elements: Array
+    values: Array
     sigma: Array
+    """Zero for what is not observed."""
 
 
 class Flight(ExitStack):
     """Runs for the length of a `with` block, in a domain and a namespace of its own."""
 
-    def __init__(self, estimator_files: Sequence[Path]) -> None:
+    def __init__(self, estimator_files: Sequence[Path], shared: Mapping[str, object]) -> None:
         super().__init__()
         self._estimate: Heard | None = None
         os.environ.update(private_network())
@@ -44,9 +45,9 @@ class Flight(ExitStack):
         self._node = Node("monitor", namespace=self._namespace)
         self.callback(self._node.destroy_node)
         subscribe = self._node.create_subscription
-        subscribe(Float64MultiArray, "inertia/covariance", self._on_estimate, LATCHED)
+        subscribe(Float64MultiArray, "inertia/full_covariance", self._on_estimate, LATCHED)
         loading = [word for file in estimator_files for word in ("--params-file", str(file))]
-        self._start("estimator", loading)
+        self._start("estimator", [*loading, *assignments(shared)])
 
     def wait_for_estimator(self) -> None:
         """Return once it publishes, by which time its kernels are in the cache."""
@@ -88,5 +89,5 @@ class Flight(ExitStack):
 
     def _on_estimate(self, message: Float64MultiArray) -> None:
         data = np.array(message.data)
-        sigma = np.sqrt(np.diag(data[8:].reshape(6, 6)))
-        self._estimate = Heard(data[0] + data[1] / 1e9, data[2:8], sigma)
+        sigma = np.sqrt(np.diag(data[12:].reshape(10, 10)))
+        self._estimate = Heard(data[0] + data[1] / 1e9, data[2:12], sigma)

@@ -7,8 +7,9 @@ import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA, Header
 
+from ..evaluation.mass import published
 from ..samples import Array
-from .outputs import mass_and_centre, named
+from .outputs import named
 from .shell import Shell
 from .worker import Snapshot
 
@@ -46,7 +47,7 @@ class Markers:
     def publish(self, snapshot: Snapshot) -> None:
         """Markers have no stamp and are locked to the body's frame, so they move with it."""
         estimate = snapshot.estimate
-        mass, centre = mass_and_centre(estimate, self._values)
+        mass, *centre = published(estimate, self._values)
         sure = estimate.verdict in ("measured", "rough")
         shown = snapshot.frame, sure, mass, *centre, *estimate.elements
         if self._publisher is None or shown == self._shown:

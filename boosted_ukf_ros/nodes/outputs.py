@@ -10,6 +10,7 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64MultiArray, Header
 
 from ..estimation.results.records import Estimate
+from ..evaluation.mass import published
 from ..recordings.messages.types import MOTION_TOPIC
 from ..recordings.serialising import covariance_bytes, inertia_bytes
 from ..samples import Array, Vector
@@ -30,15 +31,6 @@ def time_message(stamp_ns: int) -> Time:
     return Time(sec=seconds, nanosec=nanoseconds)
 
 
-def mass_and_centre(estimate: Estimate, values: Mapping[str, Any]) -> tuple[float, Vector]:
-    """Those that were observed, or else those of the parameters."""
-    mass, centre = estimate.mass, estimate.centre_of_mass
-    return (
-        (values["body.mass"] or 0.0) if mass is None else mass,
-        (values["body.centre_of_mass"] or (0.0, 0.0, 0.0)) if centre is None else centre,
-    )
-
-
 class Outputs:
     """Publishes the inertia, its covariance, and the filtered attitude and rate."""
 
@@ -53,7 +45,7 @@ class Outputs:
     def publish(self, snapshot: Snapshot) -> None:
         """Stamp with the last sample used, or with zero before the first."""
         stamp_ns, frame, estimate = snapshot.stamp_ns, snapshot.frame, snapshot.estimate
-        stamp, (mass, centre) = expressible(stamp_ns or 0), mass_and_centre(estimate, self._values)
+        stamp, (mass, *centre) = expressible(stamp_ns or 0), published(estimate, self._values)
         self._inertia.publish(inertia_bytes(stamp, estimate.elements, frame, mass, centre))
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
         ten = [mass, *centre, *estimate.elements]

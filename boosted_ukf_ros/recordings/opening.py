@@ -74,7 +74,7 @@ class Recording:
 
     @cached_property
     def truth(self) -> Array | None:
-        """The true elements at the end, where a simulator recorded them. For scoring only."""
+        """Mass, centre and elements at the end, if a simulator recorded them. For scoring only."""
         until = self.origin_ns + self._end * 1e9
         found = (source.truth(until) for source in self.sources.values())
         return next((truth for truth in found if truth is not None), None)

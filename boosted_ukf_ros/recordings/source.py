@@ -53,7 +53,7 @@ class Source(Protocol):
         """Stream the rows, with times in seconds from `origin_ns`."""
 
     def truth(self, until_ns: float) -> Array | None:
-        """The last true inertia that it records up to a time, if any."""
+        """The last true mass, centre and six elements that it records up to a time, if any."""
 
 
 def add_once(warnings: list[str], *sentences: str) -> None:

@@ -20,11 +20,13 @@ def with_inertial(
     mass: float | None = None,
     centre: Vector | None = None,
     name: str = "the URDF",
+    remark: str = "",
 ) -> AnyStr:
     """Return the URDF with one link's <inertial> replaced or added, and no other byte changed.
 
     `link` is the root if None. `inertia` is about the centre, in the link's axes. A `mass` or
     `centre` of None keeps the link's own. Bytes come back in the encoding that they had.
+    A `remark` goes into the <inertial> as a comment.
     """
     with blaming(name):
         text, encoding = (source, "") if isinstance(source, str) else decode(source)
@@ -44,6 +46,7 @@ def with_inertial(
         f'{key}="{_words([value])}"' for key, value in zip(ELEMENT_NAMES, elements, strict=True)
     )
     lines = [
+        *[f"<!-- {remark} -->"] * bool(remark),
         f'<origin xyz="{_words(place)}" rpy="0 0 0"/>',
         f'<mass value="{_words([mass])}"/>',
         f"<inertia {stated}/>",

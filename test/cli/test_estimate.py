@@ -223,7 +223,8 @@ def test_a_slip_writes_no_result_and_its_fix_works_as_given(capsys, change, fix)
     assert json.loads(printed(capsys, "slip.csv", "--json"))["fix"] == fix
     mended = json.loads(printed(capsys, "slip.csv", "--json", *fix))
     assert (mended["verdict"], mended["fix"], mended["free_flight"]) == ("measured", [], [[0, 20]])
-    np.testing.assert_allclose(mended["inertia"], TRUTH, atol=0.3)
+    errors = np.abs(to_elements(mended["inertia"] - TRUTH))
+    assert (errors < np.minimum(4 * np.sqrt(np.diag(mended["covariance"])), 0.7)).all()
 
 
 def test_a_table_with_one_axis_shows_one_number(capsys):

@@ -153,4 +153,4 @@ def test_a_bag_that_is_no_free_body_is_not_trusted(tmp_path, data_dir):
     blocks = list(open_recording(data_dir / "bags" / "imu_recording", end=30).blocks())
     page, _ = report(tmp_path, blocks, {})
     assert 'class="verdict bad"' in page
-    assert "&lt;!-- Do not" in page
+    assert "no block to paste" in page and "&lt;inertial" not in page

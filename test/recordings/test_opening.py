@@ -30,9 +30,10 @@ def test_late_samples_and_clocks_apart_keep_their_order(tmp_path, make_rows, rea
 
 
 def test_the_truth_is_the_last_one_before_the_end(tmp_path, make_rows):
-    write_recording(tmp_path / "run", [make_rows(300)], [(0, [3, 4, 5]), (2, [4, 1, 0, 5, 0, 6])])
-    assert open_recording(tmp_path / "run").truth.tolist() == [4, 1, 0, 5, 0, 6]
-    assert open_recording(tmp_path / "run", end=1).truth.tolist() == [3, 0, 0, 4, 0, 5]
+    later = [9, 0.1, 0.2, 0.3, 4, 1, 0, 5, 0, 6]
+    write_recording(tmp_path / "run", [make_rows(300)], [(0, [3, 4, 5]), (2, later)])
+    assert open_recording(tmp_path / "run").truth.tolist() == later
+    assert open_recording(tmp_path / "run", end=1).truth.tolist() == [0, 0, 0, 0, 3, 0, 0, 4, 0, 5]
 
 
 def test_a_file_for_each_signal_is_merged_by_time(tmp_path, make_rows, read, samples, monkeypatch):

@@ -3,17 +3,23 @@
 import math
 import textwrap
 
-from ...estimation.results.records import Estimate
+import numpy as np
+
 from ...physics.inertia import ELEMENT_NAMES, to_matrix
 from ...physics.principal import principal_axes
 from ...samples import Array
+from .. import mass
 from .checks import Review
 from .effect_wording import power_of_ten
 from .facts import Facts
 from .markup import Html, bullets, join, measurement, note, table, tag
-from .wording import UNSEEN, shown_tensor, with_sigma
+from .wording import UNSEEN, shown_tensor, sigma_remark, with_sigma
 
 _LOOSEST_AXIS = math.radians(30)
+_HOW_TO_OBSERVE = (
+    "An accelerometer shows the centre of mass, and with a known force the mass. "
+    "Or state them, as body.centre_of_mass and body.mass."
+)
 
 
 def result(facts: Facts, reviewed: Review) -> Html:
@@ -27,12 +33,13 @@ def result(facts: Facts, reviewed: Review) -> Html:
             bullets([*fix, *reviewed.remarks]),
             class_=f"verdict {reviewed.level}",
         ),
-        "" if estimate.verdict == "unusable" else _measured(estimate),
+        "" if estimate.verdict == "unusable" else _measured(facts),
         tag("div", tag("h2", "Warnings"), bullets(warnings), class_="warnings") if warnings else "",
     )
 
 
-def _measured(estimate: Estimate) -> Html:
+def _measured(facts: Facts) -> Html:
+    estimate = facts.estimate
     shown = shown_tensor(estimate)
     factor, unit = _unit_for(estimate.principal_moments[2]) if shown.sized else (1.0, "shape")
     values, sigmas = to_matrix(shown.elements) / factor, to_matrix(shown.sigmas) / factor
@@ -58,10 +65,39 @@ def _measured(estimate: Estimate) -> Html:
         ]
         rows = table(("", unit, "ratio", "axis (x y z)"), moments)
         cards.append(join(tag("h2", "Principal moments and axes"), rows))
+    cards += _mass_and_centre(facts)
     return join(
         tag("div", *(tag("div", card) for card in cards), class_="pair"),
         note("In the body frame, about the centre of mass. Each ± is one sigma."),
     )
+
+
+def _mass_and_centre(facts: Facts) -> list[Html]:
+    """A card if either is observed or stated."""
+    observed, sigmas = mass.observed(facts.estimate)
+    values = mass.or_stated(observed, facts.parameters)
+    if np.isnan(values).all():
+        return []
+
+    def cell(k: int) -> object:
+        if np.isnan(values[k]):
+            return UNSEEN
+        if sigmas[k] > 0:
+            return measurement(values[k], sigmas[k])
+        return join(f"{values[k]:g} ", tag("span", "as stated", class_="sigma"))
+
+    titles = ("", "mass (kg)", "x (m)", "y (m)", "z (m)")
+    rows: list[tuple[object, ...]] = [("estimate", *map(cell, range(4)))]
+    if not np.isnan(truth := facts.true_mass_and_centre).all():
+        rows.append(("truth", *("unknown" if np.isnan(x) else f"{x:g}" for x in truth)))
+    whence = f"The centre is given from {mass.counted_from(facts.parameters)}."
+    return [
+        join(
+            tag("h2", "Mass and centre of mass"),
+            table(titles, rows),
+            "" if np.isnan(observed[1]) else note(whence),
+        )
+    ]
 
 
 def _unit_for(moment: float) -> tuple[float, str]:
@@ -82,10 +118,9 @@ def urdf(facts: Facts) -> Html:
     estimate = facts.estimate
     if estimate.verdict == "unusable":
         return note("There is no block to paste, as the result is unusable.")
-    mass = facts.parameters.get("body.mass", 0.0)
-    centre = " ".join(
-        f"{each:g}" for each in facts.parameters.get("body.centre_of_mass") or [0] * 3
-    )
+    known = mass.or_stated(mass.observed(estimate)[0], facts.parameters)
+    kilograms, *centre = (f"{each:.9g}" for each in np.nan_to_num(known))
+    fill = ["  <!-- fill in the {} -->" * bool(np.isnan(each)) for each in known[:2]]
     values = [
         f'{name}="{value:.9g}"'
         for name, value in zip(ELEMENT_NAMES, estimate.elements, strict=True)
@@ -96,6 +131,9 @@ def urdf(facts: Facts) -> Html:
         caveats.append("If the size is off, scale all six elements alike.")
     if estimate.verdict == "partial":
         caveats.append("The other elements are only assumed.")
+    if estimate.centre_of_mass is not None and facts.parameters["imu.position"] is None:
+        caveats.append("The origin is given from the IMU, as imu.position is not set.")
+    caveats += filter(None, [sigma_remark(estimate)])
     lines += textwrap.wrap(
         f"<!-- {' '.join(caveats)} -->" if caveats else "",
         width=90,
@@ -103,10 +141,10 @@ def urdf(facts: Facts) -> Html:
         subsequent_indent=" " * 7,
         break_on_hyphens=False,
     )
-    lines.append(f'  <origin xyz="{centre}" rpy="0 0 0"/>')
-    lines.append(f'  <mass value="{mass:.9g}"/>' + ("" if mass else "  <!-- fill in the mass -->"))
+    lines.append(f'  <origin xyz="{" ".join(centre)}" rpy="0 0 0"/>' + fill[1].format("centre"))
+    lines.append(f'  <mass value="{kilograms}"/>' + fill[0].format("mass"))
     lines.append(f"  <inertia {' '.join(values[:3])}\n           {' '.join(values[3:])}/>")
     return join(
         tag("pre", "\n".join([*lines, "</inertial>"]), class_="paste"),
-        note("Mass and centre of mass are not estimated: set body.mass and body.centre_of_mass."),
+        note(_HOW_TO_OBSERVE) if np.isnan(known).any() else "",
     )

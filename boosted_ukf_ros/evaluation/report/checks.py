@@ -7,6 +7,7 @@ import numpy as np
 
 from ...estimation.results.records import Estimate
 from ...samples import Array
+from .. import mass
 from ..scores import sigmas_off
 
 Level = Literal["good", "caution", "bad"]
@@ -34,7 +35,12 @@ class Check(NamedTuple):
     """By name: that of the prior or the guess, if there was one."""
 
 
-def review(estimate: Estimate, check: Check | None = None, truth: Array | None = None) -> Review:
+def review(
+    estimate: Estimate,
+    check: Check | None = None,
+    truth: Array | None = None,
+    true_mass_and_centre: Array | None = None,
+) -> Review:
     """A check that fails is said first. It does not change the verdict's word."""
     remarks, doubts = [], []
     kinds = {event.kind for event in estimate.events}
@@ -48,6 +54,10 @@ def review(estimate: Estimate, check: Check | None = None, truth: Array | None =
         off = float(np.abs(sigmas_off(estimate.elements, estimate.covariance, truth)).max())
         if off > _MOST_SIGMAS_OFF:
             doubts.append(f"an element lies {off:.0f} of its sigmas from the truth")
+    if true_mass_and_centre is not None:
+        errors = mass.errors(estimate, true_mass_and_centre).values()
+        if (off := max((abs(sigmas) for _, sigmas in errors), default=0.0)) > _MOST_SIGMAS_OFF:
+            doubts.append(f"the mass or its centre lies {off:.0f} of its sigmas from the truth")
     if check:
         passed, sentence = _by_prediction(check)
         remarks.insert(0, sentence)

@@ -22,6 +22,8 @@ class Facts:
     events: tuple[Event, ...]
     parameters: Values
     truth: Array | None
+    true_mass_and_centre: Array
+    """NaN where they are not known."""
     survey: Survey | None
     prediction: Prediction | None
     assumed: str

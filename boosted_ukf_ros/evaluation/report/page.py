@@ -6,6 +6,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...estimation.parameters import ESTIMATOR_PARAMETERS
 from ...estimation.results.records import Estimate
 from ...files import write_text
@@ -46,6 +48,7 @@ def write_report(
 
     `blocks` streams the recording anew at each call. `parameters` are the estimator's.
     `assumed` names the units that were, and `fix` is what to add to the command.
+    `truth` is the six elements, alone or after the mass and the centre, which may be NaN.
     """
     values = {each.name: each.default for each in ESTIMATOR_PARAMETERS} | dict(parameters)
     events = run.estimate.events
@@ -60,7 +63,8 @@ def write_report(
         history=dataclasses.replace(run.history, t=run.history.t + start),
         events=tuple(event._replace(t=event.t + start) for event in events),
         parameters=values,
-        truth=truth,
+        truth=None if truth is None else truth[-6:],
+        true_mass_and_centre=np.full(4, np.nan) if truth is None or len(truth) == 6 else truth[:4],
         survey=survey,
         assumed=assumed,
         fix=fix,
@@ -81,7 +85,9 @@ def _check(prediction: Prediction | None) -> Check | None:
 
 
 def _page(facts: Facts) -> str:
-    reviewed = review(facts.estimate, _check(facts.prediction), facts.truth)
+    reviewed = review(
+        facts.estimate, _check(facts.prediction), facts.truth, facts.true_mass_and_centre
+    )
     parts = {
         "effects": ("Effects", sections.effects(facts)),
         "prediction": ("Predicting unseen motion", sections.held_out(facts)),

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ...physics.principal import principal_axes
 from ...samples import Array
-from .. import scores
+from .. import mass, scores
 from ..prediction import ESTIMATE, Prediction, starting_point
 from ..stretch import STEADY
 from .facts import Facts
@@ -103,23 +103,26 @@ def _reach_of_band(value: Array, sigma: Array, since: float) -> list[float]:
     return [float(np.quantile(low, 0.1)), float(np.quantile(high, 0.9))]
 
 
-def _draw_band(axes: Any, t: Array, value: Array, sigma: Array, since: float) -> list[float]:
+def _draw_band(axes: Any, t: Array, value: Array, sigma: Array) -> None:
     axes.fill_between(t, value - 3 * sigma, value + 3 * sigma, color=BLUE, alpha=0.2, lw=0)
     axes.plot(t, value, color=BLUE, label="filter ± 3σ")
-    return _reach_of_band(value, sigma, since)
+
+
+def _draw_refined(axes: Any, t: float, value: float, sigma: float) -> None:
+    axes.errorbar(t, value, 3 * sigma, fmt="D", color=GREEN, ms=3, label="refined")
 
 
 def _draw_element(axes: Any, facts: Facts, k: int, since: float) -> list[float]:
     """Draw element k. Return values that the view must hold, for its band from `since` on."""
     history = facts.history
-    seen = _draw_band(axes, history.t, history.elements[:, k], history.sigma[:, k], since)
+    _draw_band(axes, history.t, history.elements[:, k], history.sigma[:, k])
+    seen = _reach_of_band(history.elements[:, k], history.sigma[:, k], since)
     if facts.truth is not None:
         axes.axhline(facts.truth[k], color=INK, linewidth=0.8, label="truth")
         seen.append(facts.truth[k])
     if facts.refined:
-        final, reach = facts.estimate.elements[k], 3 * facts.estimate.sigma[k]
-        axes.errorbar(history.t[-1], final, reach, fmt="D", color=GREEN, ms=3, label="refined")
-        seen.append(final)
+        _draw_refined(axes, history.t[-1], facts.estimate.elements[k], facts.estimate.sigma[k])
+        seen.append(facts.estimate.elements[k])
     return seen
 
 
@@ -135,7 +138,8 @@ def ratios(facts: Facts) -> Html:
     values, sigmas = np.transpose([(each.ratios, each.ratio_sigmas) for each in found], (1, 2, 0))
     for i, name in enumerate(("Least", "Middle")):
         with panels.add(f"{name} moment over the largest", "") as axes:
-            _frame(axes, _draw_band(axes, history.t, values[i], sigmas[i], _LATE))
+            _draw_band(axes, history.t, values[i], sigmas[i])
+            _frame(axes, _reach_of_band(values[i], sigmas[i], _LATE))
     return panels.grid()
 
 
@@ -171,6 +175,28 @@ def elements(facts: Facts) -> Html:
     return panels.grid()
 
 
+def mass_and_centre(facts: Facts) -> Html:
+    """Each of the four, from when it was first observed."""
+    panels, history = Panels(facts), facts.history
+    final, reach = mass.observed(facts.estimate)
+    for k, title in enumerate(("Mass", *(f"Centre of mass, {axis}" for axis in "xyz"))):
+        values, sigmas = history.mass_and_centre[:, k], history.mass_and_centre_sigma[:, k]
+        known = sigmas > 0
+        if known.sum() < 2:
+            continue
+        with panels.add(title, mass.UNITS[k]) as axes:
+            _draw_band(axes, history.t, values, sigmas)
+            seen = _reach_of_band(values[known], sigmas[known], since=0.25)
+            if np.isfinite(true := facts.true_mass_and_centre[k]):
+                axes.axhline(true, color=INK, linewidth=0.8, label="truth")
+                seen.append(true)
+            if facts.refined and reach[k] > 0:
+                _draw_refined(axes, history.t[-1], final[k], reach[k])
+                seen.append(final[k])
+            _frame(axes, seen)
+    return panels.grid()
+
+
 def convergence(facts: Facts) -> Html:
     """The relative sigmas and the innovations."""
     panels, history = Panels(facts), facts.history
@@ -197,13 +223,14 @@ def _shade_unobserved(axes: Any, facts: Facts) -> None:
 
 
 def excitation(facts: Facts) -> Html:
-    """The range of the rate, the torque and the wheel momentum in each bin of time."""
+    """The range of the rate, the torque, the force and the wheel momentum in each bin of time."""
     panels, survey = Panels(facts), facts.survey
     if survey is None:
         return join()
     titles = {
         "rate": ("Angular velocity" + ("" if survey.has_gyro else ", from the attitude"), "rad/s"),
         "torque": ("Torque", "N m"),
+        "force": ("Force", "N"),
         "wheels": ("Wheel momentum", "N m s"),
     }
     t = (survey.edges[1:] + survey.edges[:-1]) / 2

@@ -10,7 +10,7 @@ from ...estimation.results.verdict import percent
 from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ...physics.inertia import ELEMENT_NAMES
 from ...samples import Array
-from .. import scores
+from .. import mass, scores
 from ..prediction import ESTIMATE, Prediction
 from ..stretch import STEADY
 from . import plots
@@ -122,6 +122,7 @@ def over_time(facts: Facts) -> Html:
         table(("Time", "Event"), events, "words") if events else "",
         "" if facts.estimate.scale_observed else plots.ratios(facts),
         plots.elements(facts),
+        plots.mass_and_centre(facts),
         plots.convergence(facts),
     )
 
@@ -170,7 +171,13 @@ def against_truth(facts: Facts, truth: Array) -> Html:
         (ELEMENT_NAMES[k], f"{truth[k]:.6g}", f"{elements[k] - truth[k]:+.2g}", f"{off:+.1f}")
         for k, off in zip(chosen, scores.sigmas_off(elements, covariance, truth), strict=True)
     ]
-    tables = table(("Score", ""), overall), table(("kg m²", "truth", "error", "sigmas"), each)
+    true = facts.true_mass_and_centre
+    others = [
+        (f"{mass.NAMES[k]} ({mass.UNITS[k]})", f"{true[k]:.6g}", f"{error:+.2g}", f"{off:+.1f}")
+        for k, (error, off) in mass.errors(facts.estimate, true).items()
+    ]
+    titles = ("kg m²", "truth", "error", "sigmas")
+    tables = table(("Score", ""), overall), table(titles, [*each, *others])
     return join(
         note("The truth is that at the end of the recording. The estimator never saw it."),
         tag("div", *tables, class_="pair"),

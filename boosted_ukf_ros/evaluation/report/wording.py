@@ -62,6 +62,19 @@ def with_sigma(value: float, sigma: float) -> str:
     return f"{value:.{digits}e} ± {sigma:.1e}"
 
 
+def with_sigmas(values: Array, sigmas: Array) -> str:
+    """Several, one after another."""
+    return ", ".join(map(with_sigma, values, sigmas))
+
+
+def sigma_remark(estimate: Estimate) -> str:
+    """For a URDF, which has no place for sigmas: those of the mass and centre, if observed."""
+    parts = [] if estimate.mass_sigma is None else [f"mass {estimate.mass_sigma:.2g} kg"]
+    if (sigmas := estimate.centre_of_mass_sigma) is not None:
+        parts.append(f"origin {' '.join(f'{each:.2g}' for each in sigmas)} m")
+    return f"One sigma: {', '.join(parts)}." if parts else ""
+
+
 def rejected(counts: InputStatus) -> list[str]:
     """Each cause for which an input's samples were rejected, as in `3 late`."""
     return [f"{count} {cause}" for cause in REJECTIONS if (count := getattr(counts, cause))]

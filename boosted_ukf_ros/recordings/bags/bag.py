@@ -20,7 +20,7 @@ from ..source import ReadOptions, add_once
 from .choice import Choice, Key
 from .storage import Labels, Storage, storage_files
 
-_ELEMENTS = ",".join(f"inertia.{name}" for name in ELEMENT_NAMES)
+_TEN = ",".join(f"inertia.{name}" for name in ("m", "com", *ELEMENT_NAMES))
 
 
 class Bag:
@@ -79,15 +79,15 @@ class Bag:
     def truth(self, until_ns: float) -> Array | None:
         """The last message up to a time on the simulator's truth topic, if there is just one."""
         keys = self._named(types.TRUTH_TOPIC, types.INERTIA_TYPE)
-        elements = None
+        last = None
         for data in self._payloads(keys[0]) if len(keys) == 1 else ():
             with suppress(InputError, ValueError):
                 layout = Layout(data, types.INERTIA_TYPE, self._definitions)
-                inertia = layout.read(alone(data), _ELEMENTS)[0]
+                ten = layout.read(alone(data), _TEN)[0]
                 stamp = read_stamps(layout, alone(data), "", measured=False)[0]
-                if stamp <= until_ns and is_physical(inertia):
-                    elements = inertia
-        return elements
+                if stamp <= until_ns and is_physical(ten[4:]):
+                    last = ten
+        return last
 
     def _choose(
         self, signals: Sequence[str], required: Sequence[str], asked: Mapping[str, str]

@@ -20,7 +20,11 @@ from ..serialising import Record, covariance_bytes, inertia_bytes, sample_record
 
 _MARK = "boosted_ukf_ros_format_version"
 _INPUT_DEPTH = 1000  # messages that a player keeps, to send again those that are lost
-_OUTPUT_TYPES = {"inertia": INERTIA_TYPE, "inertia/covariance": ARRAY_TYPE}
+_OUTPUT_TYPES = {
+    "inertia": INERTIA_TYPE,
+    "inertia/covariance": ARRAY_TYPE,
+    "inertia/full_covariance": ARRAY_TYPE,
+}
 
 
 def write_samples(
@@ -38,18 +42,19 @@ def write_samples(
 
 
 def write_estimates(
-    path: Path,
-    estimates: Iterable[tuple[int, Array, Array]],
-    frame: str,
-    mass: float,
-    centre: Vector,
+    path: Path, estimates: Iterable[tuple[int, Array, Array, Array]], frame: str
 ) -> None:
-    """Write (stamp in ns, elements, covariance) on the estimator's output topics."""
+    """Write on the estimator's output topics.
+
+    An estimate is a stamp in ns; mass, centre and elements; and the 6 x 6 and 10 x 10 covariances.
+    """
 
     def records() -> Iterator[Record]:
-        for stamp, elements, covariance in estimates:
+        for stamp, ten, covariance, full in estimates:
+            mass, centre, elements = ten[0], ten[1:4], ten[4:]
             yield "inertia", stamp, inertia_bytes(stamp, elements, frame, mass, centre)
             yield "inertia/covariance", stamp, covariance_bytes(stamp, elements, covariance)
+            yield "inertia/full_covariance", stamp, covariance_bytes(stamp, ten, full)
 
     _write(path, _OUTPUT_TYPES, records())
 

@@ -1,0 +1,49 @@
+"""The mass and the centre of mass as four numbers, of which any may be unknown, and so NaN."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..estimation.results.records import Estimate
+from ..samples import Array
+
+NAMES = ("mass", "cx", "cy", "cz")
+UNITS = ("kg", "m", "m", "m")
+
+
+def four(mass: Any, centre: Any) -> Array:
+    """From a number and three numbers, either of which may be None."""
+    return np.array([mass, *([None] * 3 if centre is None else centre)], dtype=float)
+
+
+def observed(estimate: Estimate) -> tuple[Array, Array]:
+    """The values that the data has shown, and their sigmas."""
+    return (
+        four(estimate.mass, estimate.centre_of_mass),
+        four(estimate.mass_sigma, estimate.centre_of_mass_sigma),
+    )
+
+
+def or_stated(values: Array, parameters: Mapping[str, Any]) -> Array:
+    """With `body.mass` and `body.centre_of_mass` where the values (..., 4) are unknown."""
+    stated = four(parameters["body.mass"] or None, parameters["body.centre_of_mass"])
+    return np.where(np.isnan(values), stated, values)
+
+
+def published(estimate: Estimate, parameters: Mapping[str, Any]) -> Array:
+    """For a message, which has zeros for what is neither observed nor stated."""
+    return np.nan_to_num(or_stated(observed(estimate)[0], parameters))
+
+
+def errors(estimate: Estimate, truth: Array) -> dict[int, tuple[float, float]]:
+    """By place, where both are known: the error, and the error in its own sigmas."""
+    values, sigmas = observed(estimate)
+    error = values - truth
+    known = np.isfinite(error) & (sigmas > 0)
+    return {k: (error[k], error[k] / sigmas[k]) for k in range(4) if known[k]}
+
+
+def counted_from(parameters: Mapping[str, Any]) -> str:
+    """The point from which an observed centre is given."""
+    return "the IMU" if parameters["imu.position"] is None else "the body frame's origin"
