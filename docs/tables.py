@@ -13,7 +13,7 @@ from boosted_ukf_ros.estimation.results.effects import (
     wheel_noise,
 )
 from boosted_ukf_ros.files import write_text
-from boosted_ukf_ros.model.effects import EFFECTS
+from boosted_ukf_ros.model.effects import EFFECTS, OPTIONAL
 from boosted_ukf_ros.model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from boosted_ukf_ros.parameters.definition import Parameter
@@ -72,7 +72,7 @@ def line(*cells: str) -> str:
 
 def effect_rows() -> Iterator[str]:
     stated, noise = {each.name: each for each in VALUE_PARAMETERS}, wheel_noise(1.0)
-    for name, effect in EFFECTS.items():
+    for name, effect in {**OPTIONAL, "accelerometer_bias": EFFECTS["accelerometer_bias"]}.items():
         parameter = stated.get(f"effects.{name}.value")
         limits = f"{parameter.at_least:g} to {parameter.at_most:g}" if parameter else "no"
         values = " ".join(effect.labels) or "one"

@@ -21,7 +21,7 @@ from ..model import coordinates
 from ..model import quantities as q
 from ..model import steps as st
 from ..model.alignment import timing_of
-from ..model.effects import CONSTANTS, EFFECTS, PLACES
+from ..model.effects import CONSTANTS, EFFECTS, OPTIONAL, PLACES
 from ..model.effects.effect import Flight
 from ..model.layout import Choice, Model, make_model
 from ..model.noise import GYRO, Noise
@@ -55,8 +55,8 @@ def cramer_rao_bound(
     Near 1e-8 of the inertia, the model's allowance for rounding raises it by a few percent.
     """
     wanted = _checked_times(scenario, times)
-    for name in {*effects} - {*EFFECTS}:
-        raise InputError(f"the bound knows no effect {name!r}, only {', '.join(EFFECTS)}")
+    for name in {*effects} - {*OPTIONAL}:
+        raise InputError(f"the bound knows no effect {name!r}, only {', '.join(OPTIONAL)}")
     if isinstance(effects, Mapping) and not all(sigma > 0 for sigma in effects.values()):
         raise InputError("the bound needs the sigma of each unknown effect above zero")
     truth, sizes = _true_constants(scenario)

@@ -12,7 +12,7 @@ from ..samples import Array
 WINDOWS = (4.0, 16.0, 64.0, 256.0, 1024.0)
 _ALARM = 42.0  # chi-square with 3 degrees of freedom: 4 in a billion, as it is tried at each sample
 
-# Columns of a belief's tally, which has a row for the gyro and one for the attitude.
+# Columns of a belief's tally. Its rows are for the gyro, the attitude and the accelerometer.
 COST = 0  # the negative log-likelihood
 SCORED = 1  # the samples in that
 ACCEPTED = 2
@@ -32,7 +32,7 @@ AVERAGES = COLOUR + len(WINDOWS)  # 3 for each window
 
 def new_tally() -> Array:
     """The tally of no samples."""
-    tally = np.zeros((2, AVERAGES + 3 * len(WINDOWS)))
+    tally = np.zeros((3, AVERAGES + 3 * len(WINDOWS)))
     tally[:, RECENT] = 1.0
     return tally
 

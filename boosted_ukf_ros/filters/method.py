@@ -24,7 +24,7 @@ class Method(NamedTuple):
     gate: float  # the squared innovation from which a sample is an outlier
     held: Indices = np.zeros(0, dtype=np.int64)  # the constants whose information is summed
     nudges: Array = np.zeros(0)  # for each quantity, the step of a forward difference
-    colour: Array = np.ones((2, len(WINDOWS)))  # the usual mean square of each window's average
+    colour: Array = np.ones((3, len(WINDOWS)))  # the usual mean square of each window's average
     virtual_sensor: Array = np.zeros((0, 1))  # at every step: rows [h, z] of h . states = z ± 1
 
 

@@ -11,8 +11,15 @@ from ..model.dynamics import fly, inertia_of, is_body
 from ..model.hinge import is_held
 from ..model.lanes import fill, put, quaternion_of
 from ..model.layout import Model
-from ..model.noise import ATTITUDE, GYRO, Noise, add_process_noise, fade_attitude_bias
-from ..model.sensors import read_attitude, read_gyro
+from ..model.noise import (
+    ACCELEROMETER,
+    ATTITUDE,
+    GYRO,
+    Noise,
+    add_process_noise,
+    fade_attitude_bias,
+)
+from ..model.sensors import read_accelerometer, read_attitude, read_gyro
 from ..physics.compiled import kernel, part
 from ..physics.motion import vector_at
 from ..physics.rotations import Quat, add_scaled, dot, from_rodrigues, multiply, normalised, scaled
@@ -41,7 +48,8 @@ from .update import (
     whitener_along,
 )
 
-_PATIENCE = (6.0, 4.0)  # outliers in a row after which a sensor is believed again
+_READINGS = (st.RATE, st.QUATERNION, st.ACCELEROMETER)
+_PATIENCE = (6.0, 4.0, 6.0)  # outliers in a row after which a sensor is believed again
 _NOTHING = (0.0, 0.0, 0.0)
 _RINGING = 0.03  # the share of an unknown rate with which a mode may be swinging already
 
@@ -94,6 +102,7 @@ def _restart(model: Model, noise: Noise, belief: Belief) -> None:
     if belief.tally[GYRO, STARTED] or not dot(rate, rate) < 1e6:
         put(belief.mean, q.RATE, _NOTHING)
     put(belief.mean, q.ACCELERATION, _NOTHING)
+    belief.mean[q.FELT_STEPS] = 0.0
     _lose_rate(noise, belief, 0.0)
     belief.tally[GYRO, STARTED] = belief.tally[ATTITUDE, STARTED] = 0.0
 
@@ -146,7 +155,7 @@ def _start_sensor(model: Model, noise: Noise, belief: Belief, step: Array, senso
         if model.places[q.ATTITUDE_BIAS] >= 0:
             put(belief.mean, q.ATTITUDE_BIAS, _NOTHING)
             forget(belief, model.places[q.ATTITUDE_BIAS], noise.attitude_bias**2)
-    elif _rate_variance(belief) > 0.25 * noise.rate**2:  # else the attitude has given the rate
+    elif sensor == GYRO and _rate_variance(belief) > 0.25 * noise.rate**2:  # not from the attitude
         measured = add_scaled(vector_at(step, st.RATE), -1.0, vector_at(belief.mean, q.BIAS))
         put(belief.mean, q.RATE, measured)
     belief.tally[sensor, STARTED] = 1.0
@@ -168,6 +177,8 @@ def _fuse(
         _start_sensor(model, noise, belief, step, sensor)
     if sensor == GYRO:
         innovation, r = read_gyro(model, noise, belief.mean, step, work.slopes)
+    elif sensor == ACCELEROMETER:
+        innovation, r = read_accelerometer(model, noise, belief.mean, step, work.slopes)
     else:
         innovation, r = read_attitude(model, noise, belief.mean, belief.attitude, step, work.slopes)
         # Rotations do not add as vectors, which matters when a large correction is expected.
@@ -189,11 +200,11 @@ def _fuse(
     if tally[RUN] >= _PATIENCE[sensor]:
         again = tally[ACCEPTED] - tally[RESET_AT] < _PATIENCE[sensor]
         tally[RUN], tally[STARTED], tally[RESET_AT] = 0.0, 0.0, tally[ACCEPTED]
-        lost = sensor == GYRO or not belief.tally[GYRO, STARTED]
+        lost = sensor == GYRO or (sensor == ATTITUDE and not belief.tally[GYRO, STARTED])
         if lost:
             _lose_rate(noise, belief, step[st.DURATION])
         # One jump of the attitude beside a quiet gyro is a new reference frame, and no alarm.
-        if learning and (lost or again):
+        if learning and (lost or again or sensor == ACCELEROMETER):
             raise_alarm(tally, step[st.TIME], _PATIENCE[sensor])
     elif weight > 0.0:
         root = math.sqrt(weight)
@@ -238,8 +249,10 @@ def _step(
         belief.tally[GYRO, FAILURES] += not anew
     elif flags & st.BLIND:
         _lose_rate(noise, belief, step[st.DURATION])
-    for sensor in range(0 if unused else 2):
-        if noise.use[sensor] and not math.isnan(step[(st.RATE, st.QUATERNION)[sensor]]):
+    felt = belief.mean[q.FELT_STEPS] * belief.mean[q.FELT_STEPS + 1] > 0.0
+    for sensor in range(0 if unused else 3):
+        used = felt if sensor == ACCELEROMETER else noise.use[sensor] > 0.0
+        if used and not math.isnan(step[_READINGS[sensor]]):
             _fuse(model, method, noise, belief, step, sensor, work)
     if not flags & st.FROZEN:
         apply_virtual_sensor(model, method, belief, work.gain)

@@ -19,6 +19,10 @@ from .effects import PLACES
 from .lanes import put
 
 MARGIN = 64  # steps that must be at hand before the first: for the gyro's previous sample
+_HELD = (
+    (st.TORQUE, st.TORQUE_BY_DELAY, st.TORQUE_BY_LAG),
+    (st.FORCE, st.FORCE_BY_DELAY, st.FORCE_BY_LAG),
+)
 _FORGOTTEN = 40.0  # time constants, after which a lag's start is lost in rounding
 
 
@@ -68,12 +72,16 @@ def _step_at(steps: Array, t: float, k: int) -> int:
 
 @part
 def _add_torque(
-    steps: Array, first: int, delay: float, lag: float, weight: float, out: Array, column: int
+    steps: Array, first: int, variant: tuple[float, float, float], out: Array, source: int, to: int
 ) -> None:
-    """Add `weight` times the mean of z(t - delay) over each step, where lag z' = torque - z."""
+    """Add `weight` times the mean of z(t - delay) over each step, where lag z' = torque - z.
+
+    The torque, or the force, is read at the column `source` and added `to` another.
+    """
+    delay, lag, weight = variant
     now = steps[first, st.TIME] - steps[first, st.DURATION] - delay
     k = _step_at(steps, now - _FORGOTTEN * lag, first)
-    z, reached = vector_at(steps[k], st.TORQUE), now - _FORGOTTEN * lag
+    z, reached = vector_at(steps[k], source), now - _FORGOTTEN * lag
     for i in range(-1, len(out)):
         until = steps[first + i, st.TIME] - delay if i >= 0 else now
         span, middle, flags = until - reached, (until + reached) / 2, 0
@@ -82,7 +90,7 @@ def _add_torque(
             while k < len(steps) - 1 and steps[k, st.TIME] <= reached:
                 k += 1
             end = min(until, steps[k, st.TIME]) if k < len(steps) - 1 else until
-            torque, dt = vector_at(steps[k], st.TORQUE), end - reached
+            torque, dt = vector_at(steps[k], source), end - reached
             behind, left = add_scaled(z, -1.0, torque), math.exp(-dt / lag) if lag > 0.0 else 0.0
             area = lag * (1.0 - left)  # under the decay
             impulse = add_scaled(add_scaled(impulse, dt, torque), area, behind)
@@ -94,8 +102,8 @@ def _add_torque(
                 flags | int(steps[k, st.FLAGS]),
             )
         if i >= 0 and span > 0.0:
-            put(out[i], column, add_scaled(vector_at(out[i], column), weight / span, impulse))
-            if column == st.TORQUE:
+            put(out[i], to, add_scaled(vector_at(out[i], to), weight / span, impulse))
+            if to == st.TORQUE:
                 put(out[i], st.TORQUE_RISE, scaled(12.0 / span**2, moment))
                 out[i, st.FLAGS] = int(out[i, st.FLAGS]) | flags & st.BLIND
 
@@ -116,7 +124,11 @@ def _doubt_starts(steps: Array, first: int, timing: Timing, out: Array) -> None:
 
 
 @part
-def _align_torque(steps: Array, first: int, timing: Timing, out: Array) -> None:
+def _align_torque(
+    steps: Array, first: int, timing: Timing, out: Array, columns: tuple[int, int, int]
+) -> None:
+    """`columns` are those of the torque, or the force, and of its two derivatives."""
+    own, by_delay, by_lag = columns
     delay, lag = timing.torque_delay, timing.actuator_lag
     # A held torque has a kink wherever the delay is a whole number of steps, so the derivative is
     # taken across a distance. Near no lag, a secant keeps what tells a lag from a delay.
@@ -124,19 +136,18 @@ def _align_torque(steps: Array, first: int, timing: Timing, out: Array) -> None:
     high = lag + max(lag / 10, timing.period / 2 - lag)
     low = lag * 0.9
     variants = (
-        (delay, lag, 1.0, st.TORQUE),
-        (delay + reach, lag, 0.5 / reach, st.TORQUE_BY_DELAY),
-        (delay - reach, lag, -0.5 / reach, st.TORQUE_BY_DELAY),
-        (delay, high, 1.0 / (high - low), st.TORQUE_BY_LAG),
-        (delay, low, -1.0 / (high - low), st.TORQUE_BY_LAG),
+        (delay, lag, 1.0, own),
+        (delay + reach, lag, 0.5 / reach, by_delay),
+        (delay - reach, lag, -0.5 / reach, by_delay),
+        (delay, high, 1.0 / (high - low), by_lag),
+        (delay, low, -1.0 / (high - low), by_lag),
     )
     moved = delay != 0.0 or lag != 0.0
     for i in range(len(out) if moved else 0):
-        put(out[i], st.TORQUE, (0.0, 0.0, 0.0))
+        put(out[i], own, (0.0, 0.0, 0.0))
     for n in range(0 if moved else 1, 5 if timing.period > 0.0 else 1):
-        its_delay, its_lag, weight, column = variants[n]
-        _add_torque(steps, first, its_delay, its_lag, weight, out, column)
-    if moved:
+        _add_torque(steps, first, variants[n][:3], out, own, variants[n][3])
+    if moved and own == st.TORQUE:
         _doubt_starts(steps, first, timing, out)
 
 
@@ -214,18 +225,21 @@ def _note_previous_rates(steps: Array, first: int, out: Array) -> None:
 def align(steps: Array, first: int, last: int, timing: Timing) -> Array:
     """The aligned `steps[first:last]`. Beyond the ends of `steps`, the inputs are held."""
     out = np.zeros((last - first, st.ALIGNED_WIDTH))
-    torque = wheels = False
+    torque = force = wheels = False
     for k in range(len(steps)):
         for axis in range(3):
             torque |= steps[k, st.TORQUE + axis] != 0.0
+            force |= steps[k, st.FORCE + axis] != 0.0
             wheels |= steps[k, st.WHEELS_AFTER + axis] != 0.0
     for i in range(len(out)):
         for column in range(st.WIDTH):
             out[i, column] = steps[first + i, column]
+        put(out[i], st.ACCELEROMETER, vector_at(steps[max(first + i - 1, 0)], st.ACCELEROMETER))
     if len(out):
         _note_previous_rates(steps, first, out)
-        if torque:
-            _align_torque(steps, first, timing, out)
+        for n in range(2):
+            if (torque, force)[n]:
+                _align_torque(steps, first, timing, out, _HELD[n])
         if wheels and (timing.period > 0.0 or timing.wheels_delay != 0.0):
             _align_wheels(steps, first, timing.wheels_delay, out)
         if timing.attitude_delay != 0.0:

@@ -20,6 +20,7 @@ from ..physics.simd import add_products
 from ..samples import Array
 from . import quantities as q
 from . import steps as st
+from .accelerometer import feel, move_torque_to_centre, note_rates, set_force
 from .coordinates import tensor
 from .flexing import mode_substeps, rk4_flexing
 from .hinge import is_held, keep_along, make_spheres
@@ -60,7 +61,7 @@ def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
         set_vector(lanes, q.BODY, p, vector_of(lanes, q.INERTIA, p))
         set_vector(lanes, q.BODY + 3, p, vector_of(lanes, q.INERTIA + 3, p))
     _add_terms(model, _BODY, mean, lanes, width)
-    for p in range(width if model.has_units else 0):
+    for p in range(width if model.has_units or model.places[q.FELT] >= 0 else 0):
         true = lanes[q.INERTIA * LANES + p] + lanes[(q.WALKED + q.INERTIA) * LANES + p]
         lanes[q.PER_GAIN * LANES + p] = math.exp(lanes[q.BODY * LANES + p] - true)
     if is_held(model.hinge):
@@ -104,7 +105,10 @@ def _set_inputs(
     last = q.LOAD if model.places[q.MODE_SWING] >= 0 else q.FRAME_RATE + 3 * model.frame_turns
     for quantity in range(q.FRAME_RATE, last):
         fill(lanes, quantity, width, 0.0)
+    set_force(model, mean, lanes, width, step)
     _add_terms(model, _INPUTS, mean, lanes, width)
+    if model.about_origin:
+        move_torque_to_centre(lanes, width, torque)
     for n in range(5 if is_held(model.hinge) else 0):
         quantity = (q.TORQUE, q.WHEELS_BEFORE, q.WHEELS_AFTER, q.RATE, q.ERROR)[n]
         keep_along(model.hinge, lanes, quantity, width)
@@ -191,6 +195,9 @@ def fly(
         return False
     for p in range(width):
         set_quaternion(lanes, p, from_rodrigues(vector_of(lanes, q.ERROR, p)))
+    feels = model.places[q.FELT] >= 0
+    if feels:
+        note_rates(lanes, width)
     heeded = 0.0 if int(step[st.FLAGS]) & st.BLIND else noise.use[TORQUE]
     rise = scaled(heeded / parts, vector_at(step, st.TORQUE_RISE))
     reference = (attitude[0], attitude[1], attitude[2], attitude[3])
@@ -211,6 +218,8 @@ def fly(
             turn, w = rk4_flexing(lanes, p, own, turn, torque, rise, h0, h1, dt / parts)
             set_quaternion(lanes, p, turn)
             set_vector(lanes, q.RATE, p, w)
+    if feels:
+        feel(model, mean, lanes, width, step)
     if model.frame_turns:
         _turn_frame(reference, lanes, width, dt)
     back = conjugate(quaternion_of(lanes, 0))

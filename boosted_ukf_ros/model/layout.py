@@ -16,7 +16,7 @@ from .hinge import Hinge
 Indices = NDArray[np.int64]
 
 # The terms are sorted by their target. These are where each stage of the model begins.
-STAGES = (q.BODY, q.TORQUE, q.LOAD, q.GYRO, q.FILTERED_GYRO, q.ATTITUDE, q.ONE)
+STAGES = (q.BODY, q.FORCE, q.LOAD, q.GYRO, q.FILTERED_GYRO, q.ATTITUDE, q.ACCELEROMETER, q.ONE)
 
 
 class Choice(NamedTuple):
@@ -31,6 +31,10 @@ class Choice(NamedTuple):
     bias: bool = False
     wheel_error: bool = False
     attitude_bias: bool = False
+    imu_position: tuple[float, ...] | None = None
+    """Where the accelerometer is, if it is read."""
+    about_origin: bool = False
+    """Whether the torque is reported about the frame's origin."""
 
 
 class Model(NamedTuple):
@@ -57,6 +61,8 @@ class Model(NamedTuple):
     gyro_lag: float
     """s, of the gyro's filter at that origin."""
     frame_turns: bool
+    imu_position: Array
+    about_origin: bool
     hinge: Hinge = Hinge()
 
 
@@ -77,6 +83,7 @@ def _laid_out(choice: Choice) -> Model:
     targets = {term.target for name in choice.effects for term in EFFECTS[name].terms}
     flexes = not targets.isdisjoint(_vector(q.MODE_FREQUENCY))
     moving = [*range(q.MODE_SWING, q.MODE_SPEED + 3)] * flexes
+    moving += [*_vector(q.FELT)] * (choice.imu_position is not None)
     moving += [*_vector(q.WHEEL_ERROR)] * choice.wheel_error + [*range(q.RATE, q.ERROR + 3)]
     still = [q.WALKED + each for each in choice.walking] + [*_vector(q.BIAS)] * choice.bias
     still += [*_vector(q.ATTITUDE_BIAS)] * choice.attitude_bias
@@ -104,7 +111,8 @@ def _laid_out(choice: Choice) -> Model:
     factors, origin = np.array([*merged.values()], dtype=float), np.zeros(q.COUNT)
     vary, counts = bool((table[:, 3] >= q.TURNING).any()), (len(choice.estimated), len(moving))
     units, turns = bool(choice.in_units), q.FRAME_RATE in targets
-    return Model(states, *counts, places, table, factors, stages, vary, units, origin, 0.0, turns)
+    laid = (states, *counts, places, table, factors, stages, vary, units, origin, 0.0, turns)
+    return Model(*laid, np.array(choice.imu_position or (0.0, 0.0, 0.0)), choice.about_origin)
 
 
 def _vector(first: int) -> Iterable[int]:

@@ -16,6 +16,7 @@ from .lanes import put
 from .layout import Model
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)
+ACCELEROMETER = 2  # among the sensors, after the first two
 
 # Relative error of a step's arithmetic. Without it, hours free of disturbance make the covariance
 # so thin that rounding takes it over.
@@ -28,6 +29,7 @@ class Noise(NamedTuple):
     gyro: Array  # 3
     attitude: Array  # 3
     stated: Array  # (2, 3): the variances in messages that `gyro` and `attitude` stand for
+    accelerometer: float = 0.0
     wheels: float = 1.0  # a factor on the sigma that the steps state
     wheel_memory: float = 1.0  # and on the time for which they say that it lasts
     torque_density: float = 0.0  # N m per root hertz

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..parameters.definition import Parameter, Values
 from ..samples import Array
-from .effects import EFFECTS
+from .effects import OPTIONAL
 from .effects.effect import Effect
 
 _LONGEST = 600.0  # s
 _LARGEST = 1e12
 # The common gain has had parameters of its own since before there were effects.
-_STATED = [effect for effect in EFFECTS.values() if effect.name != "actuator_scale"]
+_STATED = [effect for effect in OPTIONAL.values() if effect.name != "actuator_scale"]
 
 
 def _limits(effect: Effect) -> tuple[float, float]:

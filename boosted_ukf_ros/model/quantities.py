@@ -22,12 +22,14 @@ BIAS = _take(3)  # the gyro's
 ATTITUDE_BIAS = _take(3)  # the part of the attitude sensor's noise that has a memory
 MODE_SWING = _take(3)  # for each of three modes, its coordinate times its angular frequency
 MODE_SPEED = _take(3)  # and the coordinate's rate of change
+FELT = _take(3)  # the specific force at the IMU over the last step, less RATE x LEVER
 WHEEL_ERROR = _take(3)  # the true wheel momentum less the measured one, over the mean moment
 RATE = _take(3)
 ERROR = _take(3)  # of the attitude, about a reference quaternion
 
 # What an effect can add to, in the order in which they are worked out.
 BODY = _take(6)  # the coordinates of the inertia that the reported inputs seem to drive
+FORCE = _take(3)
 TORQUE = _take(3)
 WHEELS_BEFORE = _take(3)  # their momentum at the step's start
 WHEELS_AFTER = _take(3)
@@ -40,6 +42,7 @@ PUSH = _take(3)  # the same over the mean moment, so free of the scale
 GYRO = _take(3)  # its reading, before its filter
 FILTERED_GYRO = _take(3)
 ATTITUDE = _take(3)  # its reading, as a turn from the reference
+ACCELEROMETER = _take(3)  # its reading
 
 # Factors that are the same for all points.
 ONE = _take(1)
@@ -48,6 +51,8 @@ FORWARD_COMMAND = _take(3)  # its positive part
 BACKWARD_COMMAND = _take(3)
 COMMAND_BY_DELAY = _take(3)
 COMMAND_BY_LAG = _take(3)
+FORCE_BY_DELAY = _take(3)
+FORCE_BY_LAG = _take(3)
 REPORTED_BEFORE = _take(3)  # the reported wheel momentum
 REPORTED_AFTER = _take(3)
 SLOPE_BEFORE = _take(3)  # its rate of change
@@ -55,6 +60,10 @@ SLOPE_AFTER = _take(3)
 GYRO_BY_LAG = _take(3)  # the derivative of the filtered reading by the filter's time constant
 ATTITUDE_BY_DELAY = _take(3)
 ACCELERATION = _take(3)  # over the last step
+LEVER = _take(3)  # from the centre of mass to the IMU, over the step's duration
+FELT_PARTS = _take(6)  # of the last step: from the force and the acceleration; and centripetal
+FELT_BY_DELAY = _take(6)  # the derivative of each part by its delay
+FELT_STEPS = _take(2)  # the durations of the last step and the one before; 0 if they were not felt
 
 # Factors that differ from point to point. Those of the motion are at the middle of a substep.
 SCALE = _take(1)  # the mean moment

@@ -1,4 +1,4 @@
-"""What the gyro and the attitude sensor should read, and how that depends on each quantity.
+"""What each sensor should read, and how that depends on each quantity.
 
 Each function returns the innovation and the variances of its noise, and adds the derivatives of
 the reading to `slopes`, which has a row for each quantity and a column for each axis.
@@ -6,7 +6,7 @@ the reading to `slopes`, which has a row for each quantity and a column for each
 
 from ..physics.compiled import part
 from ..physics.motion import vector_at
-from ..physics.rotations import Vec, add_scaled, conjugate, multiply, scaled, to_rodrigues
+from ..physics.rotations import Vec, add_scaled, conjugate, cross, multiply, scaled, to_rodrigues
 from ..samples import Array
 from . import quantities as q
 from . import steps as st
@@ -14,7 +14,7 @@ from .lanes import put
 from .layout import Model
 from .noise import ATTITUDE, GYRO, Noise
 
-_GYRO, _FILTER, _ATTITUDE = 3, 4, 5  # stages
+_GYRO, _FILTER, _ATTITUDE, _ACCELEROMETER = range(3, 7)  # stages
 
 
 @part
@@ -86,3 +86,22 @@ def read_attitude(
         st.ATTITUDE_VARIANCE,
         step[st.ATTITUDE_SAMPLES],
     )
+
+
+@part
+def read_accelerometer(
+    model: Model, noise: Noise, mean: Array, step: Array, slopes: Array
+) -> tuple[Vec, Vec]:
+    """Its sample is from the step's start, half a step before the mean that the state holds."""
+    lever = vector_at(mean, q.LEVER)
+    felt = add_scaled(vector_at(mean, q.FELT), 1.0, cross(vector_at(mean, q.RATE), lever))
+    felt = add_scaled(felt, step[st.DURATION] / 2, vector_at(mean, q.FELT_BY_DELAY))
+    put(mean, q.ACCELEROMETER, felt)
+    for k in range(3):
+        slopes[q.FELT + k, k] += 1.0
+        slopes[q.RATE + (k + 1) % 3, k] += lever[(k + 2) % 3]
+        slopes[q.RATE + (k + 2) % 3, k] -= lever[(k + 1) % 3]
+    _add_terms(model, _ACCELEROMETER, q.ACCELEROMETER, mean, slopes, 1.0)
+    reading = vector_at(step, st.ACCELEROMETER)
+    innovation = add_scaled(reading, -1.0, vector_at(mean, q.ACCELEROMETER))
+    return innovation, scaled(noise.accelerometer**2, (1.0, 1.0, 1.0))

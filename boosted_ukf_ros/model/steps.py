@@ -22,7 +22,7 @@ RATE_SAMPLES = 32  # how many samples the rate is the mean of
 ATTITUDE_SAMPLES = 33
 ATTITUDE_AGE = 34  # s by which the attitude was taken before the step's end
 FLAGS = 35
-ACCELEROMETER = 36  # measured with the rate; NaN if absent
+ACCELEROMETER = 36  # measured with the rate; once aligned, at the step's start. NaN if absent
 FORCE = 39  # held like the torque
 WIDTH = 42
 
@@ -34,7 +34,9 @@ PREVIOUS_RATE = 54  # the gyro's sample before this one
 RATE_INTERVAL = 57  # s since that sample; 0 if there is none
 DISTURBANCE = 58  # rad/s²/√Hz, beyond the flight's usual density
 TORQUE_RISE = 59  # over the step, of the straight line that best stands for the torque
-ALIGNED_WIDTH = 62
+FORCE_BY_DELAY = 62
+FORCE_BY_LAG = 65
+ALIGNED_WIDTH = 68
 
 RESTART = 1  # the motion before this step says nothing of the motion after it
 BLIND = 2  # the torque or the wheels are unknown, so the step teaches nothing

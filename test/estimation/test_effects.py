@@ -8,7 +8,7 @@ from boosted_ukf_ros import Estimator, InputError, refine
 from boosted_ukf_ros.estimation.intake.averaging import _average
 from boosted_ukf_ros.filters.run import run_steps
 from boosted_ukf_ros.model.alignment import align
-from boosted_ukf_ros.model.effects import EFFECTS
+from boosted_ukf_ros.model.effects import EFFECTS, OPTIONAL
 from boosted_ukf_ros.samples import TIME, TORQUE
 
 FLIGHT = {"body.inertia": TENSOR, "duration": 60, "rate": 50, "gyro.sigma": 1e-3}
@@ -32,7 +32,7 @@ VALUES = {
     "slow_torque": [0.05, -0.03, 0.02],
     "frame_rate": [0.0, -1.1e-3, 0.0],
 }
-PLAIN = [name for name, effect in EFFECTS.items() if not effect.proposed]
+PLAIN = [name for name, effect in OPTIONAL.items() if not effect.proposed]
 ALL_AT_ONCE = {"torque_delay": [0.07], "actuator_lag": [0.09]}
 ALL_AT_ONCE |= {name: VALUES[name] for name in ("drag", "gyro_gain", "attitude_delay")}
 

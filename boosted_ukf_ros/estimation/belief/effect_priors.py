@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
+from ...model.effects.mass import CENTRE_SIGMA
 from ...model.parameters import stated_value
 from ...parameters.definition import Values
 from ...samples import Array
@@ -95,6 +96,9 @@ def read_statements(parameters: Values) -> Statements:
         value, sigma = stated_value(parameters, name), parameters.get(f"effects.{name}.sigma")
         if name == "actuator_scale":
             sigma = parameters["torque.scale_sigma"]
+        if effect.certain:
+            acts = name == "centre_of_mass" and parameters["torque.about"] == "origin"
+            sigma = CENTRE_SIGMA * acts
         if value is not None:
             centre[PLACES[name]] = value
         if sigma:

@@ -159,7 +159,8 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
             if each["in_units"] != (each["name"] in stated.in_units)
         }
     )
-    left = {name: each for name, each in learned.priors.covariances.items() if name in stated.open}
+    kept = {*stated.open, *(name for name, effect in EFFECTS.items() if effect.certain)}
+    left = {name: each for name, each in learned.priors.covariances.items() if name in kept}
     priors = stated.priors.including(left)
     return learned._replace(priors=priors, found=learned.found & left.keys())
 

@@ -94,6 +94,8 @@ class Setup:
     wheel_sigma: float = 0.0
     """The RMS error of the wheel momentum in the steps."""
     hinge: Hinge | None = None
+    accelerometer: float = 0.0
+    """The sigma with which it is read; 0 if it is not, as in every search."""
 
     def wheel_noise_share(self, account: Account) -> float:
         """The rate that this error stands for, over what the sensors resolve in a step."""
@@ -123,6 +125,7 @@ class Setup:
         """The model; unless its constants are `held`, they are states."""
         walking = [*range(self.size)] if self.parameters["inertia.drift"] else []
         walking += PLACES["slow_torque"] if account.levels.torque_walk else []
+        position = tuple(self.parameters["imu.position"] or (0.0, 0.0, 0.0))
         choice = Choice(
             self.effects(account, also),
             self.statements.in_units,
@@ -131,6 +134,8 @@ class Setup:
             bias=self.parameters["gyro.bias_sigma"] != 0,
             wheel_error=self.wheels_are_noisy(account),
             attitude_bias=bool(account.levels.attitude_colour),
+            imu_position=position if self.accelerometer else None,
+            about_origin=self.parameters["torque.about"] == "origin",
         )
         return make_model(choice, account.point, self.hinge)
 
@@ -161,6 +166,7 @@ class Setup:
             gyro=np.maximum(gyro * levels.gyro, np.minimum(gyro, survey.finest_gyro)),
             attitude=attitude * levels.attitude,
             stated=np.array([each.stated if each else np.zeros(3) for each in survey.sensors]),
+            accelerometer=self.accelerometer,
             wheels=levels.wheels,
             wheel_memory=levels.wheel_memory,
             torque_density=parameters["disturbance.density"] or 0.0,

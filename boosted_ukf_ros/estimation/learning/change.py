@@ -131,7 +131,9 @@ class Suspicion:
         """The instruments stay as they were; what scales with the body is free."""
         old, centre = self.account, self.account.point.copy()
         covariances = setup.priors(old).covariances
-        free = {name: each for name, each in covariances.items() if EFFECTS[name].per_moment}
+        moves = {"centre_of_mass"} if setup.parameters["torque.about"] == "origin" else set()
+        moves |= {name for name, effect in EFFECTS.items() if effect.per_moment}
+        free = {name: each for name, each in covariances.items() if name in moves}
         centre[: setup.size] = 0.0
         priors = Priors(centre, free | self._any_push(setup))
         held = Statements(priors, setup.effects(old, [_PUSH]), setup.statements.in_units, ())

@@ -16,6 +16,7 @@ from ...samples import Array
 from ..belief.evidence import Evidence, Gaussian, invert
 from ..belief.knowledge import any_body
 from ..belief.learned import Learned
+from .accelerometer import Reading, still_needed, with_accelerometer
 from .account import Account, Setup, Upset
 from .buffer import StepBuffer
 from .fit import Fit, Outcome
@@ -52,6 +53,7 @@ class History:
         self.moved = not setup.parameters["replay.enabled"]
         """Whether the rate has been seen to change. Until then a filter learns only its noise."""
         self.widening = Widening()
+        self.accelerometer = Reading()
         self.fitted, self.old_upsets = False, 0
         self._survey(first)
         self.marks = [self._first_mark(first)]
@@ -199,6 +201,15 @@ class History:
         return bool(moved**4 * earlier.information[shape, shape].trace() < 1)
 
     def _adopt(self, earlier: list[Mark], outcome: Outcome) -> None:
+        self.accelerometer = Reading()
+        if self.moved or outcome.account.driven:
+            stretch = Stretch(self.setup, self.buffer, earlier[-1], outcome.final.marks[-1].at)
+            self.accelerometer, statements, outcome = with_accelerometer(stretch, outcome)
+            self.setup = replace(self.setup, statements=statements)
+        if self.setup.statements.on:
+            self.setup = replace(
+                self.setup, statements=still_needed(self.setup, outcome.final.data)
+            )
         marks, self.account = [*earlier, *outcome.final.marks], outcome.account
         if len(marks) > _MOST_MARKS:
             marks = evenly(marks, _MOST_MARKS // 2)
@@ -222,7 +233,7 @@ class History:
 
     def follow(self, estimate: Gaussian, anchored: bool = True) -> None:
         """Start the filter from the last mark, about an estimate."""
-        setup, account = self.setup, self.account
+        setup, account = replace(self.setup, accelerometer=self.accelerometer.sigma), self.account
         level = math.hypot(account.levels.acceleration, self.usual_upset)
         account = replace(account, levels=account.levels._replace(acceleration=level))
         priors = setup.priors(account)

@@ -276,7 +276,7 @@ class Learner:
             if not self._reconcile(history, changed):
                 self._start_anew(history, changed)
             return
-        heard = track.head.belief.tally[:, ACCEPTED] >= _FEWEST_SAMPLES
+        heard = track.head.belief.tally[:2, ACCEPTED] >= _FEWEST_SAMPLES
         newcomer = (heard & [sensor is None for sensor in history.setup.survey.sensors]).any()
         # Fits come more rarely as trouble lasts.
         suspicion, rest = self._watch.suspicion, now - self._fitted_at

@@ -132,7 +132,7 @@ class Stretch:
         noise, nudges = self.setup.noise(account), np.full(q.COUNT, _NUDGE)
         sizes = {**self.ordinary(account), **self.setup.statements.priors.covariances}
         for name, covariance in sizes.items():
-            share = _NUDGE if EFFECTS[name].proposed else _EFFECT_NUDGE
+            share = _NUDGE if EFFECTS[name].proposed or EFFECTS[name].certain else _EFFECT_NUDGE
             nudges[PLACES[name].start : PLACES[name].stop] = share * covariance.diagonal() ** 0.5
         nudges[q.WALKED : q.WALKED + CONSTANTS] = nudges[:CONSTANTS]
         nudges[q.BIAS : q.ERROR] *= noise.rate
@@ -144,8 +144,8 @@ class Stretch:
 
     def cost(self, belief: Belief) -> float:
         """-log of the likelihood of the steps that a belief has run since the origin."""
-        own = belief.tally[:, COST : SCORED + 1] - self.origin.tally[:, COST : SCORED + 1]
-        cost = float(own[:, 0].sum() - own[:, 1] @ self._usual)
+        own = (belief.tally - self.origin.tally)[:, COST : SCORED + 1]
+        cost = float(own[:, 0].sum() - own[:2, 1] @ self._usual)
         return cost if math.isfinite(cost + belief.covariance.sum()) else math.inf
 
     def run(

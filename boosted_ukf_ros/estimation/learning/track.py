@@ -154,6 +154,7 @@ class Track:
         if not (tally[:, ALARMS].any() and self._setup.parameters["replay.enabled"]):
             return None
         periods = [period or self._setup.survey.period for period in self._setup.survey.periods]
+        periods.append(periods[0])  # the accelerometer's
         times = tally[:, ALARM_TIME] - _ALARM_REACH * tally[:, ALARM_SAMPLES] * periods
         return self._buffer.index_at(float(times[tally[:, ALARMS] > 0].min()))
 

@@ -25,6 +25,7 @@ from .advice import about_result, model_fits
 from .design import read_design
 from .effects import attitude_memory, found_effects, wheel_noise, within_a_sample
 from .elements import about_axis, in_elements, with_moment_as_scale
+from .mass import weigh, with_mass
 from .records import Estimate, InputStatus, Status
 from .verdict import Grounds, judged
 
@@ -64,7 +65,8 @@ def estimate(
     own = pooled or Pooled(
         ledger.all_runs(present), ledger.knowledge, learner.driven, *fit, ledger.elapsed
     )
-    learned, knowledge = own.learned.reweighed(), own.knowledge
+    weighing = weigh(own.learned.reweighed(), own.knowledge, own.elapsed, learner.parameters)
+    learned, knowledge = weighing.learned, own.knowledge
     constants, conflicts = learned.posterior(knowledge, own.elapsed)
     data, posterior = learned.on_inertia(), constants.marginal(range(learned.size))
     hinge, known_before = learned.hinge, bool(knowledge.claims) or ledger.saved is not None
@@ -83,7 +85,7 @@ def estimate(
         inertia=to_matrix(elements),
         covariance=covariance,
         scale_observed=observed,
-        warnings=(*knowledge.warnings, *data_warnings, *result_warnings),
+        warnings=(*knowledge.warnings, *data_warnings, *result_warnings, *weighing.warnings),
         events=tuple(sorted(ledger.events)),
         attitude=None,
         rate=None,
@@ -97,11 +99,18 @@ def estimate(
         configuration=design.configuration if design else None,
         _design=design,
         full_covariance=np.pad(covariance, (4, 0)),
+        accelerometer_left_out=history.accelerometer.refusal if history else "",
         fix=slip.fix if slip else {},
         free_flight=tuple((first, last) for first, last in screened.stretches if free_body),
     )
+    slopes = coordinates.jacobian(coordinates.physical_point(*posterior)) * (hinge is None)
+    if not slip or slip.left_out:
+        estimate = with_mass(estimate, constants, slopes, weighing, learner.parameters)
     statements, levels = learner.setup.statements, []
-    named = learned.found | statements.priors.covariances.keys()
+    named = learned.found | statements.priors.covariances.keys() - {"centre_of_mass"}
+    named |= (
+        learned.priors.covariances.keys() & {"accelerometer_bias"} if weighing.observed else set()
+    )
     if history:
         states = history.track.states(ledger.place(present))
         estimate = _with_motion(estimate, history, states)

@@ -107,7 +107,9 @@ class Estimate:
     """m, in the body frame; None unless it is observed."""
     centre_of_mass_sigma: Array | None = None
     full_covariance: Array = field(default_factory=lambda: np.zeros((10, 10)))
-    """10 x 10, over the mass, the centre and the six elements; zeros for what is not observed."""
+    """10 x 10, over the mass, the centre and the six elements; zeros for what has no sigma."""
+    accelerometer_left_out: str = ""
+    """Why, if there is one and it does not fit."""
     _design: Any = field(default=None, repr=False)
 
     @property
@@ -142,6 +144,7 @@ class Estimate:
             "centre_of_mass": None if centre is None else centre.tolist(),
             "centre_of_mass_sigma": None if sigmas is None else sigmas.tolist(),
             "full_covariance": self.full_covariance.tolist(),
+            "accelerometer_left_out": self.accelerometer_left_out,
             "principal_moments": self.principal_moments.tolist(),
             "scale_observed": self.scale_observed,
             "model_fits": self.model_fits,

@@ -48,7 +48,7 @@ class Body(NamedTuple):
     sized: bool
     """Whether inputs acted in it, without which the last of the unknowns means nothing."""
     lever: Array | None
-    """From the centre of mass to the accelerometer, if the body was weightless."""
+    """From the centre of mass to the accelerometer, then 1 over the mass; if it was weightless."""
 
 
 class Parting(NamedTuple):
@@ -83,7 +83,9 @@ class _Cells:
             whirl = cross(w[..., None], cross(w[..., None], axes))
             spin_up = cross(self.terms[..., :1] / lag[:, None, None], axes[starts])
             self.felt = block_means(felt, starts, 2 * length)
-            self.levers = block_means(whirl, starts, 2 * length) + spin_up
+            force = block_means(steps[at, st.FORCE : st.FORCE + 3], starts, 2 * length)
+            turning = block_means(whirl, starts, 2 * length) + spin_up
+            self.levers = np.concatenate([turning, force[..., None]], axis=2)
 
     def balance(self, unknowns: Array) -> tuple[Array, Array]:
         """As changes of rate: what is left, and what the inputs make."""
@@ -92,7 +94,7 @@ class _Cells:
         return np.linalg.norm(left @ inverse, axis=1), np.linalg.norm(driven @ inverse, axis=1)
 
     def supported(self, lever: Array | None) -> Mask:
-        """Where the accelerometer feels more than the turning about the centre of mass."""
+        """Where the accelerometer feels more than the turning and the reported force."""
         if lever is None or self.felt is None or self.levers is None:
             return np.zeros(len(self.terms), dtype=bool)
         turned = self.levers @ lever
@@ -153,7 +155,7 @@ def _best_window(cells: _Cells, cell: float) -> Body | None:
     misfit = math.sqrt(max(np.median((left**2 - cells.noise**2) / possible**2), _LEAST_MISFIT**2))
     lever = None
     if cells.felt is not None and cells.levers is not None:
-        lever = np.linalg.lstsq(cells.levers[inside].reshape(-1, 3), cells.felt[inside].ravel())[0]
+        lever = np.linalg.lstsq(cells.levers[inside].reshape(-1, 4), cells.felt[inside].ravel())[0]
         lever = lever if cells.supported(lever)[inside].mean() < _MOST_SUPPORTED else None
     sized = bool((driven**2).sum() > (left**2).mean() / _SIZED**2)
     return Body(cell, unknowns[best], misfit, sized, lever)

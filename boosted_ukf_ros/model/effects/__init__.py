@@ -7,6 +7,7 @@ from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
+from .mass import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
 from .modes import MODES
 from .slow_torque import SLOW_TORQUE
 from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY
@@ -31,8 +32,15 @@ EFFECTS = {
         SLOW_TORQUE,
         FRAME_RATE,
         *MODES,
+        PER_MASS,
+        CENTRE_OF_MASS,
+        ACCELEROMETER_BIAS,
+        ACCELEROMETER_DELAY,
     )
 }
+
+OPTIONAL = {name: effect for name, effect in EFFECTS.items() if not effect.certain}
+"""Those that a vehicle may have or not."""
 
 _EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), initial=6)]
 PLACES = {

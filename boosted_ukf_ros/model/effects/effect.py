@@ -73,6 +73,8 @@ class Effect:
     """`alignment` applies its present value exactly; its terms are for the way from there."""
     proposed: bool = False
     """It is far from linear, so it is not weighed with the others but proposed by a search."""
+    certain: bool = False
+    """Every vehicle has it, so it is never weighed: it is on wherever an input could show it."""
     largest: float = 0.9
     """That a user may state, where it is neither a time nor a torque."""
 

@@ -28,7 +28,7 @@ TORQUE_DELAY = Effect(
     "The torque acts this long after its stamp.",
     "s",
     ("",),
-    _along(q.TORQUE, q.COMMAND_BY_DELAY),
+    _along(q.TORQUE, q.COMMAND_BY_DELAY) + _along(q.FORCE, q.FORCE_BY_DELAY),
     lambda flight: _delay(flight, flight.torque),
     timing=True,
 )
@@ -37,7 +37,7 @@ ACTUATOR_LAG = Effect(
     "The torque follows its command with this first-order time constant.",
     "s",
     ("",),
-    _along(q.TORQUE, q.COMMAND_BY_LAG),
+    _along(q.TORQUE, q.COMMAND_BY_LAG) + _along(q.FORCE, q.FORCE_BY_LAG),
     lambda flight: _delay(flight, flight.torque),
     positive=True,
     twin="torque_delay",

@@ -1,0 +1,203 @@
+"""Adds the accelerometer to a fit that has settled without it, as far as it can be trusted.
+
+It feels every force, reported or not. So it has no say in which effects and noise are chosen, and
+its own sigma comes from what the model leaves of its readings. A remainder that is not noise may
+hide as much again in the centre and the mass, however long the flight, and the sigma allows for
+that. The sensor is left out if it then still contradicts the others.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...filters.innovations import ACCEPTED, COLOUR, SQUARES, WINDOWS
+from ...model import steps as st
+from ...model.effects import EFFECTS, PLACES
+from ...model.effects.effect import independent
+from ...model.effects.mass import CENTRE_SIGMA
+from ...model.noise import ACCELEROMETER
+from ...samples import Array
+from ..belief.effect_priors import Statements, read_statements, rows_of
+from ..belief.evidence import Evidence, Gaussian, decisive, evidence_beyond, invert
+from ..belief.knowledge import any_body
+from .account import Account, Setup
+from .fit import Outcome
+from .signals import series
+from .stretch import Pass, Stretch
+
+_FEWEST_SAMPLES = 32
+_BIAS = "accelerometer_bias"
+_BIAS_GRADES = np.array([0.007, 0.02, 0.07, 0.2])  # m/s², from a good sensor to an uncalibrated one
+_DELAY = 2.0  # periods
+_ROOM = 3.0  # the first sigma over the readings' RMS, at which none is an outlier
+_FINEST = 1e-4  # of that RMS; data without noise would expose the model's discretisation
+_HIDDEN = 1 / 3  # the variance that is hidden in each constant, over that of the remainder
+_MOST_LEFT = 0.1  # of the signal; a larger remainder is a force that nobody reports
+_LEEWAY = 0.01  # of a variance: a constant may move a little though the sensor adds nothing to it
+_FLAT_TOP = 4  # times as many readings at the extreme as at any of the next few values
+
+CLIPPED = "Its readings are clipped."
+OTHER_FORCE = "It feels a force that is not reported, such as a support, thrust or drag."
+CONTRADICTS = "It contradicts the other inputs: check its unit, its axes and imu.position."
+
+
+class Reading(NamedTuple):
+    """How the accelerometer is read."""
+
+    sigma: float = 0.0
+    """0 if it is left out."""
+    refusal: str = ""
+    """Why, if that is for a fault."""
+
+
+def still_needed(setup: Setup, data: Evidence) -> Statements:
+    """The statements, without the priors that neither the user gave nor the `data` needs."""
+    shown = data.information.diagonal()
+    priors = {
+        name: covariance
+        for name, covariance in setup.statements.priors.covariances.items()
+        if EFFECTS[name].certain and shown[PLACES[name]].any()
+    }
+    return _with_priors(read_statements(setup.parameters), priors)
+
+
+def _with_priors(statements: Statements, covariances: dict[str, Array]) -> Statements:
+    on = tuple(dict.fromkeys([*statements.on, *covariances]))
+    priors = statements.priors._replace(
+        covariances={**statements.priors.covariances, **covariances}
+    )
+    return statements._replace(priors=priors, on=on)
+
+
+def with_accelerometer(stretch: Stretch, outcome: Outcome) -> tuple[Reading, Statements, Outcome]:
+    """Run a fit's stretch again with the accelerometer, or else leave its outcome as it is."""
+    setup, readings = stretch.setup, series(stretch.steps, st.ACCELEROMETER)[1]
+    wanted = setup.parameters["imu.accelerometer"] and setup.survey.usable[0] and not setup.hinge
+    refusal = ""
+    if wanted and len(readings) >= _FEWEST_SAMPLES and np.ptp(readings, axis=0).any():
+        trial = _Trial(stretch, outcome.account, readings)
+        try:
+            sigma, done = trial.settle(outcome.widening)
+        except _Refused as refused:
+            refusal = str(refused)
+        else:
+            outcome = outcome._replace(account=trial.account, final=done)
+            return Reading(sigma), trial.statements, outcome
+    return Reading(0.0, refusal), setup.statements, outcome
+
+
+class _Refused(Exception):
+    """With the reason, if it is a fault of the accelerometer's."""
+
+
+class _Trial:
+    """Passes that move the accelerometer's own constants, in which it is nearly linear."""
+
+    def __init__(self, stretch: Stretch, account: Account, readings: Array) -> None:
+        self._stretch, self._readings, self.account = stretch, readings, account
+        self._size = math.sqrt((readings**2).mean())
+        self.statements = _with_priors(stretch.setup.statements, _priors(stretch, self._size))
+
+    def settle(self, widening: float) -> tuple[float, Pass]:
+        """Return its sigma, and the last pass."""
+        setup, readings, wide = self._stretch.setup, self._readings, _ROOM * self._size
+        if _is_clipped(readings):
+            raise _Refused(CLIPPED)
+        self._solve(self._run(wide))
+        done = self._run(wide)
+        if done.tally[ACCELEROMETER, ACCEPTED] < _FEWEST_SAMPLES:
+            raise _Refused
+        noise, slow = (wide * each for each in _remainder(done.tally[ACCELEROMETER]))
+        bias = self._solve(done).mean[PLACES[_BIAS]]
+        signal = ((readings - bias) ** 2).mean() - noise**2
+        if slow and slow**2 > _MOST_LEFT**2 * signal:
+            raise _Refused(OTHER_FORCE)
+        sigma = math.hypot(noise, slow * math.sqrt(_HIDDEN * len(readings)), _FINEST * self._size)
+        first = self._run(sigma)
+        self._choose_bias_prior(self._solve(first).marginal(PLACES[_BIAS]))
+        rows = rows_of(setup.priors(self.account).covariances, setup.size)
+        before, after = (self._solve(each).marginal(rows) for each in (done, first))
+        if _moved_too_far(before, after, widening):
+            raise _Refused(CONTRADICTS)
+        return sigma, self._run(sigma, last=True)
+
+    def _run(self, sigma: float, last: bool = False) -> Pass:
+        own, account = self._stretch, self.account
+        setup = replace(own.setup, statements=self.statements, accelerometer=sigma)
+        stretch = Stretch(setup, own.buffer, own.origin, own.end)
+        done = stretch.run(account, stretch.all_effects(account) if last else None, marks=last)
+        if done.cost == math.inf:
+            raise _Refused
+        return done
+
+    def _solve(self, done: Pass) -> Gaussian:
+        priors, point = (
+            self.statements.priors.including(self.account.covariances),
+            self.account.point,
+        )
+        constants = priors.posterior(done.data, any_body(point[: self._stretch.setup.size]))
+        own, point = (
+            rows_of(name for name in priors.covariances if EFFECTS[name].certain),
+            point.copy(),
+        )
+        point[own] = constants.mean[own]
+        self.account = replace(self.account, point=point)
+        return constants
+
+    def _choose_bias_prior(self, found: Gaussian) -> None:
+        """The mean of the grades' variances, by their odds. `found` is under the coarsest."""
+        zero, variances = np.zeros(3), _BIAS_GRADES**2
+        if decisive(float(found.mean @ found.mean) / variances[-1], 3):
+            raise _Refused(OTHER_FORCE)
+        priors = [Gaussian(zero, variance * np.eye(3)) for variance in variances]
+        data = evidence_beyond(found, priors[-1])
+        costs = np.array([data.surprise(prior.evidence()) for prior in priors])
+        odds = np.exp(costs.min() - costs)
+        chosen = float(odds @ variances / odds.sum()) * np.eye(3)
+        self.statements = _with_priors(self.statements, {_BIAS: chosen})
+
+
+def _is_clipped(readings: Array) -> bool:
+    """Whether readings pile up at the end of an axis's range."""
+    for column in (*readings.T, *-readings.T):
+        counts = np.unique(column[column > 0], return_counts=True)[1]
+        if len(counts) and counts[-1] > _FLAT_TOP * counts[-1 - _FLAT_TOP : -1].max(initial=1):
+            return True
+    return False
+
+
+def _priors(stretch: Stretch, size: float) -> dict[str, Array]:
+    """For readings whose RMS is `size`: no reported force can have done much more than that."""
+    priors = {
+        "centre_of_mass": independent(CENTRE_SIGMA, 3),
+        _BIAS: independent(_BIAS_GRADES[-1], 3),
+        "accelerometer_delay": independent(_DELAY * stretch.setup.survey.period, 2),
+    }
+    if force := math.sqrt((stretch.steps[:, st.FORCE : st.FORCE + 3] ** 2).mean()):
+        priors["per_mass"] = independent(_ROOM**2 * size / force, 1)
+    return priors
+
+
+def _remainder(tally: Array) -> tuple[float, float]:
+    """The innovations' white sigma, and the RMS of their slow part, in the sigma that was used.
+
+    The square of a window's average is the white variance plus twice the window times the slow one.
+    The shortest window is left for the colour of the sensor's own filter.
+    """
+    count = tally[ACCEPTED]
+    white, slow = tally[SQUARES] / count, 0.0
+    for index, window in enumerate(each for each in WINDOWS if 4 * each <= count):
+        square = tally[COLOUR + index] / count
+        if square > (1.1 + 4 * math.sqrt(window / count)) * white or (slow and square > white):
+            slow = max(slow, (square - white) / (2 * window)) if index else 0.0
+            white = square
+    return math.sqrt(white), math.sqrt(slow)
+
+
+def _moved_too_far(before: Gaussian, after: Gaussian, widening: float) -> bool:
+    """Hausman's test: an estimate may move by what the added data takes from its covariance."""
+    offset = after.mean - before.mean
+    allowed = widening * ((1 + _LEEWAY) * before.covariance - after.covariance)
+    return decisive(float(offset @ invert(allowed) @ offset), len(offset))
