@@ -20,7 +20,7 @@ from ...model.effects.mass import CENTRE_SIGMA
 from ...model.noise import ACCELEROMETER
 from ...samples import Array
 from ..belief.effect_priors import Statements, read_statements, rows_of
-from ..belief.evidence import Evidence, Gaussian, decisive, evidence_beyond, invert
+from ..belief.evidence import DECISIVE_SIGMAS, Evidence, Gaussian, decisive, evidence_beyond, invert
 from ..belief.knowledge import any_body
 from .account import Account, Setup
 from .fit import Outcome
@@ -37,10 +37,15 @@ _HIDDEN = 1 / 3  # the variance that is hidden in each constant, over that of th
 _MOST_LEFT = 0.1  # of the signal; a larger remainder is a force that nobody reports
 _LEEWAY = 0.01  # of a variance: a constant may move a little though the sensor adds nothing to it
 _FLAT_TOP = 4  # times as many readings at the extreme as at any of the next few values
+_DENSEST = 22600.0  # kg/m³, of osmium
 
 CLIPPED = "Its readings are clipped."
 OTHER_FORCE = "It feels a force that is not reported, such as a support, thrust or drag."
 CONTRADICTS = "It contradicts the other inputs: check its unit, its axes and imu.position."
+TOO_DENSE = (
+    "It makes the body denser than any metal: it may read in g, or the force be in another unit."
+)
+IN_G = "It reads about 1 while the body is held, so it is in g and not in m/s²."
 
 
 class Reading(NamedTuple):
@@ -75,8 +80,13 @@ def with_accelerometer(stretch: Stretch, outcome: Outcome) -> tuple[Reading, Sta
     """Run a fit's stretch again with the accelerometer, or else leave its outcome as it is."""
     setup, readings = stretch.setup, series(stretch.steps, st.ACCELEROMETER)[1]
     wanted = setup.parameters["imu.accelerometer"] and setup.survey.usable[0] and not setup.hinge
-    refusal = ""
-    if wanted and len(readings) >= _FEWEST_SAMPLES and np.ptp(readings, axis=0).any():
+    refusal = IN_G if wanted and setup.accelerometer_in_g else ""
+    if (
+        wanted
+        and not refusal
+        and len(readings) >= _FEWEST_SAMPLES
+        and np.ptp(readings, axis=0).any()
+    ):
         trial = _Trial(stretch, outcome.account, readings)
         try:
             sigma, done = trial.settle(outcome.widening)
@@ -114,17 +124,27 @@ class _Trial:
         signal = ((readings - bias) ** 2).mean() - noise**2
         if slow and slow**2 > _MOST_LEFT**2 * signal:
             raise _Refused(OTHER_FORCE)
+        if slow:
+            noise, slow = self._own_remainder(noise)
         sigma = math.hypot(noise, slow * math.sqrt(_HIDDEN * len(readings)), _FINEST * self._size)
         first = self._run(sigma)
         self._choose_bias_prior(self._solve(first).marginal(PLACES[_BIAS]))
         rows = rows_of(setup.priors(self.account).covariances, setup.size)
-        before, after = (self._solve(each).marginal(rows) for each in (done, first))
-        if _moved_too_far(before, after, widening):
+        before, after = self._solve(done), self._solve(first)
+        if _moved_too_far(before.marginal(rows), after.marginal(rows), widening):
             raise _Refused(CONTRADICTS)
+        if _is_too_dense(after):
+            raise _Refused(TOO_DENSE)
         return sigma, self._run(sigma, last=True)
 
-    def _run(self, sigma: float, last: bool = False) -> Pass:
-        own, account = self._stretch, self.account
+    def _own_remainder(self, sigma: float) -> tuple[float, float]:
+        """What is left once it may correct the rate and the inertia, whose errors are slow too."""
+        best = replace(self.account, point=self._solve(self._run(sigma)).mean)
+        noise, slow = _remainder(self._run(sigma, best).tally[ACCELEROMETER])
+        return sigma * noise, sigma * slow
+
+    def _run(self, sigma: float, account: Account | None = None, last: bool = False) -> Pass:
+        own, account = self._stretch, account or self.account
         setup = replace(own.setup, statements=self.statements, accelerometer=sigma)
         stretch = Stretch(setup, own.buffer, own.origin, own.end)
         done = stretch.run(account, stretch.all_effects(account) if last else None, marks=last)
@@ -166,6 +186,19 @@ def _is_clipped(readings: Array) -> bool:
         if len(counts) and counts[-1] > _FLAT_TOP * counts[-1 - _FLAT_TOP : -1].max(initial=1):
             return True
     return False
+
+
+def _is_too_dense(constants: Gaussian) -> bool:
+    """No body of that mass and mean moment is less dense than the even ball, whose J is 2 m R² / 5.
+
+    Readings in g raise that density 300 times. Nothing else in free flight shows their unit.
+    """
+    mean, covariance = constants.marginal([0, *PLACES["per_mass"]])
+    log_moment, per_mass = mean + DECISIVE_SIGMAS * np.sqrt(covariance.diagonal())
+    if not (per_mass > 0 and abs(log_moment) < 50):
+        return False
+    radius = math.sqrt(2.5 * math.exp(log_moment) * per_mass)
+    return bool(4 / 3 * math.pi * radius**3 * per_mass * _DENSEST < 1)
 
 
 def _priors(stretch: Stretch, size: float) -> dict[str, Array]:

@@ -96,6 +96,7 @@ class Setup:
     hinge: Hinge | None = None
     accelerometer: float = 0.0
     """The sigma with which it is read; 0 if it is not, as in every search."""
+    accelerometer_in_g: bool = False
 
     def wheel_noise_share(self, account: Account) -> float:
         """The rate that this error stands for, over what the sensors resolve in a step."""

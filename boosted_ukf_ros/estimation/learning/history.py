@@ -124,6 +124,13 @@ class History:
         """The same, of the steps that the last fit covered."""
         return self._learned(self.marks[-1].data)
 
+    def has_surprise(self) -> bool:
+        """Whether an effect that the last fit had doubted has since become certain.
+
+        The filter holds few others, so that one may stand in for what it lacks.
+        """
+        return bool(self.account.doubtful and self.learned().reweighed().found - self.account.found)
+
     def notice_motion(self) -> bool:
         """Whether the rate is seen to change for the first time."""
         if self.moved or self.account.driven:

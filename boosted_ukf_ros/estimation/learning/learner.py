@@ -32,6 +32,7 @@ _YOUNG = 1024  # steps, up to which every fit is of all of them
 # Of the data between whole fits: as a rule, while it needs neither effect nor added noise, and
 # while such noise may stand for inputs that the body has not yet been seen to answer to.
 _GROWTH, _CALM_GROWTH, _UNDRIVEN_GROWTH = 2.0, 4.0, 1.3
+_FRESH = 1 / 6  # of the data: so much must be new before a surprise calls for a whole fit
 _DISCOVERY = 10.0  # s, within which an input that comes late has probably only been found late
 
 
@@ -73,6 +74,12 @@ class Learner:
         self.ledger = self._first_ledger
         self.ledger.events = sorted({*self.ledger.events, *jumps})
         self._clear()
+
+    def distrust_accelerometer(self) -> None:
+        """It has been seen to read in g."""
+        self.setup = replace(self.setup, accelerometer_in_g=True)
+        if self.history:
+            self.history.setup = replace(self.history.setup, accelerometer_in_g=True)
 
     @property
     def is_troubled(self) -> bool:
@@ -281,9 +288,9 @@ class Learner:
         # Fits come more rarely as trouble lasts.
         suspicion, rest = self._watch.suspicion, now - self._fitted_at
         lasted = now - (suspicion.before.at if suspicion else max(self._news, history.start))
-        if (now >= self._refit_at or moved or newcomer) and not self._watch.holds_off_refit(
-            ledger.elapsed
-        ):
+        due = now >= self._refit_at or moved or newcomer
+        due = due or (trouble is None and rest >= _FRESH * lasted and history.has_surprise())
+        if due and not self._watch.holds_off_refit(ledger.elapsed):
             self._refit(history, trouble is not None or moved)
         elif trouble is not None and (urgent or rest >= lasted // 3):
             self._fit_from(history, min(trouble, history.last_upset()), troubled=True)

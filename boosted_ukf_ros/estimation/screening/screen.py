@@ -24,6 +24,7 @@ _CONTEXT = (
 _LONG_FLIGHT = 1024  # steps, after which they pass at once again
 _TRIFLE = 0.05  # of the learner's steps; for fewer that were held it does not start over
 _MOST_STRETCHES = 1000
+_NEAR_ONE = 0.4  # in the log: a hand adds to the weight, and the Moon's 1.6 m/s² is beyond
 
 
 class Finding(NamedTuple):
@@ -126,6 +127,8 @@ class Screen:
         if parting is None or not (waiting or parting.decisive):
             return
         self._body = parting.body
+        if _reads_in_g(steps[_within(steps, parting.held)]):
+            learner.distrust_accelerometer()
         self._in_hand = parting.certain < steps[-1, st.TIME] - ROUGH_RUN / 4 * parting.body.cell
         if waiting is None:
             waiting = self._take_back(steps.copy(), parting)
@@ -200,3 +203,10 @@ def _within(steps: Array, stretches: list[tuple[float, float]]) -> Mask:
     for start, end in stretches:
         inside |= (start <= steps[:, st.TIME]) & (steps[:, st.TIME] <= end)
     return inside
+
+
+def _reads_in_g(held: Array) -> bool:
+    """A body that is held feels its weight, which is 9.8 in m/s²."""
+    sizes = np.linalg.norm(held[:, st.ACCELEROMETER : st.ACCELEROMETER + 3], axis=1)
+    sizes = sizes[~np.isnan(sizes)]
+    return bool(len(sizes)) and abs(math.log(np.median(sizes) + 1e-300)) < _NEAR_ONE
