@@ -182,13 +182,8 @@ def _described(parameters: Values, recording: Recording) -> Values:
     """With the guess and the accelerometer's place that a bag's own description gives."""
     guesses = (getattr(source, "guess", None) for source in recording.sources.values())
     guess = parameters["inertia.initial"] or next(filter(None, guesses), None)
-    position = parameters["imu.position"] or _imu_position(recording)
+    position = parameters["imu.position"] or recording.imu_position
     return parameters | {"inertia.initial": guess, "imu.position": position}
-
-
-def _imu_position(recording: Recording) -> list[float] | None:
-    places = (getattr(source, "imu_position", None) for source in recording.sources.values())
-    return next((place.tolist() for place in places if place is not None and place.any()), None)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -216,7 +211,7 @@ def _reading_warnings(recordings: list[Recording], parameters: Values) -> list[s
         f"{recording.name} puts the IMU at {place}, but it is taken to be where "
         f"{recordings[0].name} has it, so the centre of mass may be wrong."
         for recording in recordings[1:]
-        if (place := _imu_position(recording)) not in (None, _imu_position(recordings[0]))
+        if (place := recording.imu_position) not in (None, recordings[0].imu_position)
     ]
     if parameters["wheels.inertias"]:
         warnings += [

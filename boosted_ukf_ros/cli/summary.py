@@ -14,6 +14,7 @@ from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
     REJECTIONS,
     UNSEEN,
+    accelerometer_remark,
     rejected,
     shown_tensor,
     stretches,
@@ -23,6 +24,7 @@ from ..evaluation.report.wording import (
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..physics.principal import principal_axes
 from ..recordings.opening import Recording
+from ..recordings.source import COMPANIONS
 from ..samples import Array
 from .fixes import assumptions, fix_words
 
@@ -73,6 +75,8 @@ def as_text(
     usable = estimate.verdict != "unusable"
     lines = [*_tensor(estimate, method)] if usable else ["The inertia was not measured."]
     facts = [*_measured(estimate), *_mass_and_centre(estimate, parameters, truth)] if usable else []
+    if usable and (left_out := accelerometer_remark(estimate)):
+        facts.append(("Left out", left_out))
     facts.append(("Verdict", f"{estimate.verdict}. {estimate.reason}"))
     if fix := fix_words(estimate, recordings[0]):
         facts.append(("Fix", f"add {shlex.join(fix)}"))
@@ -178,6 +182,8 @@ def _inputs(status: Status | None, recordings: Sequence[Recording]) -> Iterator[
 
 
 def _counts(status: Status, signal: str) -> str:
+    if signal in COMPANIONS:
+        return ""
     counts = status.inputs[signal]
     rate = f" at {counts.rate:.4g} Hz" if counts.rate else ""
     return f" ({', '.join([f'{counts.received} samples{rate}', *rejected(counts)])})"

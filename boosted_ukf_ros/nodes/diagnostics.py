@@ -13,7 +13,9 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from ..estimation.results.records import Estimate, Event, FoundEffect, InputStatus
+from ..evaluation.mass import NAMES, observed
 from ..evaluation.report.effect_wording import sentence
+from ..evaluation.report.wording import accelerometer_remark
 from ..physics.inertia import ELEMENT_NAMES
 from ..recordings.messages.types import MOTION_TOPIC, TYPES
 from .backlog import Backlog
@@ -43,6 +45,7 @@ class Diagnostics:
         self._logged: set[str] = set()
         self._events: set[Event] = set()
         self._effects: set[str] = set()
+        self._remarks: set[str] = set()
         self._logged_estimate = 0, 0.0
         self._losses: dict[str, tuple[int, float]] = {}
 
@@ -68,6 +71,7 @@ class Diagnostics:
         news = [each for each in warnings if not (patient and each.startswith(_KNOWS_LITTLE))]
         self._log_news(news, snapshot.estimate.events)
         self._log_effects(snapshot.estimate.effects)
+        self._log_accelerometer(snapshot.estimate)
         self._log_estimate(snapshot)
         level = _level(snapshot, bool(warnings), patient)
         state = _state(snapshot, topics)
@@ -161,13 +165,21 @@ class Diagnostics:
                 self._effects.add(effect.name)
                 self._log.info(f"Effect: {sentence(effect)}.")
 
+    def _log_accelerometer(self, estimate: Estimate) -> None:
+        """Each reason once, and as no warning: on a bearing, for one, it is always left out."""
+        if (remark := accelerometer_remark(estimate)) and remark not in self._remarks:
+            self._remarks.add(remark)
+            self._log.info(remark)
+
     def _log_estimate(self, snapshot: Snapshot) -> None:
         """Whenever its uncertainty has halved or doubled, and when the input stops."""
         estimate, (steps, spread) = snapshot.estimate, self._logged_estimate
         now = float(estimate.sigma.sum() / estimate.principal_moments.sum())
         if snapshot.status.steps != steps and (snapshot.idle or not spread / 2 < now < spread * 2):
             self._logged_estimate = snapshot.status.steps, now
-            parts = zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True)
+            others = zip(NAMES, *observed(estimate), strict=True)
+            parts = [*zip(ELEMENT_NAMES, estimate.elements, estimate.sigma, strict=True)]
+            parts += [(name, x, sigma) for name, x, sigma in others if sigma > 0]
             self._log.info(", ".join(f"{name} {x:.6g} ± {sigma:.2g}" for name, x, sigma in parts))
 
     def _status(self, part: str, level: bytes, words: str, figures: dict[str, object]) -> Any:
@@ -226,6 +238,7 @@ def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
         "fix": _fix(estimate),
         "observed": tuple(compress(ELEMENT_NAMES, estimate.observed)),
         "free_flight": "; ".join(f"{a:.2f} to {b:.2f} s" for a, b in estimate.free_flight[-5:]),
+        "accelerometer_left_out": estimate.accelerometer_left_out,
         "filter": status.filter,
         "learning": status.learning,
         "phase": status.phase,

@@ -60,6 +60,11 @@ def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
     parameters = resolve(definitions, given)
     recording = open_from_arguments(shell.values["recording"], args, parameters)
     origin_ns, frame = expressible(recording.origin_ns), Description(parameters).body
+    if place := recording.imu_position:
+        shell.log.warning(
+            f"{recording.name} says where its IMU is, which is not played. For the centre of mass, "
+            f"give the estimator imu.position: {place}."
+        )
 
     def records() -> Iterator[Record]:
         for rows in recording.blocks():

@@ -54,6 +54,12 @@ class Recording:
         """For `time` and each signal: the unit or convention that no file and no flag stated."""
         return self._merged("assumed")
 
+    @property
+    def imu_position(self) -> list[float] | None:
+        """Where a bag's own description puts the accelerometer, if that is off the origin."""
+        places = (getattr(source, "imu_position", None) for source in self.sources.values())
+        return next((place.tolist() for place in places if place is not None and place.any()), None)
+
     def _merged(self, attribute: str) -> dict[str, str]:
         """Where sources differ, as on the unit of time, the first speaks."""
         merged: dict[str, str] = {}

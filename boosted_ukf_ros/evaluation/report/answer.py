@@ -13,13 +13,11 @@ from .checks import Review
 from .effect_wording import power_of_ten
 from .facts import Facts
 from .markup import Html, bullets, join, measurement, note, table, tag
-from .wording import UNSEEN, shown_tensor, sigma_remark, with_sigma
+from .wording import UNSEEN, accelerometer_remark, shown_tensor, sigma_remark, with_sigma
 
 _LOOSEST_AXIS = math.radians(30)
-_HOW_TO_OBSERVE = (
-    "An accelerometer shows the centre of mass, and with a known force the mass. "
-    "Or state them, as body.centre_of_mass and body.mass."
-)
+_HOW_TO_OBSERVE = "An accelerometer shows the centre of mass, and with a known force the mass."
+_HOW_TO_STATE = " What is not observed can be stated, as body.centre_of_mass and body.mass."
 
 
 def result(facts: Facts, reviewed: Review) -> Html:
@@ -68,15 +66,16 @@ def _measured(facts: Facts) -> Html:
     cards += _mass_and_centre(facts)
     return join(
         tag("div", *(tag("div", card) for card in cards), class_="pair"),
-        note("In the body frame, about the centre of mass. Each ± is one sigma."),
+        note("The inertia is in the body frame, about the centre of mass. Each ± is one sigma."),
     )
 
 
 def _mass_and_centre(facts: Facts) -> list[Html]:
-    """A card if either is observed or stated."""
+    """A card if either is observed or stated, or if the accelerometer was left out."""
     observed, sigmas = mass.observed(facts.estimate)
     values = mass.or_stated(observed, facts.parameters)
-    if np.isnan(values).all():
+    left_out = accelerometer_remark(facts.estimate)
+    if np.isnan(values).all() and not left_out:
         return []
 
     def cell(k: int) -> object:
@@ -96,6 +95,7 @@ def _mass_and_centre(facts: Facts) -> list[Html]:
             tag("h2", "Mass and centre of mass"),
             table(titles, rows),
             "" if np.isnan(observed[1]) else note(whence),
+            note(left_out) if left_out else "",
         )
     ]
 
@@ -146,5 +146,6 @@ def urdf(facts: Facts) -> Html:
     lines.append(f"  <inertia {' '.join(values[:3])}\n           {' '.join(values[3:])}/>")
     return join(
         tag("pre", "\n".join([*lines, "</inertial>"]), class_="paste"),
-        note(_HOW_TO_OBSERVE) if np.isnan(known).any() else "",
+        note(accelerometer_remark(estimate) or _HOW_TO_OBSERVE, _HOW_TO_STATE)
+        if np.isnan(known).any() else "",
     )

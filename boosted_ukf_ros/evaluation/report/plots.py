@@ -28,6 +28,7 @@ _AXES = tuple(zip("xyz", (BLUE, ORANGE, GREEN), strict=True))
 _PREDICTIONS = {ESTIMATE: BLUE, "prior": ORANGE, "guess": ORANGE, STEADY: GREY}
 _MOST_EVENTS = 50
 _LATE = 0.7  # a close-up fits the band from this fraction of the run on
+_DIGIT = 0.019  # its width, over the figure's
 _STYLE: Any = {
     "font.size": 8.5,
     "axes.spines.top": False,
@@ -68,6 +69,8 @@ class Panels:
                 low, high = np.log10(axes.get_ylim())
                 axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
                 axes.minorticks_off()
+            else:
+                _make_room_for_ticks(axes)
             low, high = axes.get_xlim()
             for event in self._events:
                 if low <= event.t <= high:
@@ -85,6 +88,14 @@ class Panels:
     def grid(self) -> Html:
         """The panels so far."""
         return tag("div", *self._figures, class_="plots") if self._figures else join()
+
+
+def _make_room_for_ticks(axes: Any) -> None:
+    """A close-up has long labels, which would lose their sign at the figure's edge."""
+    labels = axes.yaxis.get_major_formatter().format_ticks(axes.get_yticks())
+    box = axes.get_position()
+    box.x0 = max(box.x0, _DIGIT * (max(map(len, labels), default=0) + 2))
+    axes.set_position(box)
 
 
 def _start_sigmas(facts: Facts, name: str, mean: Array) -> Array:
@@ -176,18 +187,20 @@ def elements(facts: Facts) -> Html:
 
 
 def mass_and_centre(facts: Facts) -> Html:
-    """Each of the four, from when it was first observed."""
+    """Each of the four, while it was observed."""
     panels, history = Panels(facts), facts.history
-    final, reach = mass.observed(facts.estimate)
-    for k, title in enumerate(("Mass", *(f"Centre of mass, {axis}" for axis in "xyz"))):
-        values, sigmas = history.mass_and_centre[:, k], history.mass_and_centre_sigma[:, k]
+    titles = [("Mass", "kg"), *((f"Centre of mass, {axis}", "mm") for axis in "xyz")]
+    scale = np.array([1, 1e3, 1e3, 1e3])
+    final, reach = scale * mass.observed(facts.estimate)
+    columns = (scale * history.mass_and_centre).T, (scale * history.mass_and_centre_sigma).T
+    for k, (values, sigmas) in enumerate(zip(*columns, strict=True)):
         known = sigmas > 0
         if known.sum() < 2:
             continue
-        with panels.add(title, mass.UNITS[k]) as axes:
+        with panels.add(*titles[k]) as axes:
             _draw_band(axes, history.t, values, sigmas)
             seen = _reach_of_band(values[known], sigmas[known], since=0.25)
-            if np.isfinite(true := facts.true_mass_and_centre[k]):
+            if np.isfinite(true := scale[k] * facts.true_mass_and_centre[k]):
                 axes.axhline(true, color=INK, linewidth=0.8, label="truth")
                 seen.append(true)
             if facts.refined and reach[k] > 0:

@@ -87,8 +87,9 @@ def _about_prediction(found: Prediction) -> list[str]:
         f"predicted the {sensor} open loop, over {count} later stretch{'es' * (count > 1)} of "
         f"about {length:.3g} s. Each starts from the motion just before it. Spikes are left out."
     ]
-    if found.early.effects:
-        names = ", ".join(title(each).lower() for each in found.early.effects)
+    flown = [each for each in found.early.effects if not each.name.startswith("accelerometer")]
+    if flown:
+        names = ", ".join(title(each).lower() for each in flown)
         paragraphs.append(f"Each inertia is flown with the effects found by then: {names}.")
     if not found.driven:
         paragraphs.append("No torque or wheel acts in them, so they test the shape, not the size.")

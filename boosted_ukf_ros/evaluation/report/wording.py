@@ -75,6 +75,12 @@ def sigma_remark(estimate: Estimate) -> str:
     return f"One sigma: {', '.join(parts)}." if parts else ""
 
 
+def accelerometer_remark(estimate: Estimate) -> str:
+    """That it was left out, and why; empty if it was not."""
+    reason = estimate.accelerometer_left_out
+    return reason and f"The accelerometer is not used. {reason}"
+
+
 def rejected(counts: InputStatus) -> list[str]:
     """Each cause for which an input's samples were rejected, as in `3 late`."""
     return [f"{count} {cause}" for cause in REJECTIONS if (count := getattr(counts, cause))]
