@@ -182,7 +182,7 @@ class Estimator:
     def _end(self, ending: int) -> None:
         self._catch_up()
         self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
-        self._screen.feed(self._averager.finish()[:, : st.WIDTH])
+        self._screen.feed(self._averager.finish())
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -219,4 +219,4 @@ class Estimator:
         events = self._learner.ledger.events
         if len(events) < _MOST_EVENTS:
             events += [Event(float(steps[at, st.TIME]), "time_jump") for at in jumps]
-        self._screen.feed(self._averager.advance(steps)[:, : st.WIDTH])
+        self._screen.feed(self._averager.advance(steps))

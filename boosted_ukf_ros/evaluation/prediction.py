@@ -7,22 +7,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.estimator import Estimator
-from ..estimation.intake.conditioning import as_fused
+from ..estimation.intake.conditioning import actuator_columns, as_fused
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
+from ..model.effects.effect import Columns
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
 from ..samples import (
     ATTITUDE,
     FORCE,
+    FULL_WIDTH,
     GYRO,
     MOMENTUM,
     SIGNALS,
+    THRUSTS,
     TIME,
     TORQUE,
     Array,
     full_rows,
     present,
+    widened,
 )
 from ..simulation.effects import KnownEffects, stated_effects
 from .mass import published
@@ -30,6 +34,7 @@ from .stretch import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretc
 from .survey import Survey
 
 ESTIMATE = "estimate"
+_GAINS = "actuator_gain"
 _FITTED_SHARE = 0.7
 _STRETCH_TURN = 3.0
 _STRETCH_SAMPLES = (30, 20_000)
@@ -84,7 +89,7 @@ def _vehicle(early: Estimate, parameters: Values, has_gyro: bool) -> Vehicle:
     found = {each.name: np.array(each.values) for each in early.effects}
     if "gyro_delay" in found:  # the delays that were found are then not counted from the gyro
         values = {name: each for name, each in values.items() if not name.endswith("_delay")}
-    values |= found
+    values |= {name: each for name, each in found.items() if name != _GAINS}
     late = {name: float(values.get(f"{name}_delay", [0.0])[0]) for name in SIGNALS}
     late["torque"] *= -1
     wheel_noise = float(values.get("wheel_noise", [0.0])[0])
@@ -92,12 +97,25 @@ def _vehicle(early: Estimate, parameters: Values, has_gyro: bool) -> Vehicle:
     return Vehicle(KnownEffects(values), late, early.gyro_bias if has_gyro else None, rate_noise)
 
 
+def _with_gains(rows: Array, early: Estimate, columns: Columns) -> Array:
+    """With the wrench that the actuators really give, where they were found to differ."""
+    gains = next((each.values for each in early.effects if each.name == _GAINS), None)
+    if gains is None or rows.shape[1] <= FULL_WIDTH:
+        return rows
+    rows = rows.copy()
+    beyond = np.nan_to_num(rows[:, THRUSTS]) * gains @ np.array(columns)
+    rows[:, FORCE] += beyond[:, :3]
+    rows[:, TORQUE] += beyond[:, 3:]
+    return rows
+
+
 class _Windows:
     """Cuts a stream of rows into equal spans of time, holding only the span being filled."""
 
-    def __init__(self, start: float, end: float, count: int) -> None:
+    def __init__(self, start: float, end: float, count: int, thrusts: int) -> None:
         self._edges = np.linspace(start, end, count + 1)
-        self._index, self._pending, self._inputs = 0, full_rows(0), full_rows(0)
+        self._index = 0
+        self._pending = self._inputs = widened(full_rows(0), thrusts)
 
     def add(self, rows: Array) -> None:
         t = rows[:, TIME]
@@ -153,10 +171,11 @@ def predict_held_out(
         return None
     split, count = plan
     estimator = Estimator({each.name: parameters[each.name] for each in ESTIMATOR_PARAMETERS})
-    windows, stream = _Windows(split, survey.edges[-1], count), iter(blocks)
+    columns, stream = actuator_columns(estimator.parameters), iter(blocks)
+    windows = _Windows(split, survey.edges[-1], count, len(columns))
     for rows in stream:
         estimator.add_rows(rows[rows[:, TIME] <= split])
-        windows.add(as_fused(rows, parameters))
+        windows.add(as_fused(rows, parameters, len(columns)))
         if _reached(rows) > split:
             break
     estimator.flush()
@@ -167,7 +186,7 @@ def predict_held_out(
 
     def spans() -> Iterator[tuple[int, Array]]:
         for rows in stream:
-            windows.add(as_fused(rows, parameters))
+            windows.add(as_fused(rows, parameters, len(columns)))
             yield from windows.until(_reached(rows))
         yield from windows.until(math.inf)
 
@@ -176,7 +195,7 @@ def predict_held_out(
     stretches, due, extras = [], 0, 0
     lever = published(early, parameters)[1:] * (parameters["torque.about"] == "origin")
     for number, stated in spans():
-        rows = _about_centre(stated, lever)
+        rows = _about_centre(_with_gains(stated, early, columns), lever)
         extra = number < due
         if extra and not (extras < _MOST_STRETCHES and is_driven(rows)):
             continue

@@ -28,6 +28,7 @@ def set_force(model: Model, mean: Array, lanes: Array, width: int, step: Array) 
     if model.about_origin or model.places[q.FELT] >= 0:
         for k in range(3):
             fill(lanes, q.FORCE + k, width, step[st.FORCE + k])
+            mean[q.REPORTED_FORCE + k] = step[st.FORCE + k]
             mean[q.FORCE_BY_DELAY + k] = step[st.FORCE_BY_DELAY + k]
             mean[q.FORCE_BY_LAG + k] = step[st.FORCE_BY_LAG + k]
 

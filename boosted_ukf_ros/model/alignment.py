@@ -152,6 +152,22 @@ def _align_torque(
 
 
 @part
+def _align_thrusts(steps: Array, first: int, timing: Timing, out: Array) -> None:
+    """They act as the torque does, and are moved in threes."""
+    count, variant = steps.shape[1] - st.WIDTH, (timing.torque_delay, timing.actuator_lag, 1.0)
+    if timing.torque_delay == 0.0 and timing.actuator_lag == 0.0:
+        for i in range(len(out)):
+            for k in range(count):
+                out[i, st.ALIGNED_WIDTH + k] = steps[first + i, st.WIDTH + k]
+        return
+    for done in range(0, count, 3):
+        k = min(done, count - 3)  # the last three may overlap the others
+        for i in range(len(out)):
+            put(out[i], st.ALIGNED_WIDTH + k, (0.0, 0.0, 0.0))
+        _add_torque(steps, first, variant, out, st.WIDTH + k, st.ALIGNED_WIDTH + k)
+
+
+@part
 def _wheel_slope(steps: Array, k: int, axis: int) -> float:
     """By a central difference, which does not share the sample's own noise."""
     low, high = max(k - 1, 0), min(k + 1, len(steps) - 1)
@@ -224,7 +240,7 @@ def _note_previous_rates(steps: Array, first: int, out: Array) -> None:
 @kernel
 def align(steps: Array, first: int, last: int, timing: Timing) -> Array:
     """The aligned `steps[first:last]`. Beyond the ends of `steps`, the inputs are held."""
-    out = np.zeros((last - first, st.ALIGNED_WIDTH))
+    out = np.zeros((last - first, st.ALIGNED_WIDTH + steps.shape[1] - st.WIDTH))
     torque = force = wheels = False
     for k in range(len(steps)):
         for axis in range(3):
@@ -240,6 +256,8 @@ def align(steps: Array, first: int, last: int, timing: Timing) -> Array:
         for n in range(2):
             if (torque, force)[n]:
                 _align_torque(steps, first, timing, out, _HELD[n])
+        if steps.shape[1] > st.WIDTH:
+            _align_thrusts(steps, first, timing, out)
         if wheels and (timing.period > 0.0 or timing.wheels_delay != 0.0):
             _align_wheels(steps, first, timing.wheels_delay, out)
         if timing.attitude_delay != 0.0:

@@ -92,6 +92,8 @@ def _set_inputs(
         fill(lanes, q.TORQUE + k, width, command)
         fill(lanes, q.WHEELS_BEFORE + k, width, mean[q.REPORTED_BEFORE + k])
         fill(lanes, q.WHEELS_AFTER + k, width, mean[q.REPORTED_AFTER + k])
+    for k in range(len(step) - st.ALIGNED_WIDTH):
+        mean[q.THRUST + k] = torque * step[st.ALIGNED_WIDTH + k]
     scale = q.SCALE * LANES
     for k in range(3 if model.places[q.WHEEL_ERROR] >= 0 else 0):
         error, one, keep = (

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..samples import Array
 from . import quantities as q
 from .effects import EFFECTS, PLACES
-from .effects.effect import Term
+from .effects.effect import Columns, Term
 from .hinge import Hinge
 
 Indices = NDArray[np.int64]
@@ -35,6 +35,7 @@ class Choice(NamedTuple):
     """Where the accelerometer is, if it is read."""
     about_origin: bool = False
     """Whether the torque is reported about the frame's origin."""
+    actuators: Columns = ()
 
 
 class Model(NamedTuple):
@@ -94,7 +95,8 @@ def _laid_out(choice: Choice) -> Model:
     terms = [Term(q.GYRO + k, q.BIAS + k) for k in range(3) if choice.bias]
     terms += [Term(q.ATTITUDE + k, q.ATTITUDE_BIAS + k) for k in range(3) if choice.attitude_bias]
     for name in choice.effects:
-        own = EFFECTS[name].terms
+        made = EFFECTS[name].terms_for
+        own = tuple(made(choice.actuators)) if made else EFFECTS[name].terms
         own = tuple(map(_in_units, own)) if name in choice.in_units else own
         terms += [term._replace(constant=PLACES[name][term.constant]) for term in own]
     walking = [Term(q.BODY + k, q.INERTIA + k) for k in range(6)] + terms

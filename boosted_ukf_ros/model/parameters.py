@@ -34,6 +34,7 @@ VALUE_PARAMETERS = tuple(
         lengths=(effect.size,),
     )
     for effect in _STATED
+    if not effect.terms_for
 )
 SIGMA_PARAMETERS = tuple(
     Parameter(

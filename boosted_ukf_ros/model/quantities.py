@@ -7,7 +7,9 @@ points lie side by side so that the compiler flies several at once.
 
 import itertools
 
-LANES = 248  # the most points, with the mean
+from ..samples import MOST_THRUSTS
+
+LANES = 296  # the most points, with the mean
 _numbers = itertools.count()
 
 
@@ -16,8 +18,8 @@ def _take(count: int) -> int:
 
 
 # What a filter can estimate.
-INERTIA = _take(96)  # the constants: six coordinates of the inertia, then those of each effect
-WALKED = _take(96)  # how far each constant has walked from its first value
+INERTIA = _take(104)  # the constants: six coordinates of the inertia, then those of each effect
+WALKED = _take(104)  # how far each constant has walked from its first value
 BIAS = _take(3)  # the gyro's
 ATTITUDE_BIAS = _take(3)  # the part of the attitude sensor's noise that has a memory
 MODE_SWING = _take(3)  # for each of three modes, its coordinate times its angular frequency
@@ -49,6 +51,8 @@ ONE = _take(1)
 COMMAND = _take(3)  # the reported torque
 FORWARD_COMMAND = _take(3)  # its positive part
 BACKWARD_COMMAND = _take(3)
+THRUST = _take(MOST_THRUSTS)  # each actuator's
+REPORTED_FORCE = _take(3)
 COMMAND_BY_DELAY = _take(3)
 COMMAND_BY_LAG = _take(3)
 FORCE_BY_DELAY = _take(3)

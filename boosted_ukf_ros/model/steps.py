@@ -1,6 +1,7 @@
 """The filters' input: an array with a row for each step, from one instant with data to the next.
 
-The timeline writes the first `WIDTH` columns. `alignment` adds the rest.
+The timeline writes the first `WIDTH` columns. `alignment` adds the rest. Where actuators have gains
+of their own, their thrusts follow the last column in either case, and are held like the torque.
 """
 
 TIME = 0  # at the step's end; never goes back

@@ -8,6 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..samples import MOST_THRUSTS, Array
 
+_FEWEST_THRUSTS = 3  # of two that differ, nothing says which one is off
+
 
 class Actuators:
     """The `actuators.*` parameters, checked against each other. `count` is 0 if none is set."""
@@ -16,7 +18,7 @@ class Actuators:
         self.matrix = _matrix(parameters)
         """(6, count): the force and then the torque of each actuator, at a thrust of 1."""
         self.count = self.matrix.shape[1]
-        self.followed = self.count if self.count <= MOST_THRUSTS else 0
+        self.followed = self.count if _FEWEST_THRUSTS <= self.count <= MOST_THRUSTS else 0
         """How many have a column in a row, and so a gain of their own: all or none."""
         self.names = list(parameters.get("actuators.names") or map(str, range(self.count)))
         if len(self.names) != self.count:

@@ -88,8 +88,10 @@ class Learned(NamedTuple):
         shared = self.priors.covariances.keys() & later.priors.covariances.keys()
         rows = rows_of(shared)
         earlier = self
+        both = _widest(self.priors.covariances, later.priors.covariances)
+        failing = {name: both[name] for name in shared if EFFECTS[name].may_fail}
         if rows and decisive(
-            apart(*(each._alone().marginal(rows) for each in (self, later))), len(rows)
+            apart(*(each._alone(failing).marginal(rows) for each in (self, later))), len(rows)
         ):
             earlier = self.without({*self.priors.covariances})
         covariances = _widest(earlier.priors.covariances, later.priors.covariances)
@@ -102,8 +104,10 @@ class Learned(NamedTuple):
         hinge = later.hinge if self.hinge or not self.data.information.any() else None
         return Learned(data, priors, self.size, found, doubtful, hinge=hinge)
 
-    def _alone(self) -> Gaussian:
-        return self.priors.posterior(self.data, any_body(self.data.centre[: self.size]))
+    def _alone(self, covariances: Mapping[str, Array]) -> Gaussian:
+        """Under some wider priors: a run that cannot see a fault does not deny it."""
+        priors = Priors(self.priors.centre, covariances).including(self.priors.covariances)
+        return priors.posterior(self.data, any_body(self.data.centre[: self.size]))
 
     def _subject_to(self, other: "Learned") -> Evidence:
         """The evidence, where the other run found lasting effects that this one left out.
@@ -133,4 +137,9 @@ def nothing_learned(priors: Priors, inertia: Array) -> Learned:
 
 def _widest(first: Mapping[str, Array], second: Mapping[str, Array]) -> dict[str, Array]:
     pairs = sorted([*first.items(), *second.items()], key=lambda pair: pair[1].trace())
-    return dict(pairs)
+    widest = dict(pairs)
+    for name, each in pairs:
+        if EFFECTS[name].may_fail:  # each may have allowed for a fault of its own
+            lacking = np.maximum(each.diagonal() - widest[name].diagonal(), 0.0)
+            widest[name] = widest[name] + np.diag(lacking)
+    return widest

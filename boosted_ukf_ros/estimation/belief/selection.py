@@ -21,6 +21,7 @@ from .evidence import DECISIVE, UNUSUAL, Evidence, Gaussian, block, decisive, in
 _INSTRUMENT = np.array([[3.0, 1.0, 0.3], [0.1, 0.45, 0.45]])
 _TORQUE = np.array([[3.0, 1.0, 0.3, 0.1, 0.03], [0.1, 0.3, 0.2, 0.2, 0.2]])
 _NEGLIGIBLE = 0.1  # of a variance; an effect that adds less in all directions together is left out
+_WATCHED = 1e-4  # the least size of an effect that may fail, which is never left out
 _NARROWER = np.geomspace(1.0, 1e-10, 41)
 
 
@@ -196,6 +197,7 @@ def select(
         odds = {name: search.odds(name) for name in ordinary}
     found = {name for name in sizes if odds[name].log > DECISIVE}
     chosen = {name: sizes.get(name) or search.doubt(name, odds[name]) for name in ordinary}
+    chosen |= {name: max(chosen[name], _WATCHED) for name in ordinary if EFFECTS[name].may_fail}
 
     # One of a pair can stand in for much of the other, so they come together, unless the other
     # would need the wrong sign for that.

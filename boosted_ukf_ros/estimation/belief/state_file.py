@@ -49,6 +49,7 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
     state = {
         "data": {key: value.tolist() for key, value in data._asdict().items()},
         "effects": effects,
+        "actuators": learner.setup.actuators,
         "hinge": learned.hinge and [each.tolist() for each in map(np.array, learned.hinge)],
         "driven": learner.driven,
         "noise": levels._asdict(),
@@ -67,7 +68,8 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
 
 def _from_version_1(state: Any) -> Any:
     """It knew no effects, axis or fingerprint, and called the noise levels `tuning`."""
-    return {"effects": [], "hinge": None, "noise": state["tuning"], "measurements": ""} | state
+    lacking = {"effects": [], "actuators": [], "hinge": None, "measurements": ""}
+    return lacking | {"noise": state["tuning"]} | state
 
 
 def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
@@ -160,6 +162,8 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
         }
     )
     kept = {*stated.open, *(name for name, effect in EFFECTS.items() if effect.certain)}
+    if tuple(map(tuple, state["actuators"])) != learner.setup.actuators:
+        learned = learned.without({"actuator_gain"})  # they were the gains of other actuators
     left = {name: each for name, each in learned.priors.covariances.items() if name in kept}
     priors = stated.priors.including(left)
     return learned._replace(priors=priors, found=learned.found & left.keys())

@@ -6,6 +6,8 @@ import re
 import numpy as np
 
 from ...errors import InputError
+from ...model.effects.effect import Columns
+from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
 from ...samples import (
     ACCELEROMETER,
@@ -16,6 +18,7 @@ from ...samples import (
     GYRO_VARIANCE,
     MOMENTUM,
     SIGNALS,
+    THRUSTS,
     TIME,
     TORQUE,
     Array,
@@ -47,6 +50,19 @@ def to_body_frame(rows: Array, parameters: Values) -> Array:
         _transform(rows, FORCE, remap_matrix(parameters, "torque"))
         _transform(rows, MOMENTUM, parameters["wheels.scale"] * remap_matrix(parameters, "wheels"))
     return rows
+
+
+def actuator_columns(parameters: Values) -> Columns:
+    """What each thrust does in the body frame; nothing if the gains cannot be estimated."""
+    actuators, turn = Actuators(parameters), remap_matrix(parameters, "torque")
+    if not actuators.followed or parameters["torque.frame"] == "world":
+        if parameters["effects.actuator_gain.sigma"]:
+            raise InputError(
+                "parameter effects.actuator_gain.sigma needs from 3 to 16 actuators, "
+                "described in the body frame"
+            )
+        return ()
+    return tuple(map(tuple, (np.kron(np.eye(2), turn) @ actuators.matrix).T.tolist()))
 
 
 def attitude_matrix(parameters: Values) -> Array:
@@ -84,14 +100,16 @@ def _remap(text: str) -> Array | None:
     return np.diag(signs) @ np.eye(3)[["xyz".index(word[-1]) for word in words]]
 
 
-def as_fused(rows: Array, parameters: Values) -> Array:
+def as_fused(rows: Array, parameters: Values, thrusts: int = 0) -> Array:
     """Put the samples into the body frame, and take each signal's latency from its stamps."""
-    parts = [to_body_frame(widened(rows), parameters)]
+    parts = [to_body_frame(widened(rows, thrusts), parameters)]
     for name, signal in SIGNALS.items():
         if latency := parameters[f"{name}.latency"]:
             held = parts[0][present(parts[0], signal)]
-            moved = full_rows(len(held))
+            moved = widened(full_rows(len(held)), thrusts)
             moved[:, TIME], moved[:, signal] = held[:, TIME] - latency, held[:, signal]
+            if name == "torque":
+                moved[:, FORCE], moved[:, THRUSTS] = held[:, FORCE], held[:, THRUSTS]
             parts[0][:, signal] = np.nan
             parts.append(moved)
     return np.concatenate(parts)

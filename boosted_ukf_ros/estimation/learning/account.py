@@ -11,6 +11,7 @@ from ...model import coordinates
 from ...model import quantities as q
 from ...model.alignment import Timing, timing_of
 from ...model.effects import EFFECTS, PLACES
+from ...model.effects.effect import Columns
 from ...model.hinge import Hinge
 from ...model.layout import Choice, Model, make_model
 from ...model.noise import Noise
@@ -90,6 +91,8 @@ class Setup:
     parameters: Values
     size: int
     statements: Statements
+    actuators: Columns = ()
+    """In the body frame; none unless each has a gain of its own."""
     survey: Survey = field(default_factory=Survey)
     wheel_sigma: float = 0.0
     """The RMS error of the wheel momentum in the steps."""
@@ -135,6 +138,7 @@ class Setup:
             bias=self.parameters["gyro.bias_sigma"] != 0,
             wheel_error=self.wheels_are_noisy(account),
             attitude_bias=bool(account.levels.attitude_colour),
+            actuators=self.actuators,
             imu_position=position if self.accelerometer else None,
             about_origin=self.parameters["torque.about"] == "origin",
         )

@@ -41,8 +41,10 @@ class StepBuffer:
     def append(self, steps: Array) -> None:
         """Add steps at the end."""
         held = self.end - self.start
+        if not self.end:  # the first steps say how many thrusts there are
+            self._steps = np.empty((len(self._steps), steps.shape[1]))
         if held + len(steps) > len(self._steps):
-            grown = np.empty((held + len(steps) + held // 2, st.WIDTH))
+            grown = np.empty((held + len(steps) + held // 2, steps.shape[1]))
             grown[:held] = self._steps[:held]
             self._steps = grown
         self._steps[held : held + len(steps)] = steps

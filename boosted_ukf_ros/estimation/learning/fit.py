@@ -14,6 +14,7 @@ from ...model.effects.modes import MODES, rings
 from ...samples import Array
 from ..belief.effect_priors import Priors
 from ..belief.evidence import DECISIVE, Gaussian, decisive
+from ..belief.faults import allowing_for_faults
 from ..belief.selection import select
 from . import noise_search, upsets
 from .account import Account, Levels
@@ -200,6 +201,7 @@ class Fit:
 
         # An effect must stand out from what no effect explains.
         data = final.data.discounted(widening(stated.including(ordinary)) if rough else 1.0)
+        ordinary = allowing_for_faults(data, stated, inertia, ordinary)
         flight = self._stretch.flight(account)
         indirect = [name for name in ordinary if EFFECTS[name].indirect(flight)]
         covariances, found = select(data, stated, inertia, ordinary, account.found, indirect)

@@ -12,6 +12,7 @@ import numpy as np
 from ...filters.innovations import ACCEPTED, FAILURES
 from ...model import steps as st
 from ...model.effects import EFFECTS
+from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import read_statements
@@ -19,6 +20,7 @@ from ..belief.evidence import decisive
 from ..belief.knowledge import physical, read_knowledge
 from ..belief.learned import Learned, nothing_learned
 from ..belief.ledger import Ledger
+from ..intake.conditioning import actuator_columns
 from .account import Account, Levels, Setup
 from .buffer import StepBuffer
 from .change import Suspicion
@@ -52,8 +54,10 @@ class Learner:
         self.ledger = Ledger(read_knowledge(parameters))
         if parameters["virtual_sensor.mode"] == "every_step":
             self.ledger.count_prior_at_every_step()
-        self.setup = Setup(parameters, self.ledger.knowledge.size, read_statements(parameters))
+        statements, actuators = read_statements(parameters), actuator_columns(parameters)
+        self.setup = Setup(parameters, self.ledger.knowledge.size, statements, actuators)
         """Before any survey."""
+        self.actuator_names = Actuators(parameters).names
         self.first_levels, self.was_driven = Levels(), not parameters["replay.enabled"]
         """What the first account starts from."""
         self._first_ledger = self.ledger

@@ -65,6 +65,7 @@ class Stretch:
         self.span = buffer.time_at(end) - origin.time
         steps = self.steps
         self.torque = bool(steps[:, st.TORQUE : st.TORQUE + 3].any())
+        self._thrusts = bool(setup.actuators and steps[:, st.WIDTH :].any())
         wheels = steps[:: len(steps) // 1024 + 1, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
         self.wheels = math.sqrt((wheels**2).mean()) if len(wheels) else 0.0
         self._kept: tuple[Timing, Array] | None = None
@@ -90,7 +91,7 @@ class Stretch:
     def flight(self, account: Account) -> Flight:
         """The orders of magnitude, which say what is ordinary."""
         survey, earlier = self.setup.survey, self.origin.data.information.diagonal()
-        torque = self.torque or bool(earlier[PLACES["torque_gain"]].any())
+        torque = self.torque or bool(earlier[rows_of(["torque_gain", "actuator_gain"])].any())
         return Flight(
             survey.rate,
             survey.acceleration,
@@ -99,6 +100,7 @@ class Stretch:
             bool(survey.periods[1]),
             account.driven and torque,
             account.driven * self.wheels * math.exp(-account.point[0]),
+            self._thrusts or bool(earlier[PLACES["actuator_gain"]].any()),
         )
 
     def ordinary(self, account: Account) -> dict[str, Array]:

@@ -1,13 +1,14 @@
 """The effects that were found, in the units and from the point of view that users have."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
 from ...model.noise import Noise
 from ..belief.evidence import Gaussian, decisive
+from .actuators import actuator_gains
 from .records import FoundEffect
 
 _DELAYS = {"attitude": 1.0, "wheels": 1.0, "torque": -1.0}  # the sign of a stamp that is late
@@ -33,6 +34,7 @@ def found_effects(
     in_units: Collection[str],
     heard: Collection[str],
     sized: bool,
+    actuators: Sequence[str],
 ) -> Iterator[FoundEffect]:
     """The named effects among all `constants`, for a vehicle with the inputs that were `heard`.
 
@@ -47,6 +49,9 @@ def found_effects(
     scale = math.exp(constants.mean[0])
     for name, effect in EFFECTS.items():
         if name not in names or name.removesuffix("_delay") in _DELAYS or effect.proposed:
+            continue
+        if effect.terms_for:
+            yield actuator_gains(constants, actuators)
             continue
         values, slopes = constants.mean[PLACES[name]], np.eye(CONSTANTS)[PLACES[name]]
         unit = effect.unit

@@ -21,6 +21,7 @@ from ..intake.timeline import Timeline
 from ..learning.history import History
 from ..learning.learner import Learner
 from ..screening.screen import Finding
+from .actuators import about_actuators
 from .advice import about_result, model_fits
 from .design import read_design
 from .effects import attitude_memory, found_effects, wheel_noise, within_a_sample
@@ -130,7 +131,11 @@ def estimate(
     counts = zip(SIGNALS, timeline.streams["received"], strict=True)
     heard = [name for name, count in counts if count] or [*SIGNALS]
     constants = with_moment_as_scale(constants, hinge) if hinge else constants
-    effects = found_effects(constants, named, statements.in_units, heard, observed or known_before)
+    sized, actuators = observed or known_before, learner.actuator_names
+    effects = found_effects(constants, named, statements.in_units, heard, sized, actuators)
+    if "actuator_gain" in named and free_body and not (slip and not slip.left_out):
+        faults = about_actuators(learned, constants, actuators)
+        estimate = replace(estimate, warnings=(*faults, *estimate.warnings))
     cause = f"{slip.cause}." if slip and not slip.left_out else ""
     grounds = Grounds(*in_elements(alone, hinge, linearised), observed, cause)
     return judged(replace(estimate, effects=(*effects, *levels)), grounds)

@@ -2,7 +2,14 @@
 
 import itertools
 
-from .actuator_gain import ACTUATOR_SCALE, TORQUE_AXES, TORQUE_GAIN, WHEEL_GAIN, WHEEL_OFFSET
+from .actuator_gain import (
+    ACTUATOR_GAIN,
+    ACTUATOR_SCALE,
+    TORQUE_AXES,
+    TORQUE_GAIN,
+    WHEEL_GAIN,
+    WHEEL_OFFSET,
+)
 from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
 from .gravity_offset import GRAVITY_OFFSET
@@ -26,6 +33,7 @@ EFFECTS = {
         WHEEL_OFFSET,
         TORQUE_GAIN,
         TORQUE_AXES,
+        ACTUATOR_GAIN,
         DRAG,
         QUADRATIC_DRAG,
         GRAVITY_OFFSET,

@@ -7,8 +7,9 @@ direction that is hidden is then exactly a straight line, and nothing leaks into
 
 import numpy as np
 
+from ...samples import MOST_THRUSTS, Array
 from .. import quantities as q
-from .effect import AXES, MATRIX, Effect, Term, independent, related
+from .effect import AXES, MATRIX, Columns, Effect, Term, independent, related
 
 _WHEEL, _ALL_WHEELS = 0.01, 0.02  # a rotor's inertia and axis, as from a data sheet and a drawing
 _THRUSTER, _ALL_THRUSTERS = 0.025, 0.0125
@@ -32,6 +33,33 @@ def _without_mean(constants: range) -> list[Term]:
         for constant in constants
         for target, source in ((q.BODY, q.ONE), *inputs)
     ]
+
+
+def _each_actuator(columns: Columns) -> list[Term]:
+    gains = range(len(columns))
+    targets = [first + k for first in (q.FORCE, q.TORQUE) for k in range(3)]
+    terms = [
+        Term(target, n, q.THRUST + n, factor=factor)
+        for n, column in enumerate(columns)
+        for target, factor in zip(targets, column, strict=True)
+        if factor
+    ]
+    terms += [
+        Term(q.FORCE + k, n, q.REPORTED_FORCE + k, factor=-1 / len(gains))
+        for n in gains
+        for k in range(3)
+    ]
+    return [*terms, *_without_mean(gains)] if gains else []
+
+
+def true_gains(constants: Array) -> tuple[Array, Array]:
+    """Each actuator's thrust over the reported one, and its derivatives by these constants.
+
+    That is 1 plus its constant only to first order, which is too rough beside a dead actuator.
+    """
+    mean, count = constants.mean(), len(constants)
+    slopes = np.eye(count) + (constants - mean)[:, None] / count
+    return (1 + constants - mean) * np.exp(mean), slopes * np.exp(mean)
 
 
 ACTUATOR_SCALE = Effect(
@@ -89,4 +117,16 @@ TORQUE_AXES = Effect(
     tuple(AXES[i] + AXES[k] for i, k in _OFF_DIAGONAL),
     tuple(Term(q.TORQUE + i, n, q.COMMAND + k) for n, (i, k) in enumerate(_OFF_DIAGONAL)),
     lambda flight: independent(_THRUSTER_AXIS, 6) if flight.torque else None,
+)
+ORDINARY_GAINS = related(_THRUSTER, _ALL_THRUSTERS, np.ones(MOST_THRUSTS))
+ACTUATOR_GAIN = Effect(
+    "actuator_gain",
+    "By this share each actuator's thrust exceeds the commanded one.",
+    "1",
+    tuple(map(str, range(MOST_THRUSTS))),
+    (),
+    lambda flight: ORDINARY_GAINS if flight.torque and flight.thrusts else None,
+    stand_in="torque_gain",
+    terms_for=_each_actuator,
+    may_fail=True,
 )

@@ -12,6 +12,9 @@ from ..quantities import ONE
 AXES = ("x", "y", "z")
 MATRIX = tuple(row + column for row in AXES for column in AXES)
 
+Columns = tuple[tuple[float, ...], ...]
+"""For each actuator, its force and then its torque at a thrust of 1."""
+
 
 class Term(NamedTuple):
     """target += factor * constant * common * own, where `constant` counts within the effect.
@@ -42,6 +45,8 @@ class Flight(NamedTuple):
     """Whether any torque is reported, and heeded."""
     wheels: float
     """Their RMS momentum over the mean moment, in rad/s; 0 if there are none or none is heeded."""
+    thrusts: bool = False
+    """Whether that torque comes with each actuator's thrust."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,10 @@ class Effect:
     """It is far from linear, so it is not weighed with the others but proposed by a search."""
     certain: bool = False
     """Every vehicle has it, so it is never weighed: it is on wherever an input could show it."""
+    terms_for: Callable[[Columns], Iterable[Term]] | None = None
+    """Its terms, where they depend on the vehicle's actuators. It then takes no stated value."""
+    may_fail: bool = False
+    """Any one constant may be far off, in one flight and not the next. So each flight checks it."""
     largest: float = 0.9
     """That a user may state, where it is neither a time nor a torque."""
 
