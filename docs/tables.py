@@ -75,7 +75,7 @@ def effect_rows() -> Iterator[str]:
     for name, effect in {**OPTIONAL, "accelerometer_bias": EFFECTS["accelerometer_bias"]}.items():
         parameter = stated.get(f"effects.{name}.value")
         limits = f"{parameter.at_least:g} to {parameter.at_most:g}" if parameter else "no"
-        values = " ".join(effect.labels) or "one"
+        values = "one an actuator" if effect.terms_for else " ".join(effect.labels) or "one"
         yield line(f"`{name}`", effect.unit, values, limits, effect.meaning)
     yield line("`gyro_delay`", "s", "one", "no", GYRO_DELAY)
     yield line(f"`{noise.name}`", noise.unit, "one", "no", noise.meaning)

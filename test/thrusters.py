@@ -26,7 +26,7 @@ DESCRIBED = {
     "actuators.directions": DIRECTIONS.ravel().tolist(),
     "actuators.curve": [0.0, FULL_THRUST],
 }
-_TURNS, _INVERSE = np.cross(POSITIONS, DIRECTIONS), np.linalg.inv(INERTIA)
+_TURNS = np.cross(POSITIONS, DIRECTIONS)
 
 
 def gains(**weak):
@@ -34,17 +34,27 @@ def gains(**weak):
     return np.array([weak.get(name, 1.0) for name in NAMES])
 
 
-def _slope(w, torque):
-    (x, y, z), (a, b, c) = w.tolist(), (INERTIA @ w).tolist()
-    return _INVERSE @ (torque - (y * c - z * b, z * a - x * c, x * b - y * a))
-
-
-def fly(true, seed=0, duration=60, rate=25, couples=False, late=0, lag=0.0, accelerometer=False):
+def fly(
+    true,
+    seed=0,
+    duration=60,
+    rate=25,
+    couples=False,
+    late=0,
+    lag=0.0,
+    accelerometer=False,
+    inertia=INERTIA,
+):
     """Rows in which each thruster fires at random, for a second at a time.
 
     `true` are the gains, or a row of them for each sample. The thrust is `late` by so many samples.
     """
-    random, dt = np.random.default_rng(seed), 1 / rate
+    random, dt, inverse = np.random.default_rng(seed), 1 / rate, np.linalg.inv(inertia)
+
+    def slope(w, torque):
+        (x, y, z), (a, b, c) = w.tolist(), (inertia @ w).tolist()
+        return inverse @ (torque - (y * c - z * b, z * a - x * c, x * b - y * a))
+
     duties = random.uniform(0.3, 1, (duration, 12)) * (random.random((duration, 12)) < 0.4)
     duties = np.repeat(duties[:, ::2], 2, axis=1) if couples else duties
     thrusts = FULL_THRUST * np.repeat(duties, rate, axis=0)
@@ -56,10 +66,10 @@ def fly(true, seed=0, duration=60, rate=25, couples=False, late=0, lag=0.0, acce
         felt.append(acting @ DIRECTIONS / MASS)
         first = acting if lag else wanted
         middle, acting = wanted + np.outer(kept, first - wanted)
-        k1 = _slope(w, first @ _TURNS)
-        k2 = _slope(w + dt / 2 * k1, middle @ _TURNS)
-        k3 = _slope(w + dt / 2 * k2, middle @ _TURNS)
-        w = w + dt / 6 * (k1 + 2 * k2 + 2 * k3 + _slope(w + dt * k3, acting @ _TURNS))
+        k1 = slope(w, first @ _TURNS)
+        k2 = slope(w + dt / 2 * k1, middle @ _TURNS)
+        k3 = slope(w + dt / 2 * k2, middle @ _TURNS)
+        w = w + dt / 6 * (k1 + 2 * k2 + 2 * k3 + slope(w + dt * k3, acting @ _TURNS))
     rows = widened(full_rows(len(thrusts)), 12)
     rows[:, TIME], rows[:, THRUSTS] = np.arange(len(rows)) * dt, thrusts
     rows[:, FORCE], rows[:, TORQUE] = thrusts @ DIRECTIONS, thrusts @ _TURNS

@@ -68,7 +68,7 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
 
 def _from_version_1(state: Any) -> Any:
     """It knew no effects, axis or fingerprint, and called the noise levels `tuning`."""
-    lacking = {"effects": [], "actuators": [], "hinge": None, "measurements": ""}
+    lacking = {"effects": (), "actuators": (), "hinge": None, "measurements": ""}
     return lacking | {"noise": state["tuning"]} | state
 
 
