@@ -147,5 +147,6 @@ def urdf(facts: Facts) -> Html:
     return join(
         tag("pre", "\n".join([*lines, "</inertial>"]), class_="paste"),
         note(accelerometer_remark(estimate) or _HOW_TO_OBSERVE, _HOW_TO_STATE)
-        if np.isnan(known).any() else "",
+        if np.isnan(known).any()
+        else "",
     )
