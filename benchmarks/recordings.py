@@ -4,9 +4,9 @@ The recordings are not part of the project; docs/results.md says where each come
 references reach only the scoring, but for the one case that is given a guess on purpose.
 """
 
-import csv
 import json
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -15,13 +15,15 @@ import numpy as np
 
 from boosted_ukf_ros import Estimate, refine
 from boosted_ukf_ros.evaluation import scores
-from boosted_ukf_ros.evaluation.history import run_estimator, run_with_history
+from boosted_ukf_ros.evaluation.history import run_estimator
 from boosted_ukf_ros.evaluation.study.tables import table
 from boosted_ukf_ros.physics.inertia import DIAGONAL, to_elements, to_matrix
 from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.samples import Array
 
 REFERENCE_SIGMA = 0.01  # of the throws' reference tensors
+PHONE, PLANAR = Path("phone", "Raw Data.csv"), Path("planar", "run.csv")
+RACQUET = Path("cases", "physics", "racquet.csv")
 CRAZYFLIE = Path("crazyflie", "flight.csv.gz")
 INNOCUBE_FILES = {
     "gyro": "Rates.csv",
@@ -91,6 +93,25 @@ def _objects(folder: Path) -> Iterator[tuple[list[Path], Array]]:
         yield sorted((folder / "throws" / name).glob("*.csv")), to_elements(np.array(tensor))
 
 
+def whole_throws(folder: Path) -> Iterator[tuple[Throw, float]]:
+    """Each uncut log, and how far in m its centre of mass is from the reference."""
+    centres = json.loads((folder / "whole_throws" / "centres.json").read_text())
+    for paths, reference in _objects(folder):
+        name = paths[0].parent.name
+        for path in sorted((folder / "whole_throws" / name).glob("*.csv.gz")):
+            estimate = online(path, reference)
+            centre = np.nan if estimate.centre_of_mass is None else estimate.centre_of_mass
+            yield (
+                Throw(estimate, reference),
+                float(np.linalg.norm(centre - np.array(centres[name]))),
+            )
+
+
+def ratios(estimate: Estimate) -> Array:
+    """The two smaller principal moments over the largest."""
+    return estimate.principal_moments[:2] / estimate.principal_moments[2]
+
+
 def basilisk(folder: Path) -> tuple[float, float]:
     """The tensor's relative error, and the worst element's in sigmas."""
     truth = json.loads((folder / "basilisk" / "slews.json").read_text())["inertia"]
@@ -100,49 +121,46 @@ def basilisk(folder: Path) -> tuple[float, float]:
     return float(scores.tensor_error(estimate.elements, truth)), float(np.abs(off).max())
 
 
-def phone(folder: Path) -> tuple[Array, bool]:
-    """Each flight's xx/zz and yy/zz, and whether a scale was claimed at any time."""
-    with open(folder / "phone" / "segments.csv", newline="") as file:
-        flights = [row for row in csv.DictReader(file) if row["keep"] != "false"]
-    ratios, claimed = [], False
-    for flight in flights:
-        span = {key: float(flight[key]) for key in ("start", "end")}
-        recording = open_recording(folder / "phone" / "Raw Data.csv", **span)
-        estimate, _, history = run_with_history(None, recording.blocks())
-        ratios.append(estimate.inertia.diagonal()[:2] / estimate.inertia[2, 2])
-        claimed |= bool(history.scale_observed.any())
-    return np.array(ratios), claimed
-
-
-def innocube(folder: Path) -> Estimate:
+def innocube(folder: Path, **span: float) -> Estimate:
     """In rotor inertias."""
     files = {signal: folder / "innocube" / name for signal, name in INNOCUBE_FILES.items()}
-    recording = open_recording(None, INNOCUBE_WHEELS, files=files)
+    recording = open_recording(None, INNOCUBE_WHEELS, files=files, **span)
     return run_estimator(INNOCUBE_WHEELS, recording.blocks())[0]
+
+
+def _effects(estimate: Estimate) -> str:
+    return "; ".join(f"{each.name} {np.round(each.values, 4)}" for each in estimate.effects)
 
 
 def main(folder: Path) -> None:
     """Print the figures as Markdown."""
+    uncut, offsets = zip(*whole_throws(folder), strict=True)
     cases = {
-        "Online, no parameters": throws(folder, online),
+        "Online": throws(folder, online),
         "Online, guess 10% off, noise stated": throws(folder, guessed),
-        "`--refine`, no parameters": throws(folder, refined),
+        "`--refine`": throws(folder, refined),
         "`--refine`, each object's throws together": throws_together(folder),
+        "Online, uncut logs": uncut,
     }
     rows = []
     for name, found in cases.items():
         errors, covered = [100 * each.error for each in found], [each.sigmas < 3 for each in found]
+        verdicts = Counter(each.estimate.verdict for each in found)
         rows.append([name, np.median(errors), max(errors), f"{sum(covered)} of {len(found)}"])
-    print(table(["Throws", "Median error %", "Worst %", "Within 3 sigma"], rows))
+        rows[-1].append(", ".join(f"{count} `{word}`" for word, count in verdicts.most_common()))
+    print(table(["Throws", "Median error %", "Worst %", "Within 3 sigma", "Verdicts"], rows))
+    print(f"\nCentres: median {1e3 * np.median(offsets):.2f} mm, worst {1e3 * max(offsets):.2f} mm")
     error, sigmas = basilisk(folder)
-    print(f"\nBasilisk: {error:.4%} off, worst element {sigmas:.1f} sigma")
-    ratios, claimed = phone(folder)
-    print(f"Phone: xx/zz and yy/zz, median {np.median(ratios, axis=0).round(3)}")
-    print(f"  from {ratios.min(axis=0).round(3)} to {ratios.max(axis=0).round(3)}; scale {claimed}")
+    print(f"Basilisk: {error:.4%} off, worst element {sigmas:.1f} sigma")
+    for name, path in (("Phone", PHONE), ("Racquet", RACQUET)):
+        estimate = online(folder / path, np.empty(0))
+        print(f"{name}: ratios {ratios(estimate).round(3)}, {len(estimate.free_flight)} flights")
+    estimate = online(folder / PLANAR, np.empty(0))
+    print(f"Planar: {estimate.one_axis}; {_effects(estimate)}")
     estimate = refined(folder / CRAZYFLIE, np.empty(0))
     moments, sigma = 1e5 * estimate.elements[DIAGONAL], 1e5 * estimate.sigma[DIAGONAL]
     print(f"Crazyflie: {moments.round(2)} with sigma {sigma.round(2)}, in 1e-5 kg m²")
-    print("  " + "; ".join(f"{each.name} {np.round(each.values, 4)}" for each in estimate.effects))
+    print(f"  {_effects(estimate)}")
     estimate = innocube(folder)
     moments, sigma = estimate.inertia.diagonal(), to_matrix(estimate.sigma).diagonal()
     print(f"InnoCube: {moments.round()} with sigma {sigma.round()} rotor inertias")

@@ -37,6 +37,9 @@ _RESOLUTION = 1e-12  # a share of the information that is only the error of thos
 _FIRST_TURN = 3.0  # rad between attitude samples; a filter that knows less drops the attitude
 _GATE_SIGMAS = 30.0  # no sample is an outlier
 
+BOUNDED = tuple(name for name, effect in OPTIONAL.items() if not effect.terms_for)
+"""The effects that it can include. A scenario has no single actuators."""
+
 
 def cramer_rao_bound(
     scenario: Scenario,
@@ -55,8 +58,8 @@ def cramer_rao_bound(
     Near 1e-8 of the inertia, the model's allowance for rounding raises it by a few percent.
     """
     wanted = _checked_times(scenario, times)
-    for name in {*effects} - {*OPTIONAL}:
-        raise InputError(f"the bound knows no effect {name!r}, only {', '.join(OPTIONAL)}")
+    for name in {*effects} - {*BOUNDED}:
+        raise InputError(f"the bound knows no effect {name!r}, only {', '.join(BOUNDED)}")
     if isinstance(effects, Mapping) and not all(sigma > 0 for sigma in effects.values()):
         raise InputError("the bound needs the sigma of each unknown effect above zero")
     truth, sizes = _true_constants(scenario)

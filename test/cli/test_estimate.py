@@ -180,7 +180,7 @@ def test_bad_input_exits_with_2_names_its_cause_and_changes_no_file(
     [
         ["magsweep", "--gyro-topic", "/imu/data"],
         ["imu_recording"],
-        ["phidgets_imu_upside_down.bag"],
+        ["phidgets_imu_upside_down.bag", "--end", 10],
     ],
 )
 def test_a_bag_of_no_free_body_gets_a_warning_and_no_confident_tensor(

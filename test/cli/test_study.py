@@ -55,7 +55,8 @@ def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
 
 
 def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
-    assert {f"effects.{x}.value" for x in ordinary.VALUES} == {x.name for x in VALUE_PARAMETERS}
+    rigid = {x.name for x in VALUE_PARAMETERS if not x.name.startswith("effects.mode_")}
+    assert {f"effects.{x}.value" for x in ordinary.VALUES} == rigid
     monkeypatch.setattr(ordinary, "VALUES", {"drag": [5.0, 4.0, 6.0]})
     assert study(tmp_path, "--parts", "ordinary") == 0
     (row,) = re.findall(r"\| drag .*", capsys.readouterr().out)

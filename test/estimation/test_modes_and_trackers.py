@@ -25,8 +25,10 @@ def named(estimate):
         pytest.param([[0.26, 0.03, 0.2, 0, 0], [0.26, 0.03, 0, 0.2, 0]], id="a round tank"),
     ],
 )
-def test_modes_are_found_and_the_result_is_the_locked_inertia(modes):
-    result = fly(FLEXING | {f"effects.mode_{n}.value": each for n, each in enumerate(modes, 1)})
+@pytest.mark.parametrize("seed", [0, 5])
+def test_modes_are_found_and_the_result_is_the_locked_inertia(modes, seed):
+    stated = {f"effects.mode_{n}.value": each for n, each in enumerate(modes, 1)}
+    result = fly(FLEXING | stated | {"seed": seed})
     result.assert_within(2e-3)
     found, true = named(result.estimate), np.array(modes)
     assert found["mode_frequency"].values == pytest.approx(true[:, 0], rel=0.01)

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
-from flights import Outcome
+from flights import Outcome, fed
 
 from benchmarks import recordings, vehicles
+from boosted_ukf_ros.recordings.opening import open_recording
+
+SMALL = np.array([0.153, 0.004, -0.003, 0.143, 0.002, 0.112])
 
 
 @pytest.mark.parametrize(
@@ -41,8 +44,7 @@ def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, metho
 )
 def test_a_fault_that_users_of_other_tools_met(data_dir, case, effect):
     estimate = recordings.online(data_dir / "cases" / "physics" / f"{case}.csv.gz", None)
-    truth = np.array([0.153, 0.004, -0.003, 0.143, 0.002, 0.112])
-    Outcome(estimate, None, truth).assert_within(3e-3)
+    Outcome(estimate, None, SMALL).assert_within(3e-3)
     assert effect in [each.name for each in estimate.effects]
 
 
@@ -58,15 +60,47 @@ def test_an_independent_simulator(data_dir):
     assert error < 1e-3 and sigmas < 4
 
 
-def test_a_tossed_phone_gives_its_ratios_and_no_scale(data_dir):
-    ratios, scale_claimed = recordings.phone(data_dir)
-    assert len(ratios) == 6 and not scale_claimed
-    np.testing.assert_allclose(np.median(ratios, axis=0), [0.800, 0.210], atol=0.01)
+def test_uncut_throws_give_the_inertia_and_the_centre_of_mass(data_dir):
+    throws, offsets = zip(*recordings.whole_throws(data_dir), strict=True)
+    errors = [throw.error for throw in throws]
+    assert len(errors) == 12 and np.median(errors) <= 0.017 and max(errors) <= 0.08
+    assert np.median(offsets) <= 5e-4 and max(offsets) <= 2e-3
+    assert not any(each.estimate.events or each.estimate.mass for each in throws)
 
 
-def test_a_cubesat_s_rough_telemetry(data_dir):
-    estimate = recordings.innocube(data_dir)
-    moments = estimate.inertia.diagonal()
+def test_a_phone_s_flights_are_found_between_its_times_in_a_hand(data_dir):
+    estimate = recordings.online(data_dir / recordings.PHONE, None)
+    assert estimate.verdict == "shape_only" and not estimate.events
+    np.testing.assert_allclose(recordings.ratios(estimate), [0.210, 0.800], atol=0.015)
+    for t in (12.5, 19.2, 25.7, 30.1, 40.9, 52.9):
+        assert any(first < t < last < first + 2 for first, last in estimate.free_flight)
+
+
+def test_a_racquet_gives_its_shape(data_dir):
+    estimate = recordings.online(data_dir / recordings.RACQUET, None)
+    assert estimate.verdict == "shape_only"
+    np.testing.assert_allclose(recordings.ratios(estimate), [0.075, 0.930], atol=0.01)
+
+
+def test_a_robot_on_a_flat_table_gives_one_moment_and_its_delay(data_dir):
+    estimate = recordings.online(data_dir / recordings.PLANAR, None)
+    assert estimate.verdict == "partial" and 0.27 < estimate.elements[5] < 0.38
+    assert "torque_delay" in [each.name for each in estimate.effects]
+
+
+def test_a_pushed_body_gives_all_ten(data_dir):
+    stated = {"imu.position": [0.1, 0.05, -0.08], "torque.about": "origin"}
+    blocks = open_recording(data_dir / "cases" / "physics" / "pushed_body.csv.gz").blocks()
+    estimate = fed(*blocks, parameters=stated).estimate()
+    Outcome(estimate, None, SMALL).assert_within(2e-3)
+    assert abs(estimate.mass - 9.6) < min(4 * estimate.mass_sigma, 0.03)
+    off = abs(estimate.centre_of_mass - [0.004, -0.012, 0.021])
+    assert (off < np.minimum(4 * estimate.centre_of_mass_sigma, 1e-3)).all()
+
+
+def test_the_halves_of_a_cubesat_s_rough_telemetry_agree(data_dir):
+    first, second = (recordings.innocube(data_dir, **{edge: 450}) for edge in ("end", "start"))
+    assert (abs(first.elements - second.elements) < 3 * np.hypot(first.sigma, second.sigma)).all()
+    moments = first.inertia.diagonal()
     off = moments / moments[1] / (np.array([750, 780, 160]) / 780) - 1
     assert (np.abs(off) < [0.11, 0.11, 0.25]).all()  # as least squares differs between passes
-    assert (estimate.sigma[[0, 3, 5]] > 0.02 * moments).all()

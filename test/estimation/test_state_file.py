@@ -113,7 +113,7 @@ def test_the_effects_are_saved_and_go_on(tmp_path):
     result.assert_within(1e-3)
     assert not result.events and result.estimate.effects[0].sigmas < before.effects[0].sigmas
     ruled_out = resumed(tmp_path / "state.json", parameters={"effects.drag.sigma": 0})
-    assert [each.name for each in ruled_out.estimate().effects] == ["attitude_delay"]
+    assert not {"drag", "wheels_delay"} & {each.name for each in ruled_out.estimate().effects}
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from boosted_ukf_ros.errors import InputError
-from boosted_ukf_ros.evaluation.bound import cramer_rao_bound
-from boosted_ukf_ros.model.effects import OPTIONAL
+from boosted_ukf_ros.evaluation.bound import BOUNDED, cramer_rao_bound
 from boosted_ukf_ros.physics.inertia import DIAGONAL
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, present
 from boosted_ukf_ros.simulation import flight
@@ -94,7 +93,7 @@ def test_the_bound_with_effects_matches_differences_too(profile, unknown, known,
     assert_same(bound, differenced_bound(parameters, DIAGONAL, unknown), DIAGONAL, 5e-3)
 
 
-@pytest.mark.parametrize("name", OPTIONAL)
+@pytest.mark.parametrize("name", BOUNDED)
 def test_an_unknown_effect_raises_the_bound_if_it_can_act(name):
     def raised(profile):
         scenario = Scenario({"profile": profile, "duration": 60, "rate": 20})

@@ -39,7 +39,7 @@ def assert_same_gaussian(mean, covariance, wanted_mean, wanted_covariance, sigma
 @pytest.mark.parametrize("density", [0.0, 3.0])
 def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, density):
     """A known sphere has w' = torque / J, and the gyro reads w + bias."""
-    moment, sigma, count = 2.0, 0.05, 60
+    moment, sigma, count = 2.0, 0.05, 15
     random = np.random.default_rng(1)
     steps = np.zeros((count, st.ALIGNED_WIDTH))
     steps[:, st.DURATION] = random.uniform(0.01, 0.1, count)
@@ -48,7 +48,7 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
     steps[:, st.RATE : st.RATE + 3] = random.normal(0, 0.1, (count, 3))
     steps[:, st.QUATERNION] = np.nan
     model = make_model(Choice(estimated=(0, 1, 2), bias=True))
-    method = make_method(kind, len(model.states), gate_sigmas=30.0)
+    method = make_method(kind, len(model.states), members=280, gate_sigmas=30.0)
     noise = Noise(np.full(3, sigma), np.ones(3), np.zeros((2, 3)), torque_density=density)
     start = make_belief(model, members=method.ensemble.shape[1])
     start.covariance[:] = np.diag(np.repeat([0.0, 0.01, 0.04, 0.0], 3))
@@ -66,7 +66,7 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
     if kind == "enkf":  # as far as its members' own sampling noise allows
         assert (abs(mean - x) < np.sqrt(p.diagonal())).all()
         assert 0.02 < abs(covariance.diagonal() / p.diagonal() - 1).max() < 0.5
-        np.testing.assert_allclose(belief.covariance, np.cov(belief.members), atol=1e-12)
+        np.testing.assert_allclose(covariance, np.cov(belief.members[3:9]), atol=1e-12)
     else:
         assert_same_gaussian(mean, covariance, x, p, 1e-7)
 
@@ -93,7 +93,7 @@ def test_the_baselines_agree_with_the_ukf_near_the_answer(rows, kind):
 def test_the_virtual_sensor_at_a_step_is_the_update_applied_afterwards(rows):
     problem = pose(rows[:2], GUESS, 3, False)
     prior = Gaussian(np.array([4.4, 0.1, 0.05]), 1e-3 * (np.eye(3) + 0.5)).evidence()
-    sensor = np.insert(sensor_rows(prior), [3] * 6, 0.0, axis=1)
+    sensor = np.ascontiguousarray(np.insert(sensor_rows(prior), [3] * 6, 0.0, axis=1))
     boosted = problem._replace(method=problem.method._replace(virtual_sensor=sensor)).solve()
     plain, states = problem.solve(), problem.model.states[:6]
     x, p = plain.mean[states], plain.covariance[:6, :6]

@@ -332,7 +332,7 @@ REFUSED = {
     "--where NAME=VALUE": (text_of("t,unit,wx,wy,wz", "{t},0,{w}\n{t},1,{other}"), ""),
     "no sample with I=2": (RATE_LAYOUTS["two IMUs"][0], "--where I=2"),
     "J=2: there is no such column": (RATE_LAYOUTS["two IMUs"][0], "--where J=2"),
-    "--unit time=0.0001s": (RATE_LAYOUTS["Xsens"][0], ""),
+    "--unit time=0.0001s": (ATTITUDE_LAYOUTS["Xsens"][0], ""),
     "time between rows": (RATE_LAYOUTS["no time"][0], "--column t=#0"),
     "0s is not a known unit": (RATE_LAYOUTS["Xsens"][0], "--unit time=0s"),
     "wand.*sat.*--attitude-topic": (MOTIVE_TWO, ""),

@@ -37,20 +37,20 @@ def _into_body(attitude: Quat, step: Array, at: int) -> None:
 @kernel
 def _turn(steps: Array, state: Array, gyro: bool, torque: bool) -> None:
     for step in steps:
-        half = from_rodrigues(scaled(step[st.DURATION] / 2, vector_at(state, _LAST_RATE)))
-        middle = multiply((state[0], state[1], state[2], state[3]), half)
+        start = (state[0], state[1], state[2], state[3])
         if int(step[st.FLAGS]) & st.RESTART:
-            middle = (math.nan, math.nan, math.nan, math.nan)
-        end, i = multiply(middle, half), st.QUATERNION
+            start = (math.nan, math.nan, math.nan, math.nan)
+        turn = from_rodrigues(scaled(step[st.DURATION], vector_at(state, _LAST_RATE)))
+        end, i = multiply(start, turn), st.QUATERNION
         if not math.isnan(step[i]):
             end = (step[i], step[i + 1], step[i + 2], step[i + 3])
         if gyro:
             _into_body(end, step, st.RATE)
-        if torque and math.isnan(middle[0]):
+        if torque and math.isnan(start[0]):
             step[st.FLAGS] = int(step[st.FLAGS]) | st.BLIND
-        elif torque:
-            _into_body(middle, step, st.TORQUE)
-            _into_body(middle, step, st.FORCE)
+        elif torque:  # actuators turn with the body, so it is held in the body's axes
+            _into_body(start, step, st.TORQUE)
+            _into_body(start, step, st.FORCE)
         state[0], state[1], state[2], state[3] = end
         for k in range(0 if math.isnan(step[st.RATE]) else 3):
             state[_LAST_RATE + k] = step[st.RATE + k]

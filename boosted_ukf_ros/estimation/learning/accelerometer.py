@@ -20,7 +20,7 @@ from ...model.effects.mass import CENTRE_SIGMA
 from ...model.noise import ACCELEROMETER
 from ...samples import Array
 from ..belief.effect_priors import Statements, read_statements, rows_of
-from ..belief.evidence import DECISIVE_SIGMAS, Evidence, Gaussian, decisive, evidence_beyond, invert
+from ..belief.evidence import DECISIVE_SIGMAS, Evidence, Gaussian, decisive, evidence_beyond
 from ..belief.knowledge import any_body
 from .account import Account, Setup
 from .fit import Outcome
@@ -230,7 +230,14 @@ def _remainder(tally: Array) -> tuple[float, float]:
 
 
 def _moved_too_far(before: Gaussian, after: Gaussian, widening: float) -> bool:
-    """Hausman's test: an estimate may move by what the added data takes from its covariance."""
-    offset = after.mean - before.mean
-    allowed = widening * ((1 + _LEEWAY) * before.covariance - after.covariance)
-    return decisive(float(offset @ invert(allowed) @ offset), len(offset))
+    """Hausman's test: an estimate may move by what the added data takes from its covariance.
+
+    The two are linearised a little apart, so along some axes the covariance may seem to grow.
+    """
+    sigmas = np.sqrt(before.covariance.diagonal())
+    variances, axes = np.linalg.eigh(before.covariance / np.outer(sigmas, sigmas))
+    whitening = (axes / np.sqrt(np.maximum(variances, np.finfo(float).eps))).T / sigmas
+    left, axes = np.linalg.eigh(whitening @ after.covariance @ whitening.T)
+    offsets = whitening @ (after.mean - before.mean) @ axes
+    allowed = widening * (np.abs(1 - left) + _LEEWAY)
+    return decisive(float(offsets**2 @ (1 / allowed)), len(offsets))

@@ -22,12 +22,13 @@ from .balance import linear_start
 from .descent import LINEAR, Descent
 from .marks import Mark
 from .noise_search import NoiseSearch
-from .resonance import propose_modes
+from .resonance import Roughness, propose_modes
 from .stretch import Pass, Stretch
 from .widening import scatter
 
 _MOST_ROUNDS = 5
 _START_STEPS = 8192
+_WALK_LEFT = 0.1  # of a walking torque that stands in for modes, the share that they would leave
 _FEW_STEPS = 512  # in which the effects could pass for less noise
 
 
@@ -137,10 +138,13 @@ class Fit:
         names = [mode.name for mode in MODES if mode.name in setup.statements.open]
         known = len(account.found & {*names})
         density = math.hypot(levels.acceleration, account.upset_quantile(len(stretch)))
-        if not (account.driven and density and known < len(names) and setup.survey.periods[0]):
+        walk = _WALK_LEFT * levels.torque_walk
+        rough = density or walk
+        if not (account.driven and rough and known < len(names) and setup.survey.periods[0]):
             return None
         steps = stretch.aligned(setup.timing(account, ()), stretch.origin.at, stretch.end)
-        noise = (float(setup.noise(account).gyro.mean()), setup.model(account).gyro_lag, density)
+        gyro = float(setup.noise(account).gyro.mean()), setup.model(account).gyro_lag
+        noise = Roughness(*gyro, density, walk)
         modes = propose_modes(steps, setup.survey.usable, setup.flown(account.point), noise)
         if min(len(modes), len(names)) <= known:
             return None
@@ -149,7 +153,14 @@ class Fit:
             point[PLACES[name]] = values
             covariances[name] = np.asarray(EFFECTS[name].ordinary(stretch.flight(account)))
         found = account.found | (covariances.keys() & {*names})
-        start = replace(account, point=point, covariances=covariances, found=found, upsets=())
+        # A walking torque can follow a mode so closely that none seems to be needed.
+        as_white = walk / (2 * math.pi * modes[:, 0].min())
+        levels = levels._replace(
+            acceleration=math.hypot(levels.acceleration, as_white), torque_walk=0.0
+        )
+        start = replace(
+            account, point=point, covariances=covariances, found=found, levels=levels, upsets=()
+        )
         return self._descend_from(self._descent.descend(start)[0])
 
     def _descend_from(self, account: Account) -> Account:

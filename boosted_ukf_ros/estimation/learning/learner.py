@@ -292,7 +292,7 @@ class Learner:
         # Fits come more rarely as trouble lasts.
         suspicion, rest = self._watch.suspicion, now - self._fitted_at
         lasted = now - (suspicion.before.at if suspicion else max(self._news, history.start))
-        due = now >= self._refit_at or moved or newcomer
+        due = bool(now >= self._refit_at or moved or newcomer)
         due = due or (trouble is None and rest >= _FRESH * lasted and history.has_surprise())
         if due and not self._watch.holds_off_refit(ledger.elapsed):
             self._refit(history, trouble is not None or moved)

@@ -32,6 +32,15 @@ _HIDDEN = 0.3  # of the disturbance that stands in for a mode, the share that wo
 _WORTH_A_FIT = 100.0  # a chi-square; the fit that follows must still be decisive
 
 
+class Roughness(NamedTuple):
+    """The gyro's noise, and the disturbances that a rigid body needs."""
+
+    sigma: float
+    lag: float  # the time constant of the gyro's filter
+    density: float
+    walk: float  # the density of a walking torque that the modes would leave
+
+
 class _Peak(NamedTuple):
     """The normal equations for the matrix C in v - u = C' G u."""
 
@@ -52,12 +61,9 @@ class _Mode(NamedTuple):
 
 
 def propose_modes(
-    steps: Array, usable: tuple[bool, bool], inertia: Array, noise: tuple[float, float, float]
+    steps: Array, usable: tuple[bool, bool], inertia: Array, noise: Roughness
 ) -> Array:
-    """The constants of each mode that the aligned steps suggest, as rows.
-
-    `noise` is the gyro's sigma, the time constant of its filter, and the disturbance's density.
-    """
+    """The constants of each mode that the aligned steps suggest, as rows."""
     t, rates = (each[-_MOST_SAMPLES:] for each in rate_series(steps, usable))
     if len(t) < _FEWEST_SAMPLES:
         return np.empty((0, 5))
@@ -67,11 +73,10 @@ def propose_modes(
     slowest = max(_FEWEST_CYCLES * angles[0], SLOWEST * math.sqrt((rates**2).mean()) * period)
     if not slowest < _FASTEST / 2:
         return np.empty((0, 5))
-    sigma, lag, density = noise
-    kept, back = lag / (lag + period), np.exp(-1j * angles)[:, None]
-    weights = (
-        len(rigid) / 2 * (np.abs(sigma * (1 - back)) ** 2 + (_HIDDEN * density) ** 2 * period)
-    ) ** -0.5
+    kept, back = noise.lag / (noise.lag + period), np.exp(-1j * angles)[:, None]
+    density = np.hypot(_HIDDEN * noise.density, noise.walk * period / angles)[:, None]
+    power = np.abs(noise.sigma * (1 - back)) ** 2 + density**2 * period
+    weights = (len(rigid) / 2 * power) ** -0.5
     u, v = (weights * np.fft.rfft(each, axis=0)[1:] for each in (rigid, measured))
     left = v * (1 - kept * back) - u * (1 - kept)
     u, modes = u * (1 - kept), list[_Mode]()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.belief import Belief
-from ...filters.innovations import ALARMS, COST, SCORED
+from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED
 from ...filters.method import make_batch_method
 from ...filters.run import run_steps
 from ...model import quantities as q
@@ -18,6 +18,7 @@ from ...model.alignment import Timing
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
 from ...model.effects.effect import Flight
 from ...model.layout import Model
+from ...model.noise import ACCELEROMETER
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.evidence import Evidence, Rows
@@ -142,6 +143,7 @@ class Stretch:
         method = make_batch_method(np.array(held, dtype=np.int64), nudges, gate)
         belief = self.origin.held_at(model, account.point, held)
         belief.tally[:, ALARMS] = 0.0
+        belief.tally[ACCELEROMETER, AVERAGES:] = 0.0  # they are in the sigma of an earlier fit
         return belief, lambda belief, steps: run_steps(model, method, noise, belief, steps)
 
     def cost(self, belief: Belief) -> float:

@@ -129,7 +129,12 @@ def estimate(
         if history.account.levels.attitude_colour:
             levels += attitude_memory(history.track.noise)
     counts = zip(SIGNALS, timeline.streams["received"], strict=True)
-    heard = [name for name, count in counts if count] or [*SIGNALS]
+    shown = learned.data.information.diagonal()  # also of the inputs of an earlier run
+    heard = [
+        name
+        for name, count in counts
+        if count or (shown[PLACES[f"{name}_delay"]].any() if name != "gyro" else not history)
+    ]
     constants = with_moment_as_scale(constants, hinge) if hinge else constants
     sized, actuators = observed or known_before, learner.actuator_names
     effects = found_effects(constants, named, statements.in_units, heard, sized, actuators)

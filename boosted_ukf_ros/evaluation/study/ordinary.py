@@ -32,6 +32,7 @@ VALUES: Effects = {
     "quadratic_drag": [1.0, 0.8, 1.2, 0.5],
     "gravity_offset": [0.02, -0.015, 0.03],
     "slow_torque": [0.1, -0.08, 0.05],
+    "frame_rate": [0.0, -1.1e-3, 0.0],
 }
 _TOGETHER: Effects = {
     "torque_delay": [0.07],
