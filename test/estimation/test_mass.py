@@ -166,4 +166,4 @@ def test_two_flights_weigh_it_better_than_one():
     other = scenario(PUSHED | {"seed": 1, "accelerometer.bias": [-0.03]})
     both = refine([[pushed()], other.blocks()], PLACED)
     assert_all_ten(both, other.full_truth(0))
-    assert both.mass_sigma < 0.8 * weighed().mass_sigma
+    assert both.mass_sigma < 0.8 * refine([[pushed()]], PLACED).mass_sigma

@@ -17,5 +17,9 @@ def test_the_demo_converges_on_the_truth_and_writes_a_report(probe, tmp_path):
     estimate, sigma, truth = table.T
     assert truth.tolist() == [100, 0, 0, 80, 0, 70]
     assert (np.abs(estimate - truth) < np.minimum(4 * sigma, 0.005 * 70)).all()
+    table = np.array([line.split()[1:4] for line in demo.output.splitlines()[-11:-7]], dtype=float)
+    estimate, sigma, truth = table.T
+    assert truth.tolist() == [200, 0.02, -0.01, 0.05]
+    assert (np.abs(estimate - truth) < 5 * sigma).all() and (sigma < [4, 0.02, 0.02, 0.02]).all()
     assert "After 100 s" in demo.output
     assert "<inertial" in report.read_text(encoding="utf-8").replace("&lt;", "<")
