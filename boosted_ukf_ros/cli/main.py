@@ -24,6 +24,7 @@ COMMANDS = {
 }
 NODES = ("simulator", "estimator", "trainer")
 _PROGRAM = "boosted-ukf"
+_COMPILING = "Compiling, which takes up to a minute. Later runs load the result from a cache."
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -87,7 +88,11 @@ def _dispatch(arguments: list[str]) -> int:
     command = importlib.import_module(f"{_PACKAGE}.cli.{name}")
     parser = argparse.ArgumentParser(prog=f"{_PROGRAM} {name}", description=COMMANDS[name])
     command.add_arguments(parser)
-    return int(command.run(parser.parse_intermixed_args(arguments[1:])))
+    parsed = parser.parse_intermixed_args(arguments[1:])
+    from ..physics.compiled import on_compiling
+
+    with on_compiling(lambda: print(_COMPILING, file=sys.stderr, flush=True)):
+        return int(command.run(parsed))
 
 
 class _Version(argparse.Action):

@@ -7,7 +7,7 @@ With the locked inertia J, its mean moment m, and for each mode a coordinate x a
 A mode's momentum p = x' + d . w does not jump when the torque does, so that is integrated.
 """
 
-from ..physics.compiled import inlined, part
+from ..physics.compiled import part
 from ..physics.motion import Tensor, advanced, apply, between, inverse
 from ..physics.rotations import Quat, Vec, add_scaled, cross, dot, multiply, normalised, scaled
 from ..samples import Array
@@ -30,22 +30,22 @@ def mode_substeps(lanes: Array, dt: float) -> int:
     return 1 + int(min(phase / _MAX_PHASE, 1000.0)) if phase > 0.0 else 1
 
 
-@inlined
+@part
 def _each(a: Vec, b: Vec) -> Vec:
     return (a[0] * b[0], a[1] * b[1], a[2] * b[2])
 
 
-@inlined
+@part
 def _summed(d: Couplings, amounts: Vec) -> Vec:
     return add_scaled(add_scaled(scaled(amounts[0], d[0]), amounts[1], d[1]), amounts[2], d[2])
 
 
-@inlined
+@part
 def _felt(d: Couplings, w: Vec) -> Vec:
     return (dot(d[0], w), dot(d[1], w), dot(d[2], w))
 
 
-@inlined
+@part
 def _hub(j: Tensor, d: Couplings, scale: float) -> Tensor:
     """The inertia without the parts that swing."""
     x, y, z = (d[0][0], d[1][0], d[2][0]), (d[0][1], d[1][1], d[2][1]), (d[0][2], d[1][2], d[2][2])
@@ -53,13 +53,13 @@ def _hub(j: Tensor, d: Couplings, scale: float) -> Tensor:
     return top + add_scaled((j[3], j[4], j[5]), -scale, (dot(y, y), dot(y, z), dot(z, z)))
 
 
-@inlined
+@part
 def _rate(a: Tensor, modes: Modes, state: State, wheels: Vec) -> Vec:
     own = add_scaled(add_scaled(state[1], -1.0, wheels), -modes[3], _summed(modes[0], state[3]))
     return apply(a, own)
 
 
-@inlined
+@part
 def _slopes(a: Tensor, modes: Modes, state: State, torque: Vec, wheels: Vec) -> State:
     w = _rate(a, modes, state, wheels)
     speed = add_scaled(state[3], -1.0, _felt(modes[0], w))
@@ -71,7 +71,7 @@ def _slopes(a: Tensor, modes: Modes, state: State, torque: Vec, wheels: Vec) -> 
     )
 
 
-@inlined
+@part
 def _plus(a: State, factor: float, b: State) -> State:
     return (
         advanced(a[0], factor, b[0]),
@@ -81,7 +81,7 @@ def _plus(a: State, factor: float, b: State) -> State:
     )
 
 
-@inlined
+@part
 def rk4_flexing(
     lanes: Array, p: int, j: Tensor, turn: Quat, torque: Vec, rise: Vec, h0: Vec, h1: Vec, dt: float
 ) -> tuple[Quat, Vec]:

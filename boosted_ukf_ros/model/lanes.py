@@ -1,34 +1,34 @@
 """Reading and writing the lanes, in which a filter's points lie side by side."""
 
-from ..physics.compiled import inlined, part
+from ..physics.compiled import part
 from ..physics.rotations import Quat, Vec
 from ..physics.simd import set_row
 from ..samples import Array
 from .quantities import LANES, QUATERNION
 
 
-@inlined
+@part
 def vector_of(lanes: Array, quantity: int, point: int) -> Vec:
     """One point's value of a vector."""
     at = quantity * LANES + point
     return (lanes[at], lanes[at + LANES], lanes[at + 2 * LANES])
 
 
-@inlined
+@part
 def set_vector(lanes: Array, quantity: int, point: int, value: Vec) -> None:
     """Set one point's value of a vector."""
     at = quantity * LANES + point
     lanes[at], lanes[at + LANES], lanes[at + 2 * LANES] = value
 
 
-@inlined
+@part
 def quaternion_of(lanes: Array, point: int) -> Quat:
     """One point's turn from the reference."""
     x, y, z = vector_of(lanes, QUATERNION + 1, point)
     return (lanes[QUATERNION * LANES + point], x, y, z)
 
 
-@inlined
+@part
 def set_quaternion(lanes: Array, point: int, turn: Quat) -> None:
     """Set one point's turn from the reference."""
     lanes[QUATERNION * LANES + point] = turn[0]

@@ -8,12 +8,15 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import Linkage
+from numba.core import event
+from numba.core.compiler import Compiler
 
 # Everything in fast-math that leaves NaN and infinity meaningful.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
@@ -85,6 +88,23 @@ def start_without_blas() -> None:
         del sys.modules[blas]
 
 
+@contextmanager
+def on_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once, if a kernel is not in the cache and has to be compiled."""
+    waiting = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if waiting:
+                waiting.pop()()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a small function into its callers, so that their loops can be vectorised.
 
@@ -93,6 +113,29 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**_INLINE)(function)
 
 
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    """Leaves optimising and machine code to the kernel into which a part is inlined.
+
+    Numba would do both for every part, with all parts below it, which doubles the time to compile.
+    A version of it that has no such hook does just that.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(
+            function.__qualname__
+        )
+
+        def keep_for_inlining() -> None:
+            for each in library.get_defined_functions():
+                if each.linkage == Linkage.external and b"alwaysinline" in b" ".join(
+                    each.attributes
+                ):
+                    each.linkage = Linkage.available_externally
+
+        library._optimize_final_module = keep_for_inlining
+        return super().compile_extra(function)
+
+
 def part(function: Callable[..., Any]) -> Any:
     """As `inlined`, for a part of a kernel. Python cannot call it, which saves compile time."""
-    return numba.njit(**_PART)(function)
+    return numba.njit(pipeline_class=_PartCompiler, **_PART)(function)

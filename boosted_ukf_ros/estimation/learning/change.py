@@ -16,7 +16,16 @@ from ...model import quantities as q
 from ...model.effects import EFFECTS, PLACES
 from ...samples import Array
 from ..belief.effect_priors import Priors, Statements, rows_of
-from ..belief.evidence import UNUSUAL, Evidence, Gaussian, block, decisive, invert, no_evidence
+from ..belief.evidence import (
+    DECISIVE,
+    UNUSUAL,
+    Evidence,
+    Gaussian,
+    block,
+    decisive,
+    invert,
+    no_evidence,
+)
 from ..belief.knowledge import LEAST_CHANGE, broad
 from . import noise_search, upsets
 from .account import Account, Setup
@@ -101,7 +110,10 @@ class Suspicion:
         return Finding.CHANGED
 
     def cost(self, setup: Setup, buffer: StepBuffer, first: Mark, end: int) -> float:
-        """That of the change as an account of all steps, to set beside an `Outcome`'s."""
+        """That of the change as an account of all steps, to set beside an `Outcome`'s.
+
+        Its push is paid for as an upset is, with a beginning and an end.
+        """
         assert self.rival is not None
         old, new = self.account.afresh(), self.rival.afresh()
         old = replace(old, upsets=tuple(u for u in old.upsets if u.first < self.before.at))
@@ -117,6 +129,7 @@ class Suspicion:
         return (
             before.cost
             + after
+            + 2 * DECISIVE
             + upsets.price(old, first.at)
             + noise_search.price(old.levels, setup)
         )
