@@ -24,7 +24,7 @@ test: .venv/.installed-tools $(ROS)
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-benchmark: .venv/.installed-tools $(ROS)
+benchmark: .venv/.installed-peers $(ROS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 study: .venv/.installed-tools
@@ -45,4 +45,8 @@ $(BIN)/python:
 .venv/.installed-tools: .venv/.installed-core Makefile
 	$(BIN)/python -m pip install --quiet --editable ".[dask,test,train]" \
 		torch==2.13.0 "mypy~=2.5.0" "ruff~=0.17.8" pytest-xdist
+	@touch $@
+
+.venv/.installed-peers: .venv/.installed-tools
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	@touch $@

@@ -54,6 +54,7 @@ setup(
         "ros": [f"ros-{package}" for package in ROS_PACKAGES],
         "ros-jazzy": [f"ros-jazzy-{package}" for package in ROS_PACKAGES],
         "train": ["torch"],
+        "benchmark": ["dynamax", "filterpy", "psutil"],
         "dask": ["dask[distributed]"],
         # launch_pytest does not load under pytest 8.4.
         "test": ["filterpy", "hypothesis", "psutil", "pytest>=7,<8.4"],

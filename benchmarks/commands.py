@@ -1,5 +1,6 @@
 """`estimate` with no parameters, timed as a whole process with its start-up."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,10 +11,19 @@ from pathlib import Path
 from boosted_ukf_ros.recordings.writing import write_recording
 from boosted_ukf_ros.simulation.scenario import Scenario
 
-from .results import Result, at_most, faster
+from .results import Result, at_most, faster, within
 from .steps import filterpy_step
 
 _SHORT, _LONG, _RATE = 400, 4000, 100
+ROUGH = {
+    "effects.torque_delay.value": 0.07,
+    "effects.actuator_lag.value": 0.09,
+    "effects.attitude_delay.value": 0.05,
+    "effects.gyro_gain.value": [0.01, 0.004, -0.003, -0.005, -0.008, 0.006, 0.002, -0.004, 0.005],
+    "effects.drag.value": [0.06, 0.05, 0.07],
+    "disturbance.density": 0.01,
+}
+"""A vehicle with five effects and a disturbance."""
 
 _ESTIMATE = """
 from boosted_ukf_ros.cli.main import main
@@ -30,12 +40,14 @@ with AnyReader([Path(sys.argv[1])]) as reader:
 _PEAK = 'print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])'
 
 
-def _run(code: str, path: Path, repeat: int) -> tuple[float, float]:
+def _run(code: str, path: Path, repeat: int, **environment: str) -> tuple[float, float]:
     """The least seconds of several runs, and the peak memory in MB."""
     command, times = [sys.executable, "-c", f"import sys{code}{_PEAK}", str(path)], []
     for _ in range(repeat):
         began = time.perf_counter()
-        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=os.environ | environment
+        )
         times.append(time.perf_counter() - began)
     return min(times), int(done.stdout.split()[-1]) * 1.024e-3
 
@@ -43,12 +55,12 @@ def _run(code: str, path: Path, repeat: int) -> tuple[float, float]:
 def measure() -> Iterator[Result]:
     """The persistent regime, with gyro, attitude and torque at 100 Hz."""
     with tempfile.TemporaryDirectory() as folder:
-        for kind, suffix in (("CSV", ".csv"), ("bag", "")):
-            costs = {}
-            for seconds, repeat in ((_SHORT, 5), (_LONG, 2)):
-                path = Path(folder, f"flight_{seconds}{suffix}")
-                flight = Scenario({"profile": "persistent", "duration": seconds, "rate": _RATE})
-                write_recording(path, flight.blocks())
+        for kind, suffix in (("rough vehicle's CSV", ".csv"), ("CSV", ".csv"), ("bag", "")):
+            costs, effects = {}, ROUGH if kind.startswith("rough") else {}
+            for seconds, repeat in ((_SHORT, 2 if effects else 5), (_LONG, 1 if effects else 2)):
+                path = Path(folder, f"{kind[:3]}_{seconds}{suffix}")
+                flight = {"profile": "persistent", "duration": seconds, "rate": _RATE}
+                write_recording(path, Scenario(flight | effects).blocks())
                 costs[seconds] = _run(_ESTIMATE, path, repeat)
                 if kind == "bag":
                     work = f"`estimate` on a bag of {seconds:,} s, against rosbags"
@@ -61,3 +73,6 @@ def measure() -> Iterator[Result]:
             times, peaks = zip(costs[_LONG], costs[_SHORT], strict=True)
             yield at_most(f"A {kind} 10 times as long: time", *times, "s", 11)
             yield at_most(f"A {kind} 10 times as long: peak memory", *peaks, "MB", 1.5)
+        path, cache = Path(folder, f"CSV_{_SHORT}.csv"), str(Path(folder, "cache"))
+        first = _run(_ESTIMATE, path, 1, NUMBA_CACHE_DIR=cache)[0]
+        yield within("The first `estimate`, which compiles for all effects", first, 30)

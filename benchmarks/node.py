@@ -25,15 +25,16 @@ from boosted_ukf_ros.recordings.messages import TOPICS
 from boosted_ukf_ros.samples import SIGNALS, present
 from boosted_ukf_ros.simulation.scenario import Scenario
 
-from .results import Result, at_most
+from .commands import ROUGH
+from .results import Result, at_most, within
 
 NAMESPACE = "/benchmark"
 LOAD = {"profile": "persistent", "rate": 1000.0, "attitude.rate": 10.0}
 
 
 def measure() -> Iterator[Result]:
-    """A minute of the load."""
-    found = _figures(60)
+    """A minute of the load, and a minute of a rough vehicle at 100 Hz."""
+    found = _figures(LOAD, 60)
     sent, lost, peak, start = (
         found[key] for key in ("messages_sent", "messages_lost", "peak_memory_mb", "start_s")
     )
@@ -43,10 +44,14 @@ def measure() -> Iterator[Result]:
     yield Result("Its lost messages", f"{lost} of {sent:,}", "", "", "none", lost == 0)
     yield Result("Its peak memory", f"{peak:.0f} MB", "", "", "under 400 MB", peak < 400)
     yield Result("Its latency: median, 99th percentile", latency, "", "", "", None)
-    yield Result("Its start, with a warm cache", f"{start:.1f} s", "", "", "within 3 s", start <= 3)
+    yield within("Its start, with a warm cache", start, 3)
+    found = _figures(ROUGH | {"profile": "full", "attitude.rate": 10.0}, 60)
+    latency = "{latency_median_ms:.0f} ms, {latency_p99_ms:.0f} ms".format(**found)
+    met = found["latency_p99_ms"] <= 150 and not found["messages_lost"]
+    yield Result("Its latency on a rough vehicle", latency, "", "", "99% within 150 ms", met)
 
 
-def _figures(seconds: float) -> dict[str, float]:
+def _figures(load: dict, seconds: float) -> dict[str, float]:
     """Run the load for `seconds`, against an estimator with no parameters set.
 
     - `messages_lost`: those sent, less those that the estimator counted, plus those it found late.
@@ -58,7 +63,7 @@ def _figures(seconds: float) -> dict[str, float]:
     - `start_s`: from starting the process, with a warm cache, until its subscription is discovered.
     """
     os.environ.update(private_network())
-    load = {**LOAD, "duration": seconds}
+    load = {**load, "duration": seconds}
     rows = Scenario(load).rows()
     sent = sum(int(present(rows, part).sum()) for part in SIGNALS.values())
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from boosted_ukf_ros.nodes.shipped import shipped_config
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.prior.moments import Mismatch
 from boosted_ukf_ros.prior.training import train_prior
 from boosted_ukf_ros.simulation.scenario import Scenario
 
-from .results import Result, at_most
+from .results import Result, at_most, within
 
 _DESIGN_SECONDS = 60
 
@@ -39,9 +39,8 @@ def _on_the_design() -> Iterator[Result]:
         for case, options in cases.items():
             began = time.perf_counter()
             subprocess.run([*command, *options], capture_output=True, check=True)
-            took, target = time.perf_counter() - began, f"within {_DESIGN_SECONDS} s"
-            work = f"Training on the example design{case}"
-            yield Result(work, f"{took:.3g} s", "", "", target, took <= _DESIGN_SECONDS)
+            took = time.perf_counter() - began
+            yield within(f"Training on the example design{case}", took, _DESIGN_SECONDS)
 
 
 def measure() -> Iterator[Result]:

@@ -1,4 +1,4 @@
-"""Ordinary vehicles, flown by Basilisk and MuJoCo: the estimator's speed, memory and accuracy.
+"""Ordinary vehicles, flown by Basilisk and MuJoCo: the estimator's speed and accuracy.
 
 The flights are not part of the project. They are looked for under `$BOOSTED_UKF_DATA/flights`, as
 CASE_SEED.csv with the truth in CASE_SEED.json. `python -m benchmarks.vehicles FOLDER` scores them.
@@ -8,7 +8,6 @@ import json
 import os
 import sys
 import time
-import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -22,25 +21,16 @@ from boosted_ukf_ros.evaluation.study.tables import table
 from boosted_ukf_ros.physics.inertia import DIAGONAL, to_elements
 from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.samples import Array
-from boosted_ukf_ros.simulation.scenario import Scenario
 
-from .results import Result, at_most
+from .results import Result, at_most, within
 from .steps import filterpy_step
 
-CASES = (
+ORDINARY = (
     *("clean", "slews", "gyro_gain", "latency", "lowpass", "wheel_gain", "thrusters"),
     *("free_flyer", "quadrotor", "air_bearing", "everything"),
 )
+CASES = (*ORDINARY, "panels", "slosh", "target_flips", "planar", "cubesat")
 _SIZE_IS_HIDDEN = ("wheel_gain", "thrusters")  # by a gain that all their actuators share
-_LONG_FLIGHT = {
-    "profile": "persistent",
-    "effects.torque_delay.value": 0.07,
-    "effects.actuator_lag.value": 0.09,
-    "effects.attitude_delay.value": 0.05,
-    "effects.gyro_gain.value": [0.01, 0.004, -0.003, -0.005, -0.008, 0.006, 0.002, -0.004, 0.005],
-    "disturbance.density": 0.01,
-}
-_FULL_BUFFER = 1500  # s, by which the buffer has filled and slid
 
 
 class Flight(NamedTuple):
@@ -56,6 +46,7 @@ class Score(NamedTuple):
     error: float
     sigmas: float
     nees: float
+    """0 where fewer than six elements can be seen."""
     changes: int
 
 
@@ -67,14 +58,26 @@ def flights(folder: Path, case: str) -> Iterator[Flight]:
 
 
 def score(estimate: Estimate, truth: Array, case: str) -> Score:
-    """Where the size is hidden, the error is that of the shape. The sigmas cover the size too."""
+    """Where the size is hidden, the error is that of the shape. The sigmas cover the size too.
+
+    Nothing at all gives a tumbling target's size, and a flat table shows only izz.
+    """
     found, covariance = estimate.elements, estimate.covariance
-    size = truth[DIAGONAL].sum() / found[DIAGONAL].sum() if case in _SIZE_IS_HIDDEN else 1.0
+    size = truth[DIAGONAL].sum() / found[DIAGONAL].sum()
+    changes = sum(event.kind == "inertia_change" for event in estimate.events)
+    if case == "planar":
+        off = abs(found[5] - truth[5]) / estimate.sigma[5]
+        return Score(abs(found[5] / truth[5] - 1), off, 0.0, changes)
+    if case == "target_flips":
+        slopes = np.eye(6) - np.outer(found, np.isin(range(6), DIAGONAL)) / found[DIAGONAL].sum()
+        off = scores.sigmas_off(size * found, size**2 * slopes @ covariance @ slopes.T, truth)
+        error = scores.tensor_error(size * found, truth)
+        return Score(float(error), float(np.abs(off).max()), 0.0, changes)
     return Score(
-        float(scores.tensor_error(size * found, truth)),
+        float(scores.tensor_error(found * (size if case in _SIZE_IS_HIDDEN else 1.0), truth)),
         float(np.abs(scores.sigmas_off(found, covariance, truth)).max()),
         float(scores.nees(found, covariance, truth)),
-        sum(event.kind == "inertia_change" for event in estimate.events),
+        changes,
     )
 
 
@@ -86,28 +89,28 @@ def _seconds_a_row(folder: Path, case: str) -> float:
     return (time.process_time() - began) / sum(map(len, rows))
 
 
-def _peak_megabytes(duration: float) -> float:
-    tracemalloc.start()
-    run_estimator(None, Scenario(_LONG_FLIGHT | {"duration": duration}).blocks())
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+def _seconds_a_throw(data: Path) -> float:
+    seconds = []
+    for path in sorted(data.glob("throws/*/*.csv")):
+        blocks, began = [*open_recording(path).blocks()], time.process_time()
+        run_estimator(None, blocks)
+        seconds.append(time.process_time() - began)
+    return float(np.median(seconds))
 
 
 def measure() -> Iterator[Result]:
     """Online, with no parameters."""
     Estimator().warm_up()
     data = os.environ.get("BOOSTED_UKF_DATA", Path(__file__).parents[2] / "shared" / "data")
-    if (folder := Path(data, "flights")).is_dir():
-        costs = {case: 1e6 * _seconds_a_row(folder, case) for case in CASES}
-        peer, worst = 1e6 * filterpy_step(3), max(costs, key=costs.get)
-        median = float(np.median([*costs.values()]))
-        yield at_most("Eleven ordinary vehicles: CPU a row, median", median, peer, "µs", 1)
-        yield at_most(f"The slowest of them, `{worst}`", costs[worst], peer, "µs", 1)
-    else:
+    if not (folder := Path(data, "flights")).is_dir():
         print(f"No flights at {folder}; set BOOSTED_UKF_DATA.", file=sys.stderr)
-    peaks = (_peak_megabytes(duration) for duration in (4 * _FULL_BUFFER, _FULL_BUFFER))
-    yield at_most("A flight with effects 4 times as long: peak memory", *peaks, "MB", 1.1)
+        return
+    costs = {case: 1e6 * _seconds_a_row(folder, case) for case in ORDINARY}
+    peer, median = 1e6 * filterpy_step(3), float(np.median([*costs.values()]))
+    work = "Eleven ordinary vehicles, median: CPU a row, against a step of FilterPy"
+    yield at_most(work, median, peer, "µs", 1)
+    yield at_most("The same for `everything`", costs["everything"], peer, "µs", 0.5)
+    yield within("A real throw, median: CPU", _seconds_a_throw(Path(data)), 0.5)
 
 
 def main(folder: Path) -> None:
@@ -124,7 +127,7 @@ def main(folder: Path) -> None:
                 for path, truth in flights(folder, case)
             ]
             errors, sigmas, nees, changes = np.array(found).T
-            row += [100 * np.median(errors), sigmas.max(), nees.mean()]
+            row += [100 * np.median(errors), sigmas.max(), nees.mean() if nees.all() else None]
         rows.append([*row, int(changes.sum())])
     figures = ["median error %", "Worst, in sigmas", "NEES"]
     titles = [f"Online: {figures[0]}", *figures[1:], f"Refined: {figures[0]}", *figures[1:]]

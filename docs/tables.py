@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
-from boosted_ukf_ros.estimation.results.effects import (
+from boosted_ukf_ros.estimation.results.effect_result import (
     ATTITUDE_MEMORY,
     GYRO_DELAY,
     MODE_PROPERTIES,

@@ -3,8 +3,8 @@
 from functools import cache
 from pathlib import Path
 
-from boosted_ukf_ros.estimation.results.design import read_design
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.estimation.results.design_result import read_design
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.prior.training import train_prior
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
@@ -26,7 +26,7 @@ def example_prior():
 
 def reading(estimator):
     ledger, present = estimator._learner.ledger, estimator._learner.present()
-    return read_design(ledger.knowledge, ledger.all_runs(present).on_inertia(), ledger.elapsed)
+    return read_design(ledger.prior_belief, ledger.all_runs(present).on_inertia(), ledger.elapsed)
 
 
 def likeliest(found):

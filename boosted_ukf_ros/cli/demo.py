@@ -13,14 +13,14 @@ import numpy as np
 
 from ..evaluation import mass
 from ..nodes.shipped import shipped_config
-from ..parameters.files import read_parameter_file
+from ..parameters.parameter_file import read_parameter_file
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ..samples import Array
 from ..simulation.parameters import FORCE_PROFILES, PROFILES
 from .main import require_ros
 
 if TYPE_CHECKING:
-    from ..nodes.flight import Heard
+    from ..nodes.demo_flight import Heard
 
 _SPACING = 1.6  # each line of progress comes this much later in the run than the one before
 _MOMENTS = [4 + index for index in DIAGONAL]  # among the mass, the centre and the elements
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Show the estimate converging, write the report, and end with the comparison."""
     require_ros("the demo")
-    from ..nodes.flight import Flight
+    from ..nodes.demo_flight import Flight
     from ..simulation.scenario import Scenario
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped too

@@ -23,10 +23,10 @@ from ..files import atomic_path, user_path
 from ..parameters.definition import Values
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..physics.compiled import start_without_blas
-from ..recordings.flags import add_reading_options, open_from_arguments, signal_files
 from ..recordings.opening import Recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
+from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
 from ..samples import Array
 from ..urdf.editing import with_inertial
 from ..urdf.reading import read_urdf_bytes
@@ -200,7 +200,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
     for path in filter(os.path.isdir, files):
         raise InputError(f"cannot write {path}: it is a folder")
     if args.write_bag:
-        from ..recordings.bags.writing import check_replaceable
+        from ..recordings.bags.bag_writing import check_replaceable
 
         check_replaceable(args.write_bag)
 
@@ -269,7 +269,7 @@ def _write_history(
     if args.history:
         history.write_csv(args.history)
     if args.write_bag:
-        from ..recordings.bags.writing import write_estimates
+        from ..recordings.bags.bag_writing import write_estimates
 
         stamps = [max(recording.origin_ns + round(t * 1e9), 0) for t in history.t]
         stated = np.nan_to_num(mass.or_stated(history.mass_and_centre, parameters))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..prior.progress import Progress
+from ..prior.reporting import Progress
 from ..recordings.opening import Recording
 from ..samples import TIME, Array
 from .options import printable

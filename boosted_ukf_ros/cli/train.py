@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..parameters.definition import resolve
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..prior.pipeline import TRAIN_PARAMETERS, sensor_parameters, train_to_file
-from ..recordings.flags import add_reading_options, open_from_arguments, signal_files
+from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
 from .options import given_parameters, printable, warn
 from .progress import stage_bars
 

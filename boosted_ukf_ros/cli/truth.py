@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..evaluation.mass import four
-from ..parameters.files import load_yaml
+from ..parameters.parameter_file import load_yaml
 from ..physics.inertia import as_elements, to_elements, to_matrix
 from ..recordings.opening import Recording
 from ..samples import Array

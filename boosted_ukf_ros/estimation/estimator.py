@@ -77,7 +77,7 @@ class Estimator:
         self._world = WorldFrame(self.parameters)
         self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
         self._repeats, self._averager = Repeats(), Averager(self._thrusts)
-        has_prior = "prior" in self._learner.ledger.knowledge.claims
+        has_prior = "prior" in self._learner.ledger.prior_belief.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
         self._waiting: list[float] = []
         self._first: float | None = None
@@ -157,7 +157,7 @@ class Estimator:
         self._repeats, self._elapsed = repeats, elapsed
         self._prior_watch.resume(measurements)
         if self._prior_watch.noticed:
-            set_prior_aside(learner.ledger.knowledge.claims)
+            set_prior_aside(learner.ledger.prior_belief.claims)
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that no sample waits for that."""
@@ -193,7 +193,7 @@ class Estimator:
         rows = widened(rows, self._thrusts)
         if (at := self._prior_watch.find(rows)) is not None:
             self._order(rows[:at])
-            set_prior_aside(self._learner.ledger.knowledge.claims)
+            set_prior_aside(self._learner.ledger.prior_belief.claims)
         self._order(rows[at:])
 
     def _order(self, rows: Array) -> None:

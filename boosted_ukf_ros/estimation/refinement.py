@@ -11,8 +11,8 @@ from ..parameters.actuators import Actuators
 from ..parameters.definition import resolve
 from ..samples import Array
 from .belief.evidence import decisive, disagreement
-from .belief.knowledge import Knowledge, broad, read_knowledge
 from .belief.learned import Learned
+from .belief.prior_belief import PriorBelief, broad, read_prior_belief
 from .estimator import Estimator
 from .intake.overlaps import Overlaps, set_prior_aside
 from .learning.learner import Learner
@@ -74,13 +74,15 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
     estimators = list(fits.values())
     learners = [each._learner for each in estimators]
     parameters = estimators[0].parameters
-    knowledge = read_knowledge(parameters)
+    prior_belief = read_prior_belief(parameters)
     if any(each._prior_watch.noticed for each in estimators):
-        set_prior_aside(knowledge.claims)
+        set_prior_aside(prior_belief.claims)
     # A recording that leaves part of the inertia open is linearised where the others put it.
-    joint = _pooled(learners)[0].posterior(knowledge)[0].mean[: knowledge.size]
+    joint = _pooled(learners)[0].posterior(prior_belief)[0].mean[: prior_belief.size]
     for learner in learners:
-        learner.ledger.knowledge = Knowledge(knowledge.size, {"other recordings": broad(joint)})
+        learner.ledger.prior_belief = PriorBelief(
+            prior_belief.size, {"other recordings": broad(joint)}
+        )
         learner.finish(refine=True)
     learned, factor = _pooled(learners)
     warnings = [
@@ -100,7 +102,7 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
     fits_all = factor == 1 and all(each.model_fits for each in estimates)
     free = all(each.free_body for each in estimates)
     driven = any(learner.driven for learner in learners)
-    pooled = readout.Pooled(learned, knowledge, driven, fits_all, free)
+    pooled = readout.Pooled(learned, prior_belief, driven, fits_all, free)
     screened, timeline = readout.Screened(slip, stretches), estimators[-1]._timeline
     return replace(
         readout.estimate(learners[-1], timeline, warnings, screened, pooled),

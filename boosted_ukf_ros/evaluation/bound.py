@@ -135,7 +135,7 @@ def _start(scenario: Scenario, model: Model, truth: Array, held: int) -> Belief:
     belief.covariance[-6:-3, -6:-3] = np.eye(3) * (
         sigma**2 if rates["gyro"] else (_FIRST_TURN * rates["attitude"]) ** 2
     )
-    belief.tally[GYRO, STARTED] = bool(rates["gyro"])
+    belief.monitor[GYRO, STARTED] = bool(rates["gyro"])
     return belief
 
 
@@ -189,6 +189,6 @@ def _told_by_noise(steps: Array, lag: float) -> float:
 
     The noise is autoregressive with k = T / (T + interval), and says 1 / (1 - k²) of k an axis.
     """
-    intervals = steps[steps[:, st.RATE_INTERVAL] > 0, st.RATE_INTERVAL]
+    intervals = steps[steps[:, st.GYRO_INTERVAL] > 0, st.GYRO_INTERVAL]
     kept = lag / (lag + intervals)
     return float(3 * (((1 - kept) / (lag + intervals)) ** 2 / (1 - kept**2)).sum())

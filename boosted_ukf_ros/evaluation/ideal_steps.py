@@ -7,7 +7,7 @@ import numpy as np
 from ..model import steps as st
 from ..model.alignment import MARGIN, Timing, align
 from ..samples import Array
-from ..simulation.effects import Lowpass
+from ..simulation.known_effects import Lowpass
 from ..simulation.scenario import Scenario
 
 
@@ -38,13 +38,13 @@ def _unaligned(scenario: Scenario) -> Iterator[tuple[Array, Array]]:
         before = np.maximum(np.arange(len(t)) - 1, 0)
         steps = np.zeros((len(t), st.WIDTH))
         steps[:, st.TIME], steps[:, st.DURATION] = t, t - t[before]
-        steps[:, st.RATE : st.QUATERNION + 4] = np.nan
+        steps[:, st.GYRO : st.QUATERNION + 4] = np.nan
         steps[:, st.ACCELEROMETER : st.ACCELEROMETER + 3] = np.nan
         felt = scenario.effects.gyro(truth.rate[gyro])
-        steps[gyro, st.RATE : st.RATE + 3] = lowpass.filtered(t[gyro], felt)
+        steps[gyro, st.GYRO : st.GYRO + 3] = lowpass.filtered(t[gyro], felt)
         fresh = 1 - lowpass.kept(np.diff(t[gyro], prepend=last_gyro))
         variance = (fresh * scenario.parameters["gyro.sigma"]) ** 2
-        steps[gyro, st.RATE_VARIANCE : st.RATE_VARIANCE + 3] = variance[:, None]
+        steps[gyro, st.GYRO_VARIANCE : st.GYRO_VARIANCE + 3] = variance[:, None]
         last_gyro = t[gyro].max(initial=last_gyro)
         seen = scenario.effects.attitude(t[attitude], truth.attitude[attitude])
         steps[attitude, st.QUATERNION : st.QUATERNION + 4] = seen

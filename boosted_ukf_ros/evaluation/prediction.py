@@ -28,10 +28,10 @@ from ..samples import (
     present,
     widened,
 )
-from ..simulation.effects import KnownEffects, stated_effects
+from ..simulation.known_effects import KnownEffects, stated_effects
 from .mass import published
-from .stretch import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
-from .survey import Survey
+from .open_loop import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
+from .time_bins import Survey
 
 ESTIMATE = "estimate"
 _GAINS = "actuator_gain"

@@ -7,7 +7,7 @@ import numpy as np
 from ..model import quantities as q
 from ..model.layout import Model
 from ..samples import Array
-from .innovations import new_tally
+from .innovations import new_monitor
 
 
 class Belief(NamedTuple):
@@ -23,7 +23,7 @@ class Belief(NamedTuple):
     """Over the states."""
     attitude: Array
     """The reference quaternion."""
-    tally: Array
+    monitor: Array
     sensitivity: Array
     """(states, held constants)."""
     information: Array
@@ -43,7 +43,7 @@ def make_belief(model: Model, held: int = 0, members: int = 0) -> Belief:
         np.zeros(q.COUNT),
         np.zeros((size, size)),
         np.array([1.0, 0, 0, 0]),
-        new_tally(),
+        new_monitor(),
         np.zeros((size, held)),
         np.zeros((held + 1, held)),
         np.zeros((size if members else 0, members)),

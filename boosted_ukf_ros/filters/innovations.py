@@ -12,7 +12,7 @@ from ..samples import Array
 WINDOWS = (4.0, 16.0, 64.0, 256.0, 1024.0)
 _ALARM = 42.0  # chi-square with 3 degrees of freedom: 4 in a billion, as it is tried at each sample
 
-# Columns of a belief's tally. Its rows are for the gyro, the attitude and the accelerometer.
+# Columns of the innovation monitor. Its rows are for the gyro, the attitude and the accelerometer.
 COST = 0  # the negative log-likelihood
 SCORED = 1  # the samples in that
 ACCEPTED = 2
@@ -30,16 +30,16 @@ COLOUR = 13  # for each window: the summed squares of its normalised average
 AVERAGES = COLOUR + len(WINDOWS)  # 3 for each window
 
 
-def new_tally() -> Array:
-    """The tally of no samples."""
-    tally = np.zeros((3, AVERAGES + 3 * len(WINDOWS)))
-    tally[:, RECENT] = 1.0
-    return tally
+def new_monitor() -> Array:
+    """The monitor of no samples."""
+    monitor = np.zeros((3, AVERAGES + 3 * len(WINDOWS)))
+    monitor[:, RECENT] = 1.0
+    return monitor
 
 
 @part
-def weigh(tally: Array, volume: float, z: Vec, gate: float, counted: bool) -> float:
-    """The robust loss: return a whitened innovation's weight, and add its cost to the tally.
+def weigh(monitor: Array, volume: float, z: Vec, gate: float, counted: bool) -> float:
+    """The robust loss: return a whitened innovation's weight, and add its cost to the monitor.
 
     The loss is z'z / 2 up to the gate. Beyond, it grows only as the log of z'z, as in the tail of
     Student's t, so the further off a sample is, the less it moves. `volume` is the determinant of
@@ -50,52 +50,52 @@ def weigh(tally: Array, volume: float, z: Vec, gate: float, counted: bool) -> fl
     if not square < 1e200:
         square = 1e200
     if counted:
-        tally[COST] += 0.5 * (square if inside else gate * (1.0 + math.log(square / gate)))
-        tally[COST] -= math.log(volume) if volume > 0.0 else 0.0
-        tally[SCORED] += 1.0
+        monitor[COST] += 0.5 * (square if inside else gate * (1.0 + math.log(square / gate)))
+        monitor[COST] -= math.log(volume) if volume > 0.0 else 0.0
+        monitor[SCORED] += 1.0
     if inside:
-        tally[RUN] = 0.0
+        monitor[RUN] = 0.0
         return 1.0
-    tally[RUN] += 1.0
-    tally[REJECTED] += 1.0
+    monitor[RUN] += 1.0
+    monitor[REJECTED] += 1.0
     return gate / square if square < 1e200 else 0.0
 
 
 @part
-def raise_alarm(tally: Array, t: float, samples: float) -> None:
+def raise_alarm(monitor: Array, t: float, samples: float) -> None:
     """Note that the last `samples` look wrong."""
-    if tally[ALARMS] == 0.0:
-        tally[ALARM_TIME], tally[ALARM_SAMPLES] = t, samples
-    tally[ALARMS] += 1.0
-    calm(tally)
+    if monitor[ALARMS] == 0.0:
+        monitor[ALARM_TIME], monitor[ALARM_SAMPLES] = t, samples
+    monitor[ALARMS] += 1.0
+    calm(monitor)
 
 
 @part
-def watch(tally: Array, z: Vec, axes: int, colour: Array, t: float) -> None:
+def watch(monitor: Array, z: Vec, axes: int, colour: Array, t: float) -> None:
     """Average the whitened innovations, and raise an alarm if an average is too large.
 
     The averages are scaled so that each axis has variance 1 when the innovations are white.
     """
-    tally[ACCEPTED] += 1.0
-    tally[RECENT] += (dot(z, z) / axes - tally[RECENT]) / 200
-    tally[SQUARES] += dot(z, z) / axes
+    monitor[ACCEPTED] += 1.0
+    monitor[RECENT] += (dot(z, z) / axes - monitor[RECENT]) / 200
+    monitor[SQUARES] += dot(z, z) / axes
     alarm = 0.0
     for i in range(len(WINDOWS)):
         keep = 1.0 - 1.0 / WINDOWS[i]
         take, square = math.sqrt(1.0 - keep * keep), 0.0
         for k in range(3):
-            average = keep * tally[AVERAGES + 3 * i + k] + take * z[k]
-            tally[AVERAGES + 3 * i + k] = average
+            average = keep * monitor[AVERAGES + 3 * i + k] + take * z[k]
+            monitor[AVERAGES + 3 * i + k] = average
             square += average * average
-        tally[COLOUR + i] += square / axes
-        if square > _ALARM * colour[i] and alarm == 0.0 and tally[ACCEPTED] > 10 * WINDOWS[i]:
+        monitor[COLOUR + i] += square / axes
+        if square > _ALARM * colour[i] and alarm == 0.0 and monitor[ACCEPTED] > 10 * WINDOWS[i]:
             alarm = WINDOWS[i]
     if alarm > 0.0:
-        raise_alarm(tally, t, alarm)
+        raise_alarm(monitor, t, alarm)
 
 
 @part
-def calm(tally: Array) -> None:
+def calm(monitor: Array) -> None:
     """Clear the averages."""
     for i in range(3 * len(WINDOWS)):
-        tally[AVERAGES + i] = 0.0
+        monitor[AVERAGES + i] = 0.0

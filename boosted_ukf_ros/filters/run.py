@@ -48,7 +48,7 @@ from .update import (
     whitener_along,
 )
 
-_READINGS = (st.RATE, st.QUATERNION, st.ACCELEROMETER)
+_READINGS = (st.GYRO, st.QUATERNION, st.ACCELEROMETER)
 _PATIENCE = (6.0, 4.0, 6.0)  # outliers in a row after which a sensor is believed again
 _NOTHING = (0.0, 0.0, 0.0)
 _RINGING = 0.03  # the share of an unknown rate with which a mode may be swinging already
@@ -87,8 +87,8 @@ def _lose_rate(noise: Noise, belief: Belief, dt: float) -> None:
     forget(belief, at, variance)
     for k in range(at + 3, at + 6):
         belief.covariance[k, k] += variance * dt * dt
-    calm(belief.tally[GYRO])
-    calm(belief.tally[ATTITUDE])
+    calm(belief.monitor[GYRO])
+    calm(belief.monitor[ATTITUDE])
 
 
 @part
@@ -99,12 +99,12 @@ def _restart(model: Model, noise: Noise, belief: Belief) -> None:
             put(belief.mean, first, _NOTHING)
             forget(belief, model.places[first], (_RINGING * noise.rate) ** 2)
     rate = vector_at(belief.mean, q.RATE)
-    if belief.tally[GYRO, STARTED] or not dot(rate, rate) < 1e6:
+    if belief.monitor[GYRO, STARTED] or not dot(rate, rate) < 1e6:
         put(belief.mean, q.RATE, _NOTHING)
     put(belief.mean, q.ACCELERATION, _NOTHING)
     belief.mean[q.FELT_STEPS] = 0.0
     _lose_rate(noise, belief, 0.0)
-    belief.tally[GYRO, STARTED] = belief.tally[ATTITUDE, STARTED] = 0.0
+    belief.monitor[GYRO, STARTED] = belief.monitor[ATTITUDE, STARTED] = 0.0
 
 
 @part
@@ -156,9 +156,9 @@ def _start_sensor(model: Model, noise: Noise, belief: Belief, step: Array, senso
             put(belief.mean, q.ATTITUDE_BIAS, _NOTHING)
             forget(belief, model.places[q.ATTITUDE_BIAS], noise.attitude_bias**2)
     elif sensor == GYRO and _rate_variance(belief) > 0.25 * noise.rate**2:  # not from the attitude
-        measured = add_scaled(vector_at(step, st.RATE), -1.0, vector_at(belief.mean, q.BIAS))
+        measured = add_scaled(vector_at(step, st.GYRO), -1.0, vector_at(belief.mean, q.BIAS))
         put(belief.mean, q.RATE, measured)
-    belief.tally[sensor, STARTED] = 1.0
+    belief.monitor[sensor, STARTED] = 1.0
 
 
 @part
@@ -172,8 +172,8 @@ def _fuse(
     work: _Work,
 ) -> None:
     """Update with one sensor's sample."""
-    tally, p, flags = belief.tally[sensor], belief.covariance, int(step[st.FLAGS])
-    if not tally[STARTED]:
+    monitor, p, flags = belief.monitor[sensor], belief.covariance, int(step[st.FLAGS])
+    if not monitor[STARTED]:
         _start_sensor(model, noise, belief, step, sensor)
     if sensor == GYRO:
         innovation, r = read_gyro(model, noise, belief.mean, step, work.slopes)
@@ -194,18 +194,18 @@ def _fuse(
         w = whitener(spread)
         volume = w[0] * w[3] * w[5]
     z, learning = whiten(w, innovation), flags & (st.BLIND | st.FROZEN) == 0
-    weight = weigh(tally, volume, z, method.gate, learning)
+    weight = weigh(monitor, volume, z, method.gate, learning)
     if weight == 1.0 and learning:
-        watch(tally, z, axes, method.colour[sensor], step[st.TIME])
-    if tally[RUN] >= _PATIENCE[sensor]:
-        again = tally[ACCEPTED] - tally[RESET_AT] < _PATIENCE[sensor]
-        tally[RUN], tally[STARTED], tally[RESET_AT] = 0.0, 0.0, tally[ACCEPTED]
-        lost = sensor == GYRO or (sensor == ATTITUDE and not belief.tally[GYRO, STARTED])
+        watch(monitor, z, axes, method.colour[sensor], step[st.TIME])
+    if monitor[RUN] >= _PATIENCE[sensor]:
+        again = monitor[ACCEPTED] - monitor[RESET_AT] < _PATIENCE[sensor]
+        monitor[RUN], monitor[STARTED], monitor[RESET_AT] = 0.0, 0.0, monitor[ACCEPTED]
+        lost = sensor == GYRO or (sensor == ATTITUDE and not belief.monitor[GYRO, STARTED])
         if lost:
             _lose_rate(noise, belief, step[st.DURATION])
         # One jump of the attitude beside a quiet gyro is a new reference frame, and no alarm.
         if learning and (lost or again or sensor == ACCELEROMETER):
-            raise_alarm(tally, step[st.TIME], _PATIENCE[sensor])
+            raise_alarm(monitor, step[st.TIME], _PATIENCE[sensor])
     elif weight > 0.0:
         root = math.sqrt(weight)
         w = scaled(root, (w[0], w[1], w[2])) + scaled(root, (w[3], w[4], w[5]))
@@ -222,9 +222,9 @@ def _settle(belief: Belief, sound: Array) -> None:
     _turn_reference(belief.attitude, from_rodrigues(vector_at(mean, q.ERROR)))
     put(mean, q.ERROR, _NOTHING)
     # Without a gyro, even a lost attitude is kept, as the next one is the only way to the rate.
-    lost = p[-3, -3] + p[-2, -2] + p[-1, -1] > (3.0 if belief.tally[GYRO, STARTED] else 100.0)
-    if lost or not belief.tally[ATTITUDE, STARTED]:
-        belief.tally[ATTITUDE, STARTED] = 0.0
+    lost = p[-3, -3] + p[-2, -2] + p[-1, -1] > (3.0 if belief.monitor[GYRO, STARTED] else 100.0)
+    if lost or not belief.monitor[ATTITUDE, STARTED]:
+        belief.monitor[ATTITUDE, STARTED] = 0.0
         forget(belief, len(p) - 3, 0.0)
     possible = is_body(mean)
     for k in range(6):
@@ -242,11 +242,11 @@ def _step(
     if method.kind == ENSEMBLE:
         seed_draws(step)
     unused = flags & st.FROZEN and method.kind == NUDGES
-    fresh = not (belief.tally[GYRO, STARTED] or _rate_variance(belief) > 0.0)
+    fresh = not (belief.monitor[GYRO, STARTED] or _rate_variance(belief) > 0.0)
     anew = flags & st.RESTART or fresh or unused
     if anew or not _predict(model, method, noise, belief, step, work):
         _restart(model, noise, belief)
-        belief.tally[GYRO, FAILURES] += not anew
+        belief.monitor[GYRO, FAILURES] += not anew
     elif flags & st.BLIND:
         _lose_rate(noise, belief, step[st.DURATION])
     felt = belief.mean[q.FELT_STEPS] * belief.mean[q.FELT_STEPS + 1] > 0.0

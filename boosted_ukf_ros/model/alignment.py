@@ -230,10 +230,10 @@ def _note_previous_rates(steps: Array, first: int, out: Array) -> None:
     for k in range(max(first - MARGIN, 0), first + len(out)):
         if int(steps[k, st.FLAGS]) & st.RESTART:
             last = -MARGIN - 1
-        if not math.isnan(steps[k, st.RATE]):
+        if not math.isnan(steps[k, st.GYRO]):
             if k >= first and k - last <= MARGIN:
-                out[k - first, st.RATE_INTERVAL] = steps[k, st.TIME] - steps[last, st.TIME]
-                put(out[k - first], st.PREVIOUS_RATE, vector_at(steps[last], st.RATE))
+                out[k - first, st.GYRO_INTERVAL] = steps[k, st.TIME] - steps[last, st.TIME]
+                put(out[k - first], st.PREVIOUS_GYRO, vector_at(steps[last], st.GYRO))
             last = k
 
 

@@ -46,20 +46,20 @@ def read_gyro(
     model: Model, noise: Noise, mean: Array, step: Array, slopes: Array
 ) -> tuple[Vec, Vec]:
     """With the filter's time constant T, it reads u + (its last sample - u) T / (T + interval)."""
-    interval, lag = step[st.RATE_INTERVAL], model.gyro_lag
+    interval, lag = step[st.GYRO_INTERVAL], model.gyro_lag
     kept = lag / (lag + interval) if interval > 0.0 else 0.0
     steepness = (1.0 - kept) / (lag + interval) if interval > 0.0 else 0.0
     for k in range(3):
         mean[q.GYRO + k] = mean[q.RATE + k]
         slopes[q.RATE + k, k] += 1.0 - kept
     _add_terms(model, _GYRO, q.GYRO, mean, slopes, 1.0 - kept)
-    behind = add_scaled(vector_at(step, st.PREVIOUS_RATE), -1.0, vector_at(mean, q.GYRO))
+    behind = add_scaled(vector_at(step, st.PREVIOUS_GYRO), -1.0, vector_at(mean, q.GYRO))
     put(mean, q.FILTERED_GYRO, add_scaled(vector_at(mean, q.GYRO), kept, behind))
     put(mean, q.GYRO_BY_LAG, scaled(steepness, behind))
     _add_terms(model, _FILTER, q.FILTERED_GYRO, mean, slopes, 1.0)
-    innovation = add_scaled(vector_at(step, st.RATE), -1.0, vector_at(mean, q.FILTERED_GYRO))
+    innovation = add_scaled(vector_at(step, st.GYRO), -1.0, vector_at(mean, q.FILTERED_GYRO))
     return innovation, _variance(
-        noise.gyro, noise.stated[GYRO], step, st.RATE_VARIANCE, step[st.RATE_SAMPLES]
+        noise.gyro, noise.stated[GYRO], step, st.GYRO_VARIANCE, step[st.GYRO_SAMPLES]
     )
 
 

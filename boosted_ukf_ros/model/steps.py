@@ -7,19 +7,19 @@ of their own, their thrusts follow the last column in either case, and are held 
 TIME = 0  # at the step's end; never goes back
 STAMP = 1  # the same instant on the samples' own clock
 DURATION = 2
-RATE = 3  # measured at the end; NaN if absent
+GYRO = 3  # measured at the end; NaN if absent
 QUATERNION = 6  # measured at the end; NaN if absent
 TORQUE = 10  # held over the step
 WHEELS_BEFORE = 13
 WHEELS_AFTER = 16
-RATE_VARIANCE = 19  # as the sensor states it; NaN if it does not
+GYRO_VARIANCE = 19  # as the sensor states it; NaN if it does not
 ATTITUDE_VARIANCE = 22
 IMPULSE_VARIANCE = 25  # (N m s)² an axis, from torque messages that are missing
 WHEELS_VARIANCE = 26  # of each axis, from noise and interpolation
 WHEELS_MEMORY = (
     29  # s, for which that error lasts: its density at low frequencies over its variance
 )
-RATE_SAMPLES = 32  # how many samples the rate is the mean of
+GYRO_SAMPLES = 32  # how many samples the rate is the mean of
 ATTITUDE_SAMPLES = 33
 ATTITUDE_AGE = 34  # s by which the attitude was taken before the step's end
 FLAGS = 35
@@ -31,8 +31,8 @@ TORQUE_BY_DELAY = 42  # the derivative of the torque by its delay
 TORQUE_BY_LAG = 45
 WHEELS_SLOPE_BEFORE = 48
 WHEELS_SLOPE_AFTER = 51
-PREVIOUS_RATE = 54  # the gyro's sample before this one
-RATE_INTERVAL = 57  # s since that sample; 0 if there is none
+PREVIOUS_GYRO = 54  # the gyro's sample before this one
+GYRO_INTERVAL = 57  # s since that sample; 0 if there is none
 DISTURBANCE = 58  # rad/s²/√Hz, beyond the flight's usual density
 TORQUE_RISE = 59  # over the step, of the straight line that best stands for the torque
 FORCE_BY_DELAY = 62

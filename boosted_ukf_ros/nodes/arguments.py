@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError
 from ..parameters.definition import Parameter, near_miss
 from ..parameters.documents import checked
-from ..parameters.files import Setting, parse_assignment, read_settings, split_assignment
+from ..parameters.parameter_file import Setting, parse_assignment, read_settings, split_assignment
 from ..recordings.messages import TOPICS
 
 QOS_PREFIX = "qos_overrides."

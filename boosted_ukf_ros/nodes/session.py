@@ -10,7 +10,7 @@ from ..estimation.estimator import Estimator
 from ..recordings.messages import Message, MessageDecoder
 from ..recordings.messages.definitions import Definitions
 from ..recordings.messages.description import Description
-from .state_file import resume
+from .resuming import resume
 
 _MOST_KEPT = 30_000  # messages: 10 s of three inputs at 1 kHz, and discovery takes up to 3 s
 _TOO_LATE = (

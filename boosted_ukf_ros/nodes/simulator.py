@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..parameters.definition import resolve
 from ..parameters.flags import add_parameter_options, read_parameter_options
-from ..recordings.flags import add_reading_options, open_from_arguments
 from ..recordings.messages.description import Description
+from ..recordings.reading_flags import add_reading_options, open_from_arguments
 from ..recordings.serialising import Record, sample_records
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario

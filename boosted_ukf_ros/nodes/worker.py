@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..estimation.results.records import Estimate, Status
 from .backlog import Backlog
 from .cadence import Cadence
+from .resuming import mark_paused, was_paused
 from .session import Session
-from .state_file import mark_paused, was_paused
 
 _LONGEST_WAIT = 0.1
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .definition import near_miss
 from .documents import checked
-from .files import Setting, parse_assignment, read_settings
+from .parameter_file import Setting, parse_assignment, read_settings
 
 ROS_OWN = ("start_type_description_service", "qos_overrides")
 """Every ROS 2 node has these, so they may be in any parameter file, as from `ros2 param dump`."""

@@ -13,8 +13,8 @@ from scipy.special import ndtr
 
 from ..errors import InputError
 from ..model.coordinates import IDENTITY
-from ..physics.coordinates import has_coordinates
 from ..physics.inertia import DIAGONAL, to_elements, to_matrix
+from ..physics.log_cholesky import has_coordinates
 from ..samples import Array
 from ..urdf import Inertial, Pose, Robot, combine
 

@@ -9,8 +9,8 @@ and a point beyond the edge stands for the nearest body.
 
 import numpy as np
 
-from ..physics.coordinates import from_coordinates, to_coordinates
 from ..physics.inertia import DIAGONAL, as_elements, nearest_physical
+from ..physics.log_cholesky import from_coordinates, to_coordinates
 from ..samples import Array
 from .moments import Whitening, mismatch
 

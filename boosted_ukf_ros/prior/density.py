@@ -6,15 +6,15 @@ from ..estimation.belief.design_prior import numbers_in_a_component
 from ..estimation.belief.mixture import Mixture
 from ..model.coordinates import BASIS, IDENTITY
 from ..parameters.definition import Values
-from ..physics.coordinates import has_coordinates
 from ..physics.inertia import DIAGONAL, nearest_physical
+from ..physics.log_cholesky import has_coordinates
 from ..samples import Array
 from .blueprint import Blueprint, Vehicles
 from .groups import BLUR, Group, by_configuration
 from .mixture_fit import fit_mixture
 from .moments import Mismatch, mismatch
 from .parameters import sample_count
-from .progress import Progress
+from .reporting import Progress
 
 _MOST_COMPONENTS = 256  # the estimator updates every one for each estimate
 _MOST_NUMBERS = 60_000  # at up to 16 bytes each, they fit in a parameter file's 1 MiB

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..physics.coordinates import has_coordinates
 from ..physics.inertia import (
     DIAGONAL,
     as_elements,
@@ -15,6 +14,7 @@ from ..physics.inertia import (
     nearest_physical,
     to_elements,
 )
+from ..physics.log_cholesky import has_coordinates
 from ..samples import Array
 from .parameters import EXAMPLE_DESIGN
 

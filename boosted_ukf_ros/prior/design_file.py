@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..parameters.definition import Parameter
-from ..parameters.files import load_yaml
+from ..parameters.parameter_file import load_yaml
 from ..urdf import Joint, Robot, read_urdf
 from ..urdf.robot import MOVING, TURNING
 from .blueprint import PRESENCE, Blueprint, Doubt, Part

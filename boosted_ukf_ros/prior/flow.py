@@ -13,7 +13,7 @@ from torch.quasirandom import SobolEngine
 from ..samples import Array
 from .moments import Whitening
 from .ode import integrate
-from .progress import Progress
+from .reporting import Progress
 
 EPSILON = 1e-4
 _WIDTH, _DEPTH = 256, 5

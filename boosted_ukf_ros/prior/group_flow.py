@@ -8,7 +8,7 @@ from ..samples import Array
 from .flow import sample_flow, train_flow
 from .groups import BLUR, FEWEST, Group, predictive_factor
 from .moments import Mismatch, Whitening, check_match, effective_size, mismatch, moments
-from .progress import Progress
+from .reporting import Progress
 
 _EPOCH = 2000  # candidates, so that training takes no longer when there are more
 _PROPERTY_BLUR = 1e-3  # of a property's spread: the total mass, for one, is exactly a sum

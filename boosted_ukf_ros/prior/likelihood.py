@@ -19,12 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..physics.coordinates import has_coordinates
+from ..physics.log_cholesky import has_coordinates
 from ..samples import Array
 from .design import Design
-from .fit import Fit, candidate_errors
 from .moments import effective_size
-from .progress import Progress
+from .reporting import Progress
+from .tumble_fit import Fit, candidate_errors
 
 _KEPT_SHARE = 0.6
 _MOST_STAGES = 200

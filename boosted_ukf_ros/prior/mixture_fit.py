@@ -10,7 +10,7 @@ from ..estimation.belief.mixture import Mixture
 from ..samples import Array
 from .groups import BLUR, FEWEST, Group, predictive_factor
 from .moments import Whitening, moments
-from .progress import Progress, silent
+from .reporting import Progress, silent
 
 _PRICE = 1.5 * 28  # of a component, in log-likelihood: Akaike's for its 28 numbers, and a half more
 _SETTLED = 3e-4  # the gain of a step, in log-likelihood a draw

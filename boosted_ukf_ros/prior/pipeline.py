@@ -15,7 +15,7 @@ from ..estimation.belief.design_prior import DesignPrior
 from ..estimation.intake.conditioning import as_fused
 from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
-from ..estimation.results.design import reading_of
+from ..estimation.results.design_result import reading_of
 from ..files import write_text
 from ..parameters.definition import Parameter, Values, resolve
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
@@ -29,7 +29,7 @@ from .blueprint import Blueprint
 from .design import Design
 from .moments import effective_size
 from .parameters import EXAMPLE_DESIGN, TRAINER_PARAMETERS
-from .progress import Progress
+from .reporting import Progress
 from .training import TrainedPrior, design_of, require_torch, train_prior, uses_flow
 from .tumble import signal_of, step_turns
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..samples import Array
 from .classifier import Classifier, Gradients
-from .progress import Progress
+from .reporting import Progress
 
 
 @dataclass(frozen=True)

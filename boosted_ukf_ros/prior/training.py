@@ -19,7 +19,7 @@ from .design import Design
 from .design_file import read_design_file
 from .moments import Mismatch, check_match, effective_size, mismatch, moments
 from .parameters import DESIGN_DRAWS, TRAINER_PARAMETERS, candidate_count, sample_count
-from .progress import Progress, silent
+from .reporting import Progress, silent
 from .weighing import Weighing, weigh_inertias, weigh_vehicles
 
 

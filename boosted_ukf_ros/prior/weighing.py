@@ -11,12 +11,12 @@ from ..physics.inertia import to_matrix
 from ..samples import Array
 from .blueprint import Blueprint, Vehicles
 from .design import Design
-from .fit import Fit, candidate_errors, fit_tumble, fit_warnings
 from .likelihood import anneal, likelihood_weights
 from .parameters import candidate_count
-from .progress import Progress
+from .reporting import Progress
 from .reweighting import Reweighting, learn_to_reweight
 from .tumble import read_tumble
+from .tumble_fit import Fit, candidate_errors, fit_tumble, fit_warnings
 
 _STRAINED = (
     "No vehicle of the design file tumbles as this one does. The prior holds the nearest, and the "

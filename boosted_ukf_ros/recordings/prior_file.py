@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..files import write_text
-from ..parameters.files import format_parameter_file
+from ..parameters.parameter_file import format_parameter_file
 from ..samples import Array, Vector
 
 FORMAT_VERSION = 1

@@ -25,7 +25,7 @@ def write_recording(
     """
     path = user_path(path)
     if not _is_table(path):
-        from .bags.writing import write_samples
+        from .bags.bag_writing import write_samples
 
         write_samples(path, blocks, truth)
         return
@@ -42,9 +42,9 @@ def write_recording(
 def check_replaceable(path: Path, overwrite: bool) -> None:
     """Refuse a path that holds anything but an earlier simulation, or a table to `overwrite`."""
     if not _is_table(path):
-        from .bags import writing
+        from .bags import bag_writing
 
-        writing.check_replaceable(path)
+        bag_writing.check_replaceable(path)
     elif path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     elif path.exists() and not overwrite:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..parameters.definition import Values
 from ..samples import ACCELEROMETER, FORCE, SIGNALS, TIME, Array, full_rows
-from .timing import SECOND, Nanoseconds, nanoseconds, random_stream, read_spans, within
+from .sampling import SECOND, Nanoseconds, nanoseconds, random_stream, read_spans, within
 
 _BESIDE = {"gyro": ACCELEROMETER, "torque": FORCE}  # further numbers of the same message
 

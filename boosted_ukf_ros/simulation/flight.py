@@ -12,10 +12,10 @@ from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
 from .body import Body
-from .dynamics import Drive, angular_accelerations, fly_body
-from .effects import KnownEffects, lagged
+from .integration import Drive, angular_accelerations, fly_body
+from .known_effects import KnownEffects, lagged
 from .profiles import Profile, no_torque
-from .timing import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
+from .sampling import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
 
 _STRETCH_STEPS = 8192
 _MAX_TURN = 20.0  # rad a step; past it `fly` no longer shortens its substeps

@@ -11,12 +11,12 @@ from ..parameters.definition import resolve
 from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, full_rows
 from .body import Body
 from .delivery import Link, as_rows
-from .effects import KnownEffects, stated_effects
 from .flight import Stretch, signal_rates, true_motion
+from .known_effects import KnownEffects, stated_effects
 from .parameters import SIMULATOR_PARAMETERS
 from .profiles import choose_profile
-from .sensors import make_sensors
-from .timing import read_spans
+from .readings import make_sensors
+from .sampling import read_spans
 
 _TRUTH_SAMPLES = 1001
 

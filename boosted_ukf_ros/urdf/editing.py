@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..physics.inertia import ELEMENT_NAMES, as_elements
 from ..samples import Vector
-from .elements import Element, decode, parse_elements
 from .reading import blaming, to_robot
+from .safe_xml import Element, decode, parse_elements
 
 
 def with_inertial(

@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..physics.inertia import ELEMENT_NAMES
 from ..samples import Array
-from .elements import MOST_BYTES, Element, decode, parse_elements, xacro_error
 from .robot import JOINT_TYPES, MOVING, Inertial, Joint, Pose, Robot, turn
+from .safe_xml import MOST_BYTES, Element, decode, parse_elements, xacro_error
 
 _LARGEST = 1e30  # of any number: beyond every vehicle, and products of such still fit in a float
 

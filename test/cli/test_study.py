@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.evaluation.study import design, jobs, ordinary, paper, vehicle
+from boosted_ukf_ros.evaluation.study import jobs, ordinary, paper, untuned, wrong_designs
 from boosted_ukf_ros.model.parameters import VALUE_PARAMETERS
 from boosted_ukf_ros.simulation.scenario import Scenario
 
@@ -44,7 +44,7 @@ def test_a_study_writes_its_results_and_resumes(coarse, tmp_path, capsys):
 
 
 def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
-    monkeypatch.setattr(vehicle, "_HOUR", 10.0)
+    monkeypatch.setattr(untuned, "_HOUR", 10.0)
     assert study(tmp_path, "--parts", "vehicle", "starts", "day") == 0
     assert ends(tmp_path, "day")["persistent",]["t"] == 240
     sizes = [end["rms"] for end in ends(tmp_path, "starts: sizes").values()]
@@ -68,14 +68,18 @@ def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
 def test_the_parts_with_training(coarse, tmp_path, monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setattr(paper, "_TUMBLE_SIGMAS", (paper.TUMBLE_SIGMA,))
-    monkeypatch.setattr(design, "_DESIGNS", {"shape 10%": design._DESIGNS["shape 10%"]})
+    monkeypatch.setattr(
+        wrong_designs, "_DESIGNS", {"shape 10%": wrong_designs._DESIGNS["shape 10%"]}
+    )
     monkeypatch.setattr(paper, "_HISTORY_TIMES", (100, 400))
     quick = ["-p", "candidates:=400", "-p", "lrw.epochs:=20", "-p", "wfm.samples:=512"]
     assert study(tmp_path, "--parts", "paper", "design", *quick) == 0
     assert len(ends(tmp_path, "paper")) == 12
     assert {each.stem for each in tmp_path.glob("*.png")} == {"histories", "densities", "ablation"}
     cells = ends(tmp_path, "design: filters")
-    papers, ours = (cells["windowed", name, "shape 10%"] for name in ("Boosted UKF", design._OURS))
+    papers, ours = (
+        cells["windowed", name, "shape 10%"] for name in ("Boosted UKF", wrong_designs._OURS)
+    )
     assert ours["rms"] < 0.2 and ours["nees"] < 20
     assert papers["rms"] > 2 and papers["nees"] > 100
 
@@ -99,7 +103,7 @@ def test_parameters_reach_the_estimator_and_the_trainer(tmp_path, capsys, monkey
     assert study(tmp_path, *options, "-p", "enkf.members:=64", "-p", "filter:=ekf") == 0
     assert benches[0].estimator == {"enkf.members": 64}
     assert benches[0].trainer["wfm.epochs"] == 10000
-    assert re.search("ignored: .*design.inertia.*filter", capsys.readouterr().err)
+    assert re.search("ignored: .*wrong_designs.inertia.*filter", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

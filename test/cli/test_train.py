@@ -7,7 +7,7 @@ from tumbles import DESIGN, TRUTH, tumble
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.cli.main import main
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.physics.inertia import DIAGONAL, as_elements
 from boosted_ukf_ros.prior.pipeline import TRAIN_PARAMETERS
 from boosted_ukf_ros.recordings.writing import write_recording

@@ -9,7 +9,7 @@ from flights import fed, fly, outcome, scenario
 
 from boosted_ukf_ros import Estimator, InputError
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.physics.inertia import DIAGONAL
 from boosted_ukf_ros.prior.design_file import read_design_file
 from boosted_ukf_ros.recordings.prior_file import write_prior

@@ -11,7 +11,7 @@ from boosted_ukf_ros.estimation.belief.evidence import (
     evidence_beyond,
     invert,
 )
-from boosted_ukf_ros.estimation.belief.knowledge import any_body
+from boosted_ukf_ros.estimation.belief.prior_belief import any_body
 from boosted_ukf_ros.estimation.belief.selection import select
 from boosted_ukf_ros.filters.method import chi_square_limit
 from boosted_ukf_ros.model.effects import CONSTANTS, PLACES

@@ -5,8 +5,8 @@ import pytest
 
 from boosted_ukf_ros.estimation.belief.design_prior import DesignPrior
 from boosted_ukf_ros.estimation.belief.evidence import Evidence, Gaussian, disagreement
-from boosted_ukf_ros.estimation.belief.knowledge import Knowledge
 from boosted_ukf_ros.estimation.belief.mixture import Mixture
+from boosted_ukf_ros.estimation.belief.prior_belief import PriorBelief
 
 
 def random_mixture(count, size):
@@ -63,8 +63,8 @@ def test_one_component_disagrees_with_the_data_as_a_gaussian_does():
 
 def test_the_sensor_gives_the_posterior_even_where_that_is_wider_than_the_data():
     mixture, data = two_places(0.5, 0.02), shape_only([7, 0.01, 0], 0.005)
-    knowledge = Knowledge(3, {"prior": DesignPrior((), (), mixture)})
-    sensor, conflicts = knowledge.virtual_sensor(data)
+    prior_belief = PriorBelief(3, {"prior": DesignPrior((), (), mixture)})
+    sensor, conflicts = prior_belief.virtual_sensor(data)
     found, expected = data.plus(sensor).gaussian(), mixture.given(data)[0].gaussian()
     assert not conflicts and found.covariance[1, 1] > 3 * 0.005**2
     assert found.mean == pytest.approx([0.5, 0.01, 0], abs=1e-6)
@@ -86,9 +86,11 @@ def test_an_unlikely_component_hardly_widens_sigma():
 def test_a_guess_tips_the_odds_unless_it_is_far_from_every_component():
     def posterior(size):
         guess = Gaussian(np.array([size, 0.0, 0.0]), 0.3**2 * np.eye(3)).evidence()
-        knowledge = Knowledge(3, {"guess": guess, "prior": DesignPrior((), (), two_places(0.5, 0))})
+        prior_belief = PriorBelief(
+            3, {"guess": guess, "prior": DesignPrior((), (), two_places(0.5, 0))}
+        )
         data = shape_only([0, 0, 0], 0.01)
-        return knowledge.design_given(data).mixture.weights, knowledge.virtual_sensor(data)[1]
+        return prior_belief.design_given(data).mixture.weights, prior_belief.virtual_sensor(data)[1]
 
     assert posterior(1.0)[0][1] > 0.99 and posterior(1.0)[1] == []
     assert posterior(4.0)[0] == pytest.approx([0.5, 0.5]) and posterior(4.0)[1] == ["guess"]

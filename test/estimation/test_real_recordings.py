@@ -48,7 +48,7 @@ def test_a_fault_that_users_of_other_tools_met(data_dir, case, effect):
     assert effect in [each.name for each in estimate.effects]
 
 
-@pytest.mark.parametrize("case", vehicles.CASES)
+@pytest.mark.parametrize("case", vehicles.ORDINARY)
 def test_a_vehicle_of_an_independent_simulator(data_dir, case):
     flight = next(vehicles.flights(data_dir / "flights", case))
     score = vehicles.score(recordings.online(flight.path, None), flight.truth, case)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
+from boosted_ukf_ros.evaluation.open_loop import STEADY
 from boosted_ukf_ros.evaluation.prediction import ESTIMATE, predict_held_out
-from boosted_ukf_ros.evaluation.stretch import STEADY
-from boosted_ukf_ros.evaluation.survey import take_survey
+from boosted_ukf_ros.evaluation.time_bins import take_survey
 from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, full_rows
 from boosted_ukf_ros.simulation.scenario import Scenario

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.peer import Problem, pose, solve_with_filterpy
+from benchmarks.filterpy_peer import Problem, pose, solve_with_filterpy
 from boosted_ukf_ros.estimation.belief.evidence import Gaussian, sensor_rows
 from boosted_ukf_ros.filters.belief import make_belief
 from boosted_ukf_ros.filters.innovations import COST, FAILURES, REJECTED, STARTED
@@ -45,14 +45,14 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
     steps[:, st.DURATION] = random.uniform(0.01, 0.1, count)
     steps[:, st.TIME] = steps[:, st.DURATION].cumsum()
     steps[:, st.TORQUE : st.TORQUE + 3] = random.normal(0, 0.3, (count, 3))
-    steps[:, st.RATE : st.RATE + 3] = random.normal(0, 0.1, (count, 3))
+    steps[:, st.GYRO : st.GYRO + 3] = random.normal(0, 0.1, (count, 3))
     steps[:, st.QUATERNION] = np.nan
     model = make_model(Choice(estimated=(0, 1, 2), bias=True))
     method = make_method(kind, len(model.states), members=280, gate_sigmas=30.0)
     noise = Noise(np.full(3, sigma), np.ones(3), np.zeros((2, 3)), torque_density=density)
     start = make_belief(model, members=method.ensemble.shape[1])
     start.covariance[:] = np.diag(np.repeat([0.0, 0.01, 0.04, 0.0], 3))
-    start.mean[0], start.tally[0, STARTED] = math.log(moment), 1.0
+    start.mean[0], start.monitor[0, STARTED] = math.log(moment), 1.0
     belief = Problem(model, method, noise, start, steps).solve()
 
     x, p, h = np.zeros(6), np.diag(np.repeat([0.01, 0.04], 3)), np.hstack([np.eye(3)] * 2)
@@ -61,7 +61,7 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
         x[3:] += step[st.TORQUE : st.TORQUE + 3] / moment * dt
         p[3:, 3:] += (density / moment) ** 2 * dt * np.eye(3)
         gain = p @ h.T @ np.linalg.inv(h @ p @ h.T + sigma**2 * np.eye(3))
-        x, p = x + gain @ (step[st.RATE : st.RATE + 3] - h @ x), p - gain @ h @ p
+        x, p = x + gain @ (step[st.GYRO : st.GYRO + 3] - h @ x), p - gain @ h @ p
     mean, covariance = belief.mean[model.states[3:9]], belief.covariance[3:9, 3:9]
     if kind == "enkf":  # as far as its members' own sampling noise allows
         assert (abs(mean - x) < np.sqrt(p.diagonal())).all()
@@ -106,11 +106,11 @@ def test_an_outlier_moves_the_rate_less_the_further_off_it_is(rows):
     moved, costs = [], []
     for spike in (0.0, 0.02, 0.1, 3.0):
         problem = pose(rows[:100], GUESS, 3, False)
-        problem.steps[-1, st.RATE] += spike
+        problem.steps[-1, st.GYRO] += spike
         belief = problem._replace(method=make_method("ukf", 9)).solve()
-        assert belief.tally[0, REJECTED] == (spike > 0.05)
+        assert belief.monitor[0, REJECTED] == (spike > 0.05)
         moved.append(belief.mean[q.RATE])
-        costs.append(belief.tally[0, COST])
+        costs.append(belief.monitor[0, COST])
     shifts = np.array(moved[1:]) - moved[0]
     assert shifts[0] > shifts[1] > 0 and abs(shifts[2]) < shifts[0] / 3
     assert costs == sorted(costs) and costs[-1] - costs[0] < 250
@@ -121,6 +121,6 @@ def test_a_step_that_fails_is_counted_and_leaves_the_inertia(rows):
     before = problem._replace(steps=problem.steps[:-1]).solve()
     problem.steps[-1, st.TORQUE] = 1e300
     after = problem.solve()
-    assert after.tally[0, FAILURES] == 1
+    assert after.monitor[0, FAILURES] == 1
     assert np.isfinite(after.mean).all() and np.isfinite(after.covariance).all()
     assert_same_gaussian(*inertia_part(after), *inertia_part(before), 1e-12)

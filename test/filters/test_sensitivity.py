@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.peer import pose
+from benchmarks.filterpy_peer import pose
 from boosted_ukf_ros.estimation.belief.evidence import Evidence, Gaussian, evidence_beyond
 from boosted_ukf_ros.filters.belief import make_belief
 from boosted_ukf_ros.filters.innovations import COST
@@ -29,7 +29,7 @@ def problem():
 def run(problem, model, method, point):
     belief = make_belief(model, len(method.held))
     belief.mean[:], belief.mean[HELD] = problem.start.mean, point
-    belief.attitude[:], belief.tally[:] = problem.start.attitude, problem.start.tally
+    belief.attitude[:], belief.monitor[:] = problem.start.attitude, problem.start.monitor
     belief.covariance[-6:, -6:] = problem.start.covariance[-6:, -6:]
     belief.covariance[range(model.constants), range(model.constants)] = 1e-8
     run_steps(model, method, problem.noise, belief, problem.steps)
@@ -41,7 +41,7 @@ def batch(problem, point):
     belief = run(problem, make_model(Choice(EFFECTS)), method, point)
     lower = np.tril(belief.information[:-1])
     evidence = Evidence(point, lower + np.tril(lower, -1).T, belief.information[-1])
-    return belief.tally[:, COST].sum(), evidence
+    return belief.monitor[:, COST].sum(), evidence
 
 
 def truth():

@@ -25,7 +25,7 @@ from nodes.harness import NOISE, SMALL_TRAINING, Probe, isolate  # noqa: E402
 from rcl_interfaces.srv import GetParameters  # noqa: E402
 from rclpy.parameter import parameter_value_to_python  # noqa: E402
 
-from boosted_ukf_ros.parameters.files import format_parameter_file  # noqa: E402
+from boosted_ukf_ros.parameters.parameter_file import format_parameter_file  # noqa: E402
 from boosted_ukf_ros.recordings.writing import write_recording  # noqa: E402
 from boosted_ukf_ros.simulation.scenario import Scenario  # noqa: E402
 from launch import LaunchDescription, LaunchService  # noqa: E402

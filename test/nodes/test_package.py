@@ -11,7 +11,7 @@ from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.nodes import shipped
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,7 +5,7 @@ import pytest
 from designs import DESIGN_FILE, STOWED, TUMBLE
 from nodes.harness import NOISE, SMALL_TRAINING
 
-from boosted_ukf_ros.parameters.files import read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.physics.inertia import as_elements
 
 

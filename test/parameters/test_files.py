@@ -5,7 +5,7 @@ import yaml
 from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.parameters.files import (
+from boosted_ukf_ros.parameters.parameter_file import (
     format_parameter_file,
     parse_assignment,
     read_parameter_file,

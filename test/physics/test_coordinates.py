@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from boosted_ukf_ros.physics.coordinates import from_coordinates, has_coordinates, to_coordinates
 from boosted_ukf_ros.physics.inertia import as_elements, is_physical
+from boosted_ukf_ros.physics.log_cholesky import from_coordinates, has_coordinates, to_coordinates
 
 
 @given(st.lists(st.floats(-3, 3), min_size=6, max_size=6))

@@ -17,12 +17,12 @@ from boosted_ukf_ros.estimation.belief.evidence import Evidence, decisive
 from boosted_ukf_ros.evaluation.study.free_flyer import free_flyer
 from boosted_ukf_ros.model.coordinates import point_of
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.parameters.files import MAX_BYTES, read_parameter_file
+from boosted_ukf_ros.parameters.parameter_file import MAX_BYTES, read_parameter_file
 from boosted_ukf_ros.physics.inertia import to_matrix
 from boosted_ukf_ros.prior.density import learn_density
 from boosted_ukf_ros.prior.design_file import read_design_file
 from boosted_ukf_ros.prior.parameters import TRAINER_PARAMETERS
-from boosted_ukf_ros.prior.progress import silent
+from boosted_ukf_ros.prior.reporting import silent
 from boosted_ukf_ros.prior.training import train_prior
 from boosted_ukf_ros.urdf import read_urdf
 

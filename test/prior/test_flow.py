@@ -6,7 +6,7 @@ from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.prior.moments import Whitening, mismatch
 from boosted_ukf_ros.prior.ode import integrate
 from boosted_ukf_ros.prior.parameters import TRAINER_PARAMETERS
-from boosted_ukf_ros.prior.progress import silent
+from boosted_ukf_ros.prior.reporting import silent
 
 torch = pytest.importorskip("torch")
 flow = pytest.importorskip("boosted_ukf_ros.prior.flow")

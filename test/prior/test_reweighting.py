@@ -6,7 +6,7 @@ import pytest
 from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.prior.classifier import Classifier
 from boosted_ukf_ros.prior.parameters import TRAINER_PARAMETERS
-from boosted_ukf_ros.prior.progress import silent
+from boosted_ukf_ros.prior.reporting import silent
 from boosted_ukf_ros.prior.reweighting import batch_weights, learn_to_reweight, meta_gradient
 
 

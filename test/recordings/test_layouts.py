@@ -10,8 +10,8 @@ from transforms3d.euler import quat2euler
 from transforms3d.quaternions import quat2axangle
 
 from boosted_ukf_ros.errors import InputError
-from boosted_ukf_ros.recordings.flags import add_reading_options, open_from_arguments
 from boosted_ukf_ros.recordings.opening import open_recording
+from boosted_ukf_ros.recordings.reading_flags import add_reading_options, open_from_arguments
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, TIME
 
 COUNT, STEP_MS, EPOCH = 60, 20, 1_760_000_000

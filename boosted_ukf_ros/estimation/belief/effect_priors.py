@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
-from ...model.effects.mass import CENTRE_SIGMA
+from ...model.effects.mass_and_centre import CENTRE_SIGMA
 from ...model.parameters import stated_value
 from ...parameters.definition import Values
 from ...samples import Array

@@ -11,7 +11,7 @@ from ...model.hinge import Hinge
 from ...samples import Array
 from .effect_priors import Priors, rows_of
 from .evidence import Evidence, Gaussian, apart, block, decisive, invert, no_evidence
-from .knowledge import Knowledge, any_body
+from .prior_belief import PriorBelief, any_body
 from .selection import select
 
 
@@ -57,9 +57,9 @@ class Learned(NamedTuple):
         """What the data says of the inertia, whatever the effects are."""
         return self.priors.on_inertia(self.data, self.size)
 
-    def posterior(self, knowledge: Knowledge, age: float = 0.0) -> tuple[Gaussian, list[str]]:
+    def posterior(self, prior_belief: PriorBelief, age: float = 0.0) -> tuple[Gaussian, list[str]]:
         """All constants after the virtual sensor, and the claims that the data contradicts."""
-        sensor, conflicts = knowledge.virtual_sensor(self.on_inertia(), age)
+        sensor, conflicts = prior_belief.virtual_sensor(self.on_inertia(), age)
         return self.priors.posterior(self.data, sensor), conflicts
 
     def blurred(self, variance: float) -> "Learned":

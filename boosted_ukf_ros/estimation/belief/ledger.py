@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from ...samples import Array
 from ..results.records import Event
 from .evidence import Gaussian, decisive, disagreement, sensor_rows
-from .knowledge import LEAST_CHANGE, STATED_CLAIMS, Knowledge, after_change, as_evidence
 from .learned import Learned
+from .prior_belief import LEAST_CHANGE, STATED_CLAIMS, PriorBelief, after_change, as_evidence
 
 
 @dataclass
 class Ledger:
     """Pools the present data with what was known before, each of which may have to give way."""
 
-    knowledge: Knowledge
+    prior_belief: PriorBelief
     elapsed: float = 0.0
     """The seconds of data so far."""
     saved: Learned | None = None
@@ -29,23 +29,25 @@ class Ledger:
 
     def count_prior_at_every_step(self) -> None:
         """As the paper does. What is left of the claim only places the start."""
-        if claim := self.knowledge.claims.get("prior"):
+        if claim := self.prior_belief.claims.get("prior"):
             prior = as_evidence(claim)
             self.every_step = sensor_rows(prior)
-            self.knowledge.claims["prior"] = prior.discounted(1e4)
+            self.prior_belief.claims["prior"] = prior.discounted(1e4)
 
     def centre(self) -> Array | None:
         """Roughly where the inertia is, by all but the present data."""
         if earlier := self.saved or self.prelude:
-            return earlier.posterior(self.knowledge)[0].mean[: self.knowledge.size]
-        return self.knowledge.centre
+            return earlier.posterior(self.prior_belief)[0].mean[: self.prior_belief.size]
+        return self.prior_belief.centre
 
     def place(self, present: Learned) -> Gaussian:
         """The constants by the present data and the claims. Earlier runs say only roughly where."""
-        knowledge, earlier = self.knowledge, self.saved or self.prelude
-        if earlier and not knowledge.claims:
-            knowledge = after_change(earlier.data.centre[: knowledge.size], knowledge.drift)
-        return present.posterior(knowledge, self.elapsed)[0]
+        prior_belief, earlier = self.prior_belief, self.saved or self.prelude
+        if earlier and not prior_belief.claims:
+            prior_belief = after_change(
+                earlier.data.centre[: prior_belief.size], prior_belief.drift
+            )
+        return present.posterior(prior_belief, self.elapsed)[0]
 
     def this_run(self, present: Learned) -> Learned:
         """The present data, with the prelude unless it contradicts that."""
@@ -55,7 +57,7 @@ class Ledger:
 
     def disputes_saved_state(self, present: Learned) -> bool:
         """Whether the present data tells of another inertia than the runs before it."""
-        if self.saved is None or not self.knowledge.yields:
+        if self.saved is None or not self.prior_belief.yields:
             return False
         return _differ(present, self._drifted(self.saved).blurred(LEAST_CHANGE**2))
 
@@ -67,17 +69,17 @@ class Ledger:
         return saved if self.disputes_saved_state(present) else saved.then(self.this_run(present))
 
     def _drifted(self, saved: Learned) -> Learned:
-        return saved.blurred(self.knowledge.drift**2 * max(self.elapsed - self.saved_at, 0.0))
+        return saved.blurred(self.prior_belief.drift**2 * max(self.elapsed - self.saved_at, 0.0))
 
     @property
     def can_be_contradicted(self) -> bool:
         """Whether a saved state stands, or a claim for which no event has been raised."""
-        standing = (self.knowledge.claims.keys() & {*STATED_CLAIMS}) - {*self.conflicts}
+        standing = (self.prior_belief.claims.keys() & {*STATED_CLAIMS}) - {*self.conflicts}
         return bool(standing) or self.saved is not None
 
     def fresh_conflicts(self, present: Learned) -> list[str]:
         """The stated claims that the data contradicts, and for which no event has been raised."""
-        conflicts = self.knowledge.virtual_sensor(
+        conflicts = self.prior_belief.virtual_sensor(
             self.all_runs(present).on_inertia(), self.elapsed
         )[1]
         return [name for name in conflicts if name in STATED_CLAIMS and name not in self.conflicts]
@@ -90,7 +92,7 @@ class Ledger:
 
     def renew_claims(self, before: Array | None) -> None:
         """Leave the claims as they are after a change from that inertia."""
-        self.knowledge = self.knowledge.changed(before)
+        self.prior_belief = self.prior_belief.changed(before)
 
     def note_change(self, before: Array | None, event: bool = True) -> None:
         """The body has changed from that inertia, so only a design still holds of it."""

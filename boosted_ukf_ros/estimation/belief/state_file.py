@@ -19,8 +19,8 @@ from ..learning.learner import Learner
 from ..results.records import Event
 from .effect_priors import Priors
 from .evidence import Evidence
-from .knowledge import EARLIER_CLAIM, as_evidence
 from .learned import Learned
+from .prior_belief import EARLIER_CLAIM, as_evidence
 
 FORMAT, VERSION = "boosted_ukf_ros state", 2
 _LARGEST_FILE = 16 << 20
@@ -29,7 +29,7 @@ _LARGEST_FILE = 16 << 20
 def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str) -> None:
     """Write the state atomically."""
     earlier, learned = (
-        learner.ledger.knowledge.claims.get(EARLIER_CLAIM),
+        learner.ledger.prior_belief.claims.get(EARLIER_CLAIM),
         learner.ledger.all_runs(learner.present()).reweighed().lasting(),
     )
     data = learned.priors.held(learned.data, learned.size)
@@ -121,7 +121,7 @@ def _hinge(axis: Any, slopes: Any, offset: Any) -> Hinge:
 
 def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
     """The saved evidence, under the effects that are stated now."""
-    data, size, stated = state["data"], learner.ledger.knowledge.size, learner.setup.statements
+    data, size, stated = state["data"], learner.ledger.prior_belief.size, learner.setup.statements
     centre, covariances, rows = stated.priors.centre.copy(), {}, [*range(size)]
     for effect in state["effects"]:
         if (name := effect["name"]) not in EFFECTS:
@@ -170,7 +170,7 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
 
 
 def _apply(path: str | Path, state: Any, learner: Learner, repeats: Repeats) -> None:
-    size, learner.ledger.saved = learner.ledger.knowledge.size, _learned(path, state, learner)
+    size, learner.ledger.saved = learner.ledger.prior_belief.size, _learned(path, state, learner)
     learner.was_driven |= bool(state["driven"])
     levels = {key: float(_numbers(value, 1)[0]) for key, value in state["noise"].items()}
     learner.first_levels = Levels(**levels)

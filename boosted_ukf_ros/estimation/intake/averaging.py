@@ -18,7 +18,7 @@ from ...samples import Array
 _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 Hz as it is
 _WHEELS, _TIME, _IMPULSE = 0, 3, 4  # what the last window left: at its mean instant, and after it
 _HELD = (*range(st.TORQUE, st.TORQUE + 3), *range(st.FORCE, st.FORCE + 3))
-_AT_RATES = (st.RATE, st.RATE_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE)
+_AT_RATES = (st.GYRO, st.GYRO_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE)
 
 
 class Averager:
@@ -57,7 +57,7 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
         merged[st.IMPULSE_VARIANCE] += step[st.IMPULSE_VARIANCE]
         for k in range(len(left) - _IMPULSE):
             left[_IMPULSE + k] += step[_held(k)] * step[st.DURATION]
-        if not math.isnan(step[st.RATE]):
+        if not math.isnan(step[st.GYRO]):
             rates += 1.0
             merged[st.DURATION] += span
             for k in range(len(left) - _IMPULSE):
@@ -92,7 +92,7 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
         merged[st.WHEELS_MEMORY + k] = max(merged[st.WHEELS_MEMORY + k], span)
     for clock in (st.TIME, st.STAMP):
         merged[clock] = window[-1, clock] - left[_TIME]
-    merged[st.RATE_SAMPLES], merged[st.ATTITUDE_SAMPLES] = rates, max(attitudes, 1.0)
+    merged[st.GYRO_SAMPLES], merged[st.ATTITUDE_SAMPLES] = rates, max(attitudes, 1.0)
     merged[st.ATTITUDE_AGE] = middle - taken / attitudes if attitudes else 0.0
     merged[st.FLAGS] = window[0, st.FLAGS]
 
@@ -123,7 +123,7 @@ def _average(steps: Array, left: Array, ending: bool) -> tuple[int, int]:
             if last > first and (alone or steps[last, st.DURATION] >= _WINDOW):
                 break
             span += steps[last, st.DURATION]
-            rates, last = rates + (not math.isnan(steps[last, st.RATE])), last + 1
+            rates, last = rates + (not math.isnan(steps[last, st.GYRO])), last + 1
         # The last window waits, so that an ending leaves the filter at the very last sample.
         waits = last == len(steps) and (rates > 1 or span < _WINDOW)
         if waits and not ending:

@@ -17,7 +17,7 @@ from ...samples import (
     widened,
 )
 from ..belief.design_prior import DesignPrior
-from ..belief.knowledge import Claim
+from ..belief.prior_belief import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
 
 PRIOR_WARNING = (

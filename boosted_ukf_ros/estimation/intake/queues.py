@@ -230,7 +230,7 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
         if due:
             _pop(queues, signal)
         if signal <= ATTITUDE:
-            value, spread = ((st.RATE, st.RATE_VARIANCE), (st.QUATERNION, st.ATTITUDE_VARIANCE))[
+            value, spread = ((st.GYRO, st.GYRO_VARIANCE), (st.QUATERNION, st.ATTITUDE_VARIANCE))[
                 signal
             ]
             for k in range(3 + signal):
@@ -239,7 +239,7 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
                 step[spread + k] = queues.last[signal, _VARIANCE + k] if due else math.nan
             for k in range(3 if signal == GYRO else 0):
                 step[st.ACCELEROMETER + k] = queues.last[GYRO, LINEAR + k] if due else math.nan
-    step[st.RATE_SAMPLES], step[st.ATTITUDE_SAMPLES], step[st.ATTITUDE_AGE] = 1.0, 1.0, 0.0
+    step[st.GYRO_SAMPLES], step[st.ATTITUDE_SAMPLES], step[st.ATTITUDE_AGE] = 1.0, 1.0, 0.0
     step[st.FLAGS] = flags | clock.restart | clock.late_input
     clock.released, clock.restart, clock.late_input = t, 0, 0
 

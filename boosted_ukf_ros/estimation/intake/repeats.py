@@ -127,7 +127,7 @@ class Repeats:
 
     def _compare(self, stamp: float, checksum: float, step: Array) -> None:
         """Note whether the step matches the landmark, contradicts it, or lacks its sensor."""
-        reading, known = step[st.RATE : st.QUATERNION + 4], self._readings.get(stamp)
+        reading, known = step[st.GYRO : st.QUATERNION + 4], self._readings.get(stamp)
         if step[st.STAMP] > stamp + _TOLERANCE:
             same = differs = False
         elif known is not None:
@@ -138,7 +138,7 @@ class Repeats:
             return  # a step with no measurement has this checksum in every flight
         else:
             # Another build may round a quaternion's norm differently.
-            sums = (_checksum(step), step[st.RATE], step[st.QUATERNION + 1])
+            sums = (_checksum(step), step[st.GYRO], step[st.QUATERNION + 1])
             same = any(math.isclose(checksum, each, rel_tol=1e-13) for each in sums)
             differs = not (same or np.isnan(reading).any())
         if same:
@@ -157,7 +157,7 @@ class Repeats:
         while at < len(measured):
             step = lap[measured[at]]
             bisect.insort(self.landmarks, (float(step[st.STAMP]), _checksum(step)))
-            self._readings[float(step[st.STAMP])] = step[st.RATE : st.QUATERNION + 4].copy()
+            self._readings[float(step[st.STAMP])] = step[st.GYRO : st.QUATERNION + 4].copy()
             if len(self.landmarks) > _MOST_LANDMARKS:
                 self._keep(self.landmarks[:_HEAD] + self.landmarks[_HEAD::2])
                 self.stride *= 2
@@ -166,10 +166,10 @@ class Repeats:
 
 
 def _measured(steps: Array) -> Array:
-    return np.asarray(~(np.isnan(steps[:, st.RATE]) & np.isnan(steps[:, st.QUATERNION])))
+    return np.asarray(~(np.isnan(steps[:, st.GYRO]) & np.isnan(steps[:, st.QUATERNION])))
 
 
 def _checksum(step: Array) -> float:
     """The x of the rate plus the x of the quaternion, each 0 if absent. State files hold it."""
-    rate, turn = float(step[st.RATE]), float(step[st.QUATERNION + 1])
+    rate, turn = float(step[st.GYRO]), float(step[st.QUATERNION + 1])
     return (0.0 if math.isnan(rate) else rate) + (0.0 if math.isnan(turn) else turn)

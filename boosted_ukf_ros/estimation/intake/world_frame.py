@@ -45,12 +45,12 @@ def _turn(steps: Array, state: Array, gyro: bool, torque: bool) -> None:
         if not math.isnan(step[i]):
             end = (step[i], step[i + 1], step[i + 2], step[i + 3])
         if gyro:
-            _into_body(end, step, st.RATE)
+            _into_body(end, step, st.GYRO)
         if torque and math.isnan(start[0]):
             step[st.FLAGS] = int(step[st.FLAGS]) | st.BLIND
         elif torque:  # actuators turn with the body, so it is held in the body's axes
             _into_body(start, step, st.TORQUE)
             _into_body(start, step, st.FORCE)
         state[0], state[1], state[2], state[3] = end
-        for k in range(0 if math.isnan(step[st.RATE]) else 3):
-            state[_LAST_RATE + k] = step[st.RATE + k]
+        for k in range(0 if math.isnan(step[st.GYRO]) else 3):
+            state[_LAST_RATE + k] = step[st.GYRO + k]

@@ -18,7 +18,7 @@ from ...model.noise import Noise
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import Priors, Statements, rows_of
-from .survey import Survey
+from .signal_stats import SignalStats
 
 _NEGLIGIBLE_WHEEL_NOISE = 1e-3
 _DIFFERENCED = 1.6  # twice the anticorrelation of neighbouring fourth differences
@@ -93,7 +93,7 @@ class Setup:
     statements: Statements
     actuators: Columns = ()
     """In the body frame; none unless each has a gain of its own."""
-    survey: Survey = field(default_factory=Survey)
+    stats: SignalStats = field(default_factory=SignalStats)
     wheel_sigma: float = 0.0
     """The RMS error of the wheel momentum in the steps."""
     hinge: Hinge | None = None
@@ -104,12 +104,12 @@ class Setup:
     def wheel_noise_share(self, account: Account) -> float:
         """The rate that this error stands for, over what the sensors resolve in a step."""
         gyro, attitude = (
-            self.survey.sigma(k).min() if self.survey.periods[k] else math.inf for k in range(2)
+            self.stats.sigma(k).min() if self.stats.periods[k] else math.inf for k in range(2)
         )
         rate = (
             account.driven * account.levels.wheels * self.wheel_sigma * math.exp(-account.point[0])
         )
-        return float(rate / min(gyro, attitude / self.survey.period))
+        return float(rate / min(gyro, attitude / self.stats.period))
 
     def wheels_are_noisy(self, account: Account) -> bool:
         """Whether their error needs states."""
@@ -147,30 +147,30 @@ class Setup:
     def timing(self, account: Account, estimated: Iterable[str]) -> Timing:
         """How to align the steps, with derivatives if any `estimated` effect needs them."""
         wanted = {*estimated} & {"torque_delay", "actuator_lag", "wheels_delay"}
-        return timing_of(account.point, self.survey.period if wanted else 0.0)
+        return timing_of(account.point, self.stats.period if wanted else 0.0)
 
     def noise(self, account: Account) -> Noise:
         """The stated noise, with the account's levels."""
-        parameters, survey, levels = self.parameters, self.survey, account.levels
+        parameters, stats, levels = self.parameters, self.stats, account.levels
         walks = np.zeros(q.COUNT)
         walks[q.WALKED : q.WALKED + self.size] = parameters["inertia.drift"]
         walks[q.WALKED + np.array(PLACES["slow_torque"])] = levels.torque_walk
         walks[q.BIAS : q.BIAS + 3] = math.hypot(parameters["gyro.bias_walk"] or 0, levels.bias_walk)
         gyro, attitude = (
             np.full(3, parameters[f"{name}.sigma"] or 1.0) if sensor is None else sensor.sigma
-            for name, sensor in zip(("gyro", "attitude"), survey.sensors, strict=True)
+            for name, sensor in zip(("gyro", "attitude"), stats.sensors, strict=True)
         )
-        fixed, memory = account.noise_point, levels.attitude_memory * (survey.periods[1] or 1.0)
+        fixed, memory = account.noise_point, levels.attitude_memory * (stats.periods[1] or 1.0)
         filtered = "gyro_lowpass" in account.found or "gyro_lowpass" in self.statements.on
-        if filtered and survey.sensors[0] and not survey.sensors[0].given:
+        if filtered and stats.sensors[0] and not stats.sensors[0].given:
             # Behind a filter, differences show less than the noise that is new in each sample.
             lag = max((account.point if fixed is None else fixed)[PLACES["gyro_lowpass"][0]], 0.0)
-            kept = lag / (lag + survey.period)
+            kept = lag / (lag + stats.period)
             gyro = gyro * math.sqrt(1 + _DIFFERENCED * kept + kept**2)
         return Noise(
-            gyro=np.maximum(gyro * levels.gyro, np.minimum(gyro, survey.finest_gyro)),
+            gyro=np.maximum(gyro * levels.gyro, np.minimum(gyro, stats.finest_gyro)),
             attitude=attitude * levels.attitude,
-            stated=np.array([each.stated if each else np.zeros(3) for each in survey.sensors]),
+            stated=np.array([each.stated if each else np.zeros(3) for each in stats.sensors]),
             accelerometer=self.accelerometer,
             wheels=levels.wheels,
             wheel_memory=levels.wheel_memory,
@@ -180,8 +180,8 @@ class Setup:
             attitude_bias=levels.attitude_colour * math.sqrt(memory / 2),
             attitude_memory=memory,
             walks=walks,
-            rate=3 * survey.rate + 10 * float(gyro.max()) * bool(survey.periods[0]) + 1e-6,
-            use=np.array([*survey.usable, account.driven, account.driven], dtype=float),
+            rate=3 * stats.rate + 10 * float(gyro.max()) * bool(stats.periods[0]) + 1e-6,
+            use=np.array([*stats.usable, account.driven, account.driven], dtype=float),
             inertia=np.zeros(6) if fixed is None else self.flown(fixed),
         )
 

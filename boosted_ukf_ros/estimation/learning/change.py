@@ -26,7 +26,7 @@ from ..belief.evidence import (
     invert,
     no_evidence,
 )
-from ..belief.knowledge import LEAST_CHANGE, broad
+from ..belief.prior_belief import LEAST_CHANGE, broad
 from . import noise_search, upsets
 from .account import Account, Setup
 from .buffer import StepBuffer
@@ -136,7 +136,7 @@ class Suspicion:
 
     def _any_push(self, setup: Setup) -> dict[str, Array]:
         """One as strong as the flight's own torques, the gyroscopic one included."""
-        sigma = setup.survey.acceleration + setup.survey.rate**2
+        sigma = setup.stats.acceleration + setup.stats.rate**2
         in_units = _PUSH in setup.statements.in_units
         return {_PUSH: (sigma * math.exp(self.account.point[0] * in_units)) ** 2 * np.eye(3)}
 

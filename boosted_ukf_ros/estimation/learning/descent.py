@@ -11,7 +11,7 @@ from ...model import coordinates
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
 from ..belief.evidence import DECISIVE, Evidence, Gaussian, invert
-from ..belief.knowledge import any_body, broad
+from ..belief.prior_belief import any_body, broad
 from .account import Account
 from .stretch import Pass, Stretch
 

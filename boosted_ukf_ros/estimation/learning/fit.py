@@ -109,7 +109,7 @@ class Fit:
         steps = stretch.aligned(setup.timing(account, ()), first, last)
         name, sign = ("torque_delay", 1) if stretch.torque else ("wheels_delay", -1)
         near, ordinary = account.point[: setup.size], stretch.ordinary(account)
-        usable, delayed = setup.survey.usable, name in ordinary
+        usable, delayed = setup.stats.usable, name in ordinary
         start = linear_start(steps, usable, near, account.driven, delayed, setup.hinge)
         if start is None:
             return None
@@ -140,12 +140,12 @@ class Fit:
         density = math.hypot(levels.acceleration, account.upset_quantile(len(stretch)))
         walk = _WALK_LEFT * levels.torque_walk
         rough = density or walk
-        if not (account.driven and rough and known < len(names) and setup.survey.periods[0]):
+        if not (account.driven and rough and known < len(names) and setup.stats.periods[0]):
             return None
         steps = stretch.aligned(setup.timing(account, ()), stretch.origin.at, stretch.end)
         gyro = float(setup.noise(account).gyro.mean()), setup.model(account).gyro_lag
         noise = Roughness(*gyro, density, walk)
-        modes = propose_modes(steps, setup.survey.usable, setup.flown(account.point), noise)
+        modes = propose_modes(steps, setup.stats.usable, setup.flown(account.point), noise)
         if min(len(modes), len(names)) <= known:
             return None
         point, covariances = account.point.copy(), dict(account.covariances)
@@ -232,7 +232,7 @@ class Fit:
                 coupling, covariance = constants.marginal(PLACES[name][2:])
                 # The swinging inertia is the square of the coupling, and so half as sure.
                 square = (coupling @ coupling) ** 2 / (4 * coupling @ covariance @ coupling)
-                real = rings(constants.mean[PLACES[name]], self._setup.survey.rate)
+                real = rings(constants.mean[PLACES[name]], self._setup.stats.rate)
                 if not (real and decisive(float(square), 1)):
                     del modes[name]
         return modes
@@ -240,7 +240,7 @@ class Fit:
     def _find_upsets(self, account: Account, latest: Pass) -> Account:
         """Find them again, if there is any sign of one."""
         upset = any(each.last > self._stretch.origin.at for each in account.upsets)
-        if not (upset or latest.tally[:, ALARMS].any()):
+        if not (upset or latest.monitor[:, ALARMS].any()):
             return account
         return self._usual(upsets.find_upsets(self._stretch, account)[0])
 
@@ -258,9 +258,9 @@ class Fit:
 
         def run(levels: Levels) -> tuple[float, Array]:
             done = stretch.run(replace(account, levels=levels), free.covariances)
-            return marginal(done), done.tally
+            return marginal(done), done.monitor
 
-        start = (marginal(latest), latest.tally) if latest else run(account.levels)
+        start = (marginal(latest), latest.monitor) if latest else run(account.levels)
         # No effect is exactly as it is modelled, and no slow torque is exactly constant.
         expected = ["acceleration"] * bool(account.found or account.levels.torque_walk)
         expected += ["torque_walk"] * ("slow_torque" in account.found)

@@ -17,14 +17,14 @@ from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import read_statements
 from ..belief.evidence import decisive
-from ..belief.knowledge import physical, read_knowledge
 from ..belief.learned import Learned, nothing_learned
 from ..belief.ledger import Ledger
+from ..belief.prior_belief import physical, read_prior_belief
 from ..intake.conditioning import actuator_columns
 from .account import Account, Levels, Setup
 from .buffer import StepBuffer
 from .change import Suspicion
-from .history import History
+from .fit_history import History
 from .signals import flagged
 from .watch import ChangeWatch
 
@@ -51,12 +51,12 @@ class Learner:
 
     def __init__(self, parameters: Values) -> None:
         self.parameters = parameters
-        self.ledger = Ledger(read_knowledge(parameters))
+        self.ledger = Ledger(read_prior_belief(parameters))
         if parameters["virtual_sensor.mode"] == "every_step":
             self.ledger.count_prior_at_every_step()
         statements, actuators = read_statements(parameters), actuator_columns(parameters)
-        self.setup = Setup(parameters, self.ledger.knowledge.size, statements, actuators)
-        """Before any survey."""
+        self.setup = Setup(parameters, self.ledger.prior_belief.size, statements, actuators)
+        """Before the signals are measured."""
         self.actuator_names = Actuators(parameters).names
         self.first_levels, self.was_driven = Levels(), not parameters["replay.enabled"]
         """What the first account starts from."""
@@ -162,7 +162,7 @@ class Learner:
                     self._supervise(self.history, urgent)
             except np.linalg.LinAlgError:
                 if self.history:  # the track stays as it was
-                    self.history.track.head.belief.tally[0, FAILURES] += 1
+                    self.history.track.head.belief.monitor[0, FAILURES] += 1
                     self._fitted_at, self._refit_at = now, 2 * now - self.history.start
                     self._watch.close()
         interval = min(max((now - self._news) // 6, 4), _LONGEST_INTERVAL)
@@ -176,13 +176,13 @@ class Learner:
     def _start(self) -> None:
         first = max(self._news, self.buffer.start)
         steps = self.buffer[first : self.buffer.end]
-        if np.isfinite(steps[:, [st.RATE, st.QUATERNION]]).sum(axis=0).max() < _FEWEST_SAMPLES:
+        if np.isfinite(steps[:, [st.GYRO, st.QUATERNION]]).sum(axis=0).max() < _FEWEST_SAMPLES:
             return
         account = Account(self.present().data.centre, levels=self.first_levels, driven=self.driven)
         if earlier := self.ledger.saved or self.ledger.prelude:
             known = earlier.priors.covariances.items()
             covariances = {name: each for name, each in known if name in self.setup.statements.open}
-            point = earlier.posterior(self.ledger.knowledge)[0].mean
+            point = earlier.posterior(self.ledger.prior_belief)[0].mean
             account = replace(
                 account,
                 doubtful=earlier.doubtful,
@@ -287,8 +287,8 @@ class Learner:
             if not self._reconcile(history, changed):
                 self._start_anew(history, changed)
             return
-        heard = track.head.belief.tally[:2, ACCEPTED] >= _FEWEST_SAMPLES
-        newcomer = (heard & [sensor is None for sensor in history.setup.survey.sensors]).any()
+        heard = track.head.belief.monitor[:2, ACCEPTED] >= _FEWEST_SAMPLES
+        newcomer = (heard & [sensor is None for sensor in history.setup.stats.sensors]).any()
         # Fits come more rarely as trouble lasts.
         suspicion, rest = self._watch.suspicion, now - self._fitted_at
         lasted = now - (suspicion.before.at if suspicion else max(self._news, history.start))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.belief import Belief, make_belief
-from ...filters.innovations import new_tally
+from ...filters.innovations import new_monitor
 from ...model import quantities as q
 from ...model.effects import CONSTANTS
 from ...model.layout import Indices, Model
@@ -31,7 +31,7 @@ class Mark(NamedTuple):
     sensitivity: Array
     """(states, all constants)."""
     attitude: Array
-    tally: Array
+    monitor: Array
 
     def held_at(self, model: Model, point: Array, held: Rows) -> Belief:
         """The belief of a filter that holds the constants at `point`, and asks about `held`."""
@@ -43,7 +43,7 @@ class Mark(NamedTuple):
         belief.mean[q.ACCELERATION : q.ACCELERATION + 3] = self.mean[q.ACCELERATION :][:3]
         belief.covariance[np.ix_(places[kept], places[kept])] = block(self.covariance, kept)
         belief.sensitivity[places[kept]] = block(self.sensitivity, kept, held)
-        belief.attitude[:], belief.tally[:] = self.attitude, self.tally
+        belief.attitude[:], belief.monitor[:] = self.attitude, self.monitor
         return belief
 
     def afresh(self, states: Indices, covariance: Array) -> "Mark":
@@ -90,7 +90,7 @@ def first_mark(at: int, time: float, point: Array, bias: Gaussian) -> Mark:
     mean[states] = bias.mean
     follows, attitude = np.zeros((3, CONSTANTS)), np.array([1.0, 0, 0, 0])
     data = no_evidence(point)
-    return Mark(at, time, data, states, mean, bias.covariance, follows, attitude, new_tally())
+    return Mark(at, time, data, states, mean, bias.covariance, follows, attitude, new_monitor())
 
 
 def mark_of_filter(at: int, time: float, data: Evidence, model: Model, belief: Belief) -> Mark:
@@ -101,4 +101,4 @@ def mark_of_filter(at: int, time: float, data: Evidence, model: Model, belief: B
     follows[:, model.states[:count]] = gain
     data, left = data.about(belief.mean[:CONSTANTS].copy()), (left + left.T) / 2
     states = model.states[count:]
-    return Mark(at, time, data, states, belief.mean, left, follows, belief.attitude, belief.tally)
+    return Mark(at, time, data, states, belief.mean, left, follows, belief.attitude, belief.monitor)

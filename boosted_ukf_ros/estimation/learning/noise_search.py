@@ -31,7 +31,7 @@ _PARAMETERS = {
 def stated_levels(setup: Setup) -> set[str]:
     """The levels that the user or the messages have stated."""
     stated = {name for name, key in _PARAMETERS.items() if setup.parameters[key] is not None}
-    return stated | {sensor.name for sensor in setup.survey.sensors if sensor and sensor.given}
+    return stated | {sensor.name for sensor in setup.stats.sensors if sensor and sensor.given}
 
 
 def price(levels: Levels, setup: Setup) -> float:
@@ -41,51 +41,51 @@ def price(levels: Levels, setup: Setup) -> float:
     return sum(2 * DECISIVE if name in dear else UNUSUAL for name in moved)
 
 
-def colour_of(tally: Array) -> Array:
+def colour_of(monitor: Array) -> Array:
     """How much larger than for white noise the innovations' averages are, beyond doubt."""
-    count = np.maximum(tally[:, ACCEPTED, None], 1)
-    squares = tally[:, COLOUR : COLOUR + len(WINDOWS)] / count
+    count = np.maximum(monitor[:, ACCEPTED, None], 1)
+    squares = monitor[:, COLOUR : COLOUR + len(WINDOWS)] / count
     doubt = 1.1 + 4 * np.sqrt(np.array(WINDOWS) / count)
     return np.where(squares > doubt, squares, 1.0)
 
 
-def _missized(tally: Array) -> Array:
+def _missized(monitor: Array) -> Array:
     """For each sensor, the RMS of its whitened innovations if that is clearly not 1."""
-    count = np.maximum(tally[:, ACCEPTED], 1)
-    squares = tally[:, SQUARES] / count
+    count = np.maximum(monitor[:, ACCEPTED], 1)
+    squares = monitor[:, SQUARES] / count
     off = (count > 8) & (np.abs(squares - 1) > 0.06 + 3 / np.sqrt(count))
     return np.where(off, np.sqrt(np.maximum(squares, 0.01)), 1.0)
 
 
-def is_rough(tally: Array) -> bool:
+def is_rough(monitor: Array) -> bool:
     """Whether the innovations are too large, too small or too slow for the noise in use."""
     return bool(
-        tally[:, ALARMS].any() or (_missized(tally) != 1).any() or colour_of(tally).max() > 1
+        monitor[:, ALARMS].any() or (_missized(monitor) != 1).any() or colour_of(monitor).max() > 1
     )
 
 
 def _ranges(setup: Setup, span: float) -> dict[str, tuple[float, float]]:
     """For each added noise, from what the whole span barely shows to what swamps a step."""
-    survey = setup.survey
-    low, high = survey.disturbances(span)
+    stats = setup.stats
+    low, high = stats.disturbances(span)
     ranges = {"acceleration": (2 * low, high)}
     if "slow_torque" in setup.statements.open:
-        fastest = survey.acceleration / math.sqrt(span)
+        fastest = stats.acceleration / math.sqrt(span)
         if setup.wheel_sigma:
-            fastest = min(fastest, low * span / (_SLOW_SAMPLES * survey.period) ** 2)
+            fastest = min(fastest, low * span / (_SLOW_SAMPLES * stats.period) ** 2)
         ranges["torque_walk"] = (20 * low / span, fastest)
-    if all(survey.periods):
-        gyro, attitude = survey.density(0), survey.density(1)
-        ranges["attitude_walk"] = (max(10 * attitude / span, gyro / 2), survey.period**-0.5)
-        if survey.bias_sigma and span > _BIAS_WALK_SPAN:
-            ranges["bias_walk"] = (10 * gyro / span, 10 * survey.bias_sigma / math.sqrt(span))
+    if all(stats.periods):
+        gyro, attitude = stats.density(0), stats.density(1)
+        ranges["attitude_walk"] = (max(10 * attitude / span, gyro / 2), stats.period**-0.5)
+        if stats.bias_sigma and span > _BIAS_WALK_SPAN:
+            ranges["bias_walk"] = (10 * gyro / span, 10 * stats.bias_sigma / math.sqrt(span))
     return ranges
 
 
 class NoiseSearch:
     """Climbs the likelihood, one level at a time.
 
-    `run` gives the cost and the tally of a pass at some levels, and `start` those of the first.
+    `run` gives the cost and the monitor of a pass at some levels, and `start` those of the first.
     The sources of noise that are `expected` need no evidence.
     """
 
@@ -101,7 +101,7 @@ class NoiseSearch:
         self._setup, self._run, self._ranges = setup, run, _ranges(setup, max(span, 1e-9))
         self._stated = stated_levels(setup)
         self._expected = [name for name in expected if name in self._ranges.keys() - self._stated]
-        self.levels, self._best, self._tally = levels, start[0] + self._price(levels), start[1]
+        self.levels, self._best, self._monitor = levels, start[0] + self._price(levels), start[1]
 
     def _price(self, levels: Levels) -> float:
         """Of a noise that is expected, any density is as likely as another.
@@ -117,29 +117,33 @@ class NoiseSearch:
     def climb(self, wheels: bool) -> float:
         """Move the levels that are worth a pass, and return the gain. Data that fits costs few."""
         first = self._best
-        if is_rough(self._tally) or self.levels != Levels():
+        if is_rough(self._monitor) or self.levels != Levels():
             self._resize_sensors()
         self._remember()
         for name in self._ranges:
             if getattr(self.levels, name):
                 self._adjust(name, _MOVE, self._ranges[name][0] / 4, self._ranges[name][1])
-            elif is_rough(self._tally) or (self._hidden(name) and name not in self._stated):
+            elif is_rough(self._monitor) or (self._hidden(name) and name not in self._stated):
                 self._add(name)
         for name in ("wheels", "wheel_memory") if wheels else ():
             # Smoothing hides the wheels' noise from the innovations, but not from the inertia.
-            if is_rough(self._tally) or self.levels[:4] != Levels()[:4] or self.levels.acceleration:
+            if (
+                is_rough(self._monitor)
+                or self.levels[:4] != Levels()[:4]
+                or self.levels.acceleration
+            ):
                 self._adjust(name, _FACTORS[name], 1.0, 1e3)
         return first - self._best if self._best < math.inf else 0.0
 
     def _remember(self) -> None:
         """Give the attitude's noise a memory. Other noise stands in for it, so both move."""
-        survey, start = self._setup.survey, self.levels
-        coloured = colour_of(self._tally)[1].max() > 1 or start.attitude_walk
-        if not start.attitude_colour and survey.periods[1]:
-            density = _WALKED * float(survey.sigma(1).mean()) / math.sqrt(survey.periods[1])
+        stats, start = self._setup.stats, self.levels
+        coloured = colour_of(self._monitor)[1].max() > 1 or start.attitude_walk
+        if not start.attitude_colour and stats.periods[1]:
+            density = _WALKED * float(stats.sigma(1).mean()) / math.sqrt(stats.periods[1])
             calm = {"acceleration": start.acceleration / _FIRST_MOVES**2, "torque_walk": 0.0}
-            base = start._replace(attitude_walk=0.0, **({} if survey.periods[0] else calm))
-            suspect = coloured or (not survey.periods[0] and start != Levels())
+            base = start._replace(attitude_walk=0.0, **({} if stats.periods[0] else calm))
+            suspect = coloured or (not stats.periods[0] and start != Levels())
             for white, share in _MIXTURES if suspect else ():
                 trial = base._replace(attitude=white, attitude_memory=_FIRST_MEMORY)
                 self._try(trial._replace(attitude_colour=share * density), _WORTH_A_MOVE)
@@ -160,10 +164,10 @@ class NoiseSearch:
         return self._try(self.levels._replace(**{name: value}), least)
 
     def _try(self, trial: Levels, least: float) -> float:
-        cost, tally = self._run(trial)
+        cost, monitor = self._run(trial)
         gain = self._best - cost - self._price(trial)
         if gain > least:
-            self.levels, self._best, self._tally = trial, cost + self._price(trial), tally
+            self.levels, self._best, self._monitor = trial, cost + self._price(trial), monitor
         return gain
 
     def _resize_sensors(self) -> None:
@@ -171,12 +175,14 @@ class NoiseSearch:
         for index, name in enumerate(("gyro", "attitude")):
             least = 1.0 if name in self._stated else 0.01
             for _ in range(3):
-                factor = float(_missized(self._tally)[index])
+                factor = float(_missized(self._monitor)[index])
                 value = max(factor * getattr(self.levels, name), least)
                 if value == getattr(self.levels, name) or self._gain(name, value) <= _WORTH_A_MOVE:
                     break
-            heard = self._tally[index, ACCEPTED] > 8
-            if heard and (getattr(self.levels, name) != 1 or colour_of(self._tally)[index, 0] > 1):
+            heard = self._monitor[index, ACCEPTED] > 8
+            if heard and (
+                getattr(self.levels, name) != 1 or colour_of(self._monitor)[index, 0] > 1
+            ):
                 self._adjust(name, _FACTORS[name], least, 1e3)
 
     def _adjust(self, name: str, factor: float, low: float, high: float) -> None:

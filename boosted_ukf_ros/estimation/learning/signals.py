@@ -48,7 +48,7 @@ def block_means(values: Array, starts: Indices, length: int) -> Array:
 def along(steps: Array, axis: Array) -> Array:
     """A copy with only the parts of the rate, the torque and the wheels that lie along an axis."""
     steps = steps.copy()
-    for at in (st.RATE, st.TORQUE, st.WHEELS_AFTER):
+    for at in (st.GYRO, st.TORQUE, st.WHEELS_AFTER):
         steps[:, at : at + 3] = np.outer(steps[:, at : at + 3] @ axis, axis)
     return steps
 
@@ -154,7 +154,7 @@ def varies(values: Array) -> bool:
 
 def rate_series(steps: Array, use: tuple[bool, bool]) -> tuple[Array, Array]:
     """The rates: the gyro's, or without one, those between successive attitudes."""
-    t, rates = series(steps, st.RATE)
+    t, rates = series(steps, st.GYRO)
     at, attitudes = series(steps, st.QUATERNION, 4)
     if not use[0] or (use[1] and len(t) < len(at) / 20):
         dt = np.diff(at)

@@ -13,7 +13,7 @@ _WOBBLE = 0.01  # across the axis over along it; a table is flat and stiff to be
 _BIAS = 0.1  # the same for a steady rate that only a gyro shows
 _BLOCKS = 128
 _RECENT_STEPS = 16384
-_AT = (st.RATE, st.QUATERNION)
+_AT = (st.GYRO, st.QUATERNION)
 
 
 def fixed_axis(steps: Array, usable: tuple[bool, bool]) -> Array | None:

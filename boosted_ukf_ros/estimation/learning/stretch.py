@@ -39,7 +39,7 @@ class Pass(NamedTuple):
     cost: float
     """-log of the likelihood at the account's point."""
     data: Evidence
-    tally: Array
+    monitor: Array
     """Of this stretch alone."""
     marks: list[Mark]
     """At the end of each block, if they were asked for."""
@@ -72,7 +72,7 @@ class Stretch:
         self._kept: tuple[Timing, Array] | None = None
         # A sample costs about nothing, so that it matters little if a delay moves one off the end.
         axes = np.ones(3) if setup.hinge is None else setup.hinge.axis**2
-        self._usual = np.array([(0.5 + np.log(setup.survey.sigma(k))) @ axes for k in range(2)])
+        self._usual = np.array([(0.5 + np.log(setup.stats.sigma(k))) @ axes for k in range(2)])
 
     def __len__(self) -> int:
         return self.end - self.origin.at
@@ -91,14 +91,14 @@ class Stretch:
 
     def flight(self, account: Account) -> Flight:
         """The orders of magnitude, which say what is ordinary."""
-        survey, earlier = self.setup.survey, self.origin.data.information.diagonal()
+        stats, earlier = self.setup.stats, self.origin.data.information.diagonal()
         torque = self.torque or bool(earlier[rows_of(["torque_gain", "actuator_gain"])].any())
         return Flight(
-            survey.rate,
-            survey.acceleration,
-            survey.period,
-            bool(survey.periods[0]),
-            bool(survey.periods[1]),
+            stats.rate,
+            stats.acceleration,
+            stats.period,
+            bool(stats.periods[0]),
+            bool(stats.periods[1]),
             account.driven and torque,
             account.driven * self.wheels * math.exp(-account.point[0]),
             self._thrusts or bool(earlier[PLACES["actuator_gain"]].any()),
@@ -126,7 +126,7 @@ class Stretch:
 
     @property
     def _period(self) -> float:
-        return self.setup.survey.period
+        return self.setup.stats.period
 
     def runner(
         self, account: Account, model: Model, held: Rows = ()
@@ -142,13 +142,13 @@ class Stretch:
         gate = self.setup.parameters["gate.sigmas"]
         method = make_batch_method(np.array(held, dtype=np.int64), nudges, gate)
         belief = self.origin.held_at(model, account.point, held)
-        belief.tally[:, ALARMS] = 0.0
-        belief.tally[ACCELEROMETER, AVERAGES:] = 0.0  # they are in the sigma of an earlier fit
+        belief.monitor[:, ALARMS] = 0.0
+        belief.monitor[ACCELEROMETER, AVERAGES:] = 0.0  # they are in the sigma of an earlier fit
         return belief, lambda belief, steps: run_steps(model, method, noise, belief, steps)
 
     def cost(self, belief: Belief) -> float:
         """-log of the likelihood of the steps that a belief has run since the origin."""
-        own = (belief.tally - self.origin.tally)[:, COST : SCORED + 1]
+        own = (belief.monitor - self.origin.monitor)[:, COST : SCORED + 1]
         cost = float(own[:, 0].sum() - own[:2, 1] @ self._usual)
         return cost if math.isfinite(cost + belief.covariance.sum()) else math.inf
 
@@ -174,17 +174,17 @@ class Stretch:
         for last, steps in self._blocks(account, setup.timing(account, estimated), whole):
             advance(belief, steps)
             if marks:
-                mean, covariance, attitude, tally, own, *_ = belief.copy()
+                mean, covariance, attitude, monitor, own, *_ = belief.copy()
                 follows = np.zeros((len(own), CONSTANTS))
                 follows[:, held] = own
-                state = (model.states, mean, covariance, follows, attitude, tally)
+                state = (model.states, mean, covariance, follows, attitude, monitor)
                 kept.append(Mark(last, self.buffer.time_at(last), data(), *state))
         cost = self.cost(belief) + self.origin.data.cost_at(point)
-        tally = belief.tally - self.origin.tally
-        tally[:, ALARMS] = belief.tally[:, ALARMS]
+        monitor = belief.monitor - self.origin.monitor
+        monitor[:, ALARMS] = belief.monitor[:, ALARMS]
         if not math.isfinite(cost + belief.information.sum()):
-            return Pass(math.inf, earlier, np.nan_to_num(tally), [])
-        return Pass(cost, data(), tally, kept)
+            return Pass(math.inf, earlier, np.nan_to_num(monitor), [])
+        return Pass(cost, data(), monitor, kept)
 
     def _blocks(self, account: Account, timing: Timing, whole: bool) -> Iterator[tuple[int, Array]]:
         for first, last in itertools.pairwise([self.origin.at, self.end] if whole else self.edges):

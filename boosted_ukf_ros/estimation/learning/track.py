@@ -90,7 +90,7 @@ class Track:
         constants = priors.held(mark.data, setup.size).plus(anchor.evidence()).gaussian()
         belief = mark.believing(self.model, priors.centre, constants)
         belief = belief._replace(members=np.zeros(self.method.ensemble.shape))
-        belief.tally[:, ALARMS] = 0.0
+        belief.monitor[:, ALARMS] = 0.0
         self.checkpoints = [Checkpoint(mark.at, mark.time, belief)]
         self.head = Checkpoint(mark.at, mark.time, belief.copy())
 
@@ -121,8 +121,8 @@ class Track:
         run_steps(self.model, self.method, self.noise, belief, steps)
         if not math.isfinite(belief.covariance.sum() + belief.mean.sum() + belief.attitude.sum()):
             belief = self.checkpoints[-1].belief.copy()
-            belief.covariance[-6:] = belief.covariance[:, -6:] = belief.tally[:, STARTED] = 0.0
-            belief.tally[0, FAILURES] += 1
+            belief.covariance[-6:] = belief.covariance[:, -6:] = belief.monitor[:, STARTED] = 0.0
+            belief.monitor[0, FAILURES] += 1
         self.head = Checkpoint(end, float(steps[-1, st.TIME]), belief)
 
     def _aligned(self, first: int, last: int) -> Array:
@@ -150,13 +150,13 @@ class Track:
 
     def trouble(self) -> int | None:
         """The step at which the trouble behind the first alarm began, if there has been one."""
-        tally = self.head.belief.tally
-        if not (tally[:, ALARMS].any() and self._setup.parameters["replay.enabled"]):
+        monitor = self.head.belief.monitor
+        if not (monitor[:, ALARMS].any() and self._setup.parameters["replay.enabled"]):
             return None
-        periods = [period or self._setup.survey.period for period in self._setup.survey.periods]
+        periods = [period or self._setup.stats.period for period in self._setup.stats.periods]
         periods.append(periods[0])  # the accelerometer's
-        times = tally[:, ALARM_TIME] - _ALARM_REACH * tally[:, ALARM_SAMPLES] * periods
-        return self._buffer.index_at(float(times[tally[:, ALARMS] > 0].min()))
+        times = monitor[:, ALARM_TIME] - _ALARM_REACH * monitor[:, ALARM_SAMPLES] * periods
+        return self._buffer.index_at(float(times[monitor[:, ALARMS] > 0].min()))
 
     def data(self) -> Evidence:
         """What the data alone says of the present constants, leaving out what raised an alarm."""

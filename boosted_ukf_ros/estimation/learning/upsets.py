@@ -41,7 +41,7 @@ def find_upsets(stretch: Stretch, account: Account) -> tuple[Account, float]:
     setup, origin = stretch.setup, stretch.origin.at
     start, advance = stretch.runner(account, setup.model(account))
     timing = setup.timing(account, ())
-    faintest, strongest = setup.survey.disturbances(stretch.span / (len(stretch.edges) - 1))
+    faintest, strongest = setup.stats.disturbances(stretch.span / (len(stretch.edges) - 1))
     least = max(faintest, account.levels.acceleration * _RUNG)
     top = 1 + max(math.ceil(math.log(strongest / least, _RUNG)), 0)
 

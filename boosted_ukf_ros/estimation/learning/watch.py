@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from ..belief.knowledge import physical
 from ..belief.ledger import Ledger
+from ..belief.prior_belief import physical
 from .change import Finding, Suspicion
-from .history import History
+from .fit_history import History
 
 _SETTLED_STEPS = 64  # before which nothing is known well enough to change
 _FEWEST_STEPS = 512  # for which a suspicion lives, however slow the sensors

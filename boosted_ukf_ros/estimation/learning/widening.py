@@ -13,7 +13,7 @@ from ...physics.inertia import DIAGONAL
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
 from ..belief.evidence import DECISIVE_SIGMAS, Evidence, block, invert
-from ..belief.knowledge import any_body
+from ..belief.prior_belief import any_body
 from .account import Account, Setup
 from .marks import Mark, evenly
 from .signals import block_changes, inputs_at, rate_series
@@ -130,19 +130,19 @@ def unexplained(
     slow = q.WALKED + np.array(PLACES["slow_torque"])
     walk = float(np.var([mark.mean[slow] for mark in marks], axis=0).mean())
     steps = steps[-_MOST_STEPS:]
-    t, rates = rate_series(steps, setup.survey.usable)
+    t, rates = rate_series(steps, setup.stats.usable)
     if len(t) < 8:
         return 0.0, 0.0
     wheels, impulse = inputs_at(steps, t)
     motion = np.stack([rates, account.driven * (wheels - impulse) / scale], 1)
     if setup.hinge is not None:
         motion = motion @ setup.hinge.axis[:, None]
-    shares, beside, survey = [], [], setup.survey
+    shares, beside, stats = [], [], setup.stats
     for length in {max(len(t) // blocks, 1) for blocks in (8, 32, 256, 2048)}:
         starts = np.arange(0, len(t) - 2 * length + 1, max(length // 2, 1))
         changes = (block_changes(motion, starts, length) ** 2).mean(axis=(0, 2))
         lag = length * (t[-1] - t[0]) / len(t) + 1e-12
-        noise = 2 * survey.density(0) ** 2 / lag or 6 * (survey.sigma(1).mean() / lag) ** 2
+        noise = 2 * stats.density(0) ** 2 / lag or 6 * (stats.sigma(1).mean() / lag) ** 2
         disturbed = 2 / 3 * white * lag + walk * lag**2
         if changes.max() > _ABOVE_NOISE * noise:
             shares.append(disturbed / (changes.max() - noise))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..belief.evidence import Evidence, Gaussian
-from ..belief.knowledge import STATED_CLAIMS
+from ..belief.prior_belief import STATED_CLAIMS
 from ..intake.timeline import Timeline
-from ..learning.history import History
+from ..learning.fit_history import History
 from ..learning.learner import Learner
 from ..screening.screen import Finding
 from .records import InputStatus
@@ -52,7 +52,7 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
             "The data contradicts the saved state, which is kept until data that fits the model "
             "confirms a change of inertia. If this is another body, reset the estimator."
         )
-    return [*warnings, *learner.history.setup.survey.warnings, *_about_fit(learner.history)]
+    return [*warnings, *learner.history.setup.stats.warnings, *_about_fit(learner.history)]
 
 
 def about_result(

@@ -15,18 +15,18 @@ from ...model.effects import CONSTANTS, PLACES
 from ...physics.inertia import to_matrix
 from ...samples import SIGNALS
 from ..belief.evidence import Gaussian, decisive, invert
-from ..belief.knowledge import EARLIER_CLAIM, STATED_CLAIMS, Knowledge, any_body
 from ..belief.learned import Learned
+from ..belief.prior_belief import EARLIER_CLAIM, STATED_CLAIMS, PriorBelief, any_body
 from ..intake.timeline import Timeline
-from ..learning.history import History
+from ..learning.fit_history import History
 from ..learning.learner import Learner
 from ..screening.screen import Finding
-from .actuators import about_actuators
+from .actuator_result import about_actuators
 from .advice import about_result, model_fits
-from .design import read_design
-from .effects import attitude_memory, found_effects, wheel_noise, within_a_sample
+from .design_result import read_design
+from .effect_result import attitude_memory, found_effects, wheel_noise, within_a_sample
 from .elements import about_axis, in_elements, with_moment_as_scale
-from .mass import weigh, with_mass
+from .mass_result import weigh, with_mass
 from .records import Estimate, InputStatus, Status
 from .verdict import Grounds, judged
 
@@ -39,7 +39,7 @@ class Pooled(NamedTuple):
     """What several runs have learned together."""
 
     learned: Learned
-    knowledge: Knowledge
+    prior_belief: PriorBelief
     driven: bool
     model_fits: bool
     free_body: bool
@@ -64,13 +64,13 @@ def estimate(
     ledger, history, present = learner.ledger, learner.history, learner.present()
     fit = model_fits(learner), history is None or bool(history.widening.free_body)
     own = pooled or Pooled(
-        ledger.all_runs(present), ledger.knowledge, learner.driven, *fit, ledger.elapsed
+        ledger.all_runs(present), ledger.prior_belief, learner.driven, *fit, ledger.elapsed
     )
-    weighing = weigh(own.learned.reweighed(), own.knowledge, own.elapsed, learner.parameters)
-    learned, knowledge = weighing.learned, own.knowledge
-    constants, conflicts = learned.posterior(knowledge, own.elapsed)
+    weighing = weigh(own.learned.reweighed(), own.prior_belief, own.elapsed, learner.parameters)
+    learned, prior_belief = weighing.learned, own.prior_belief
+    constants, conflicts = learned.posterior(prior_belief, own.elapsed)
     data, posterior = learned.on_inertia(), constants.marginal(range(learned.size))
-    hinge, known_before = learned.hinge, bool(knowledge.claims) or ledger.saved is not None
+    hinge, known_before = learned.hinge, bool(prior_belief.claims) or ledger.saved is not None
     alone = data.plus(any_body(data.centre, scale_weight=1e-6)).gaussian()
     one_axis = hinge and about_axis(alone, hinge)
     size = one_axis.sigma / one_axis.moment if one_axis else math.sqrt(alone.covariance[0, 0])
@@ -79,14 +79,14 @@ def estimate(
     linearised = history.account.point if history and history.fitted and learner.driven else None
     elements, covariance = in_elements(posterior, hinge, linearised)
     slip, free_body = screened.slip, own.free_body
-    design = read_design(knowledge, data, own.elapsed)
-    sources = (text for name, text in _SIZE_FROM.items() if name in knowledge.claims)
+    design = read_design(prior_belief, data, own.elapsed)
+    sources = (text for name, text in _SIZE_FROM.items() if name in prior_belief.claims)
     estimate = Estimate(
         t=None,
         inertia=to_matrix(elements),
         covariance=covariance,
         scale_observed=observed,
-        warnings=(*knowledge.warnings, *data_warnings, *result_warnings, *weighing.warnings),
+        warnings=(*prior_belief.warnings, *data_warnings, *result_warnings, *weighing.warnings),
         events=tuple(sorted(ledger.events)),
         attitude=None,
         rate=None,
@@ -120,7 +120,7 @@ def estimate(
             now = constants.marginal(PLACES["slow_torque"])
             if decisive(float(now.mean @ invert(now.covariance) @ now.mean), 3):
                 named |= {"slow_torque"}
-        constants = within_a_sample(constants, history.setup.survey.period)
+        constants = within_a_sample(constants, history.setup.stats.period)
         if (
             timeline.wheel_sigma
             and history.setup.wheel_noise_share(history.account) > _NOTABLE_NOISE
@@ -153,7 +153,7 @@ def _with_motion(estimate: Estimate, history: History, states: Gaussian) -> Esti
     return replace(
         estimate,
         t=float(buffer[last : last + 1][0, st.STAMP]),
-        attitude=head.belief.attitude.copy() if head.belief.tally[1, STARTED] else None,
+        attitude=head.belief.attitude.copy() if head.belief.monitor[1, STARTED] else None,
         rate=mean[q.RATE : q.RATE + 3],
         gyro_bias=mean[q.BIAS : q.BIAS + 3],
         motion_covariance=states.marginal([-3, -2, -1, -6, -5, -4]).covariance,
@@ -178,8 +178,8 @@ def input_status(
     newest = float(streams["newest"].max())
     for index, (name, stream) in enumerate(zip(SIGNALS, streams.tolist(), strict=True)):
         stream = dict(zip(streams.dtype.names, stream, strict=True))
-        tally = (
-            learner.history.track.head.belief.tally[index]
+        monitor = (
+            learner.history.track.head.belief.monitor[index]
             if learner.history and index < 2
             else None
         )
@@ -191,8 +191,10 @@ def input_status(
             late=stream["late"],
             repeated=stream["repeated"],
             invalid=stream["invalid"],
-            outliers=0 if tally is None else int(tally[REJECTED]),
-            innovation=float(tally[RECENT]) if tally is not None and tally[ACCEPTED] else None,
+            outliers=0 if monitor is None else int(monitor[REJECTED]),
+            innovation=float(monitor[RECENT])
+            if monitor is not None and monitor[ACCEPTED]
+            else None,
             **causes,
         )
     return inputs
@@ -205,9 +207,12 @@ def status(
     constants, conflicts = (
         learner.ledger.all_runs(learner.present())
         .reweighed()
-        .posterior(learner.ledger.knowledge, learner.ledger.elapsed)
+        .posterior(learner.ledger.prior_belief, learner.ledger.elapsed)
     )
-    posterior, history = constants.marginal(range(learner.ledger.knowledge.size)), learner.history
+    posterior, history = (
+        constants.marginal(range(learner.ledger.prior_belief.size)),
+        learner.history,
+    )
     name = learner.parameters["filter"]
     return Status(
         filter="ukf" if name == "boosted_ukf" and not learner.parameters["prior.mean"] else name,
@@ -217,7 +222,7 @@ def status(
         prior_conflict=bool({*STATED_CLAIMS} & {*conflicts}),
         best_torque_axis=_best_torque_axis(posterior),
         steps=learner.buffer.end,
-        failed_steps=int(history.track.head.belief.tally[0, FAILURES]) if history else 0,
+        failed_steps=int(history.track.head.belief.monitor[0, FAILURES]) if history else 0,
         phase=learner.phase.name.lower(),
     )
 
@@ -230,7 +235,7 @@ def _noise_levels(
     noise = learner.history.track.noise
     levels = {
         "gyro.sigma": math.sqrt((noise.gyro**2).mean()),
-        "gyro.bias_sigma": learner.history.setup.survey.bias_sigma,
+        "gyro.bias_sigma": learner.history.setup.stats.bias_sigma,
         "gyro.bias_walk": float(noise.walks[q.BIAS]),
         "attitude.sigma": math.sqrt((noise.attitude**2).mean()),
         "attitude.walk": noise.attitude_walk,

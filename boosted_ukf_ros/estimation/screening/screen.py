@@ -107,7 +107,7 @@ class Screen:
             # Motion that has died down is no evidence against a slip that was found before.
             self.slip = self.slip if self._count > _WINDOW else None
         else:
-            heard = {"gyro": ~np.isnan(steps[:, st.RATE]), "torque": steps[:, st.TORQUE :][:, :3]}
+            heard = {"gyro": ~np.isnan(steps[:, st.GYRO]), "torque": steps[:, st.TORQUE :][:, :3]}
             heard["wheels"] = steps[:, st.WHEELS_AFTER :][:, :3]
             inputs = {name for name, values in heard.items() if values.any()}
             both = "gyro" in inputs and not np.isnan(steps[:, st.QUATERNION]).all()
@@ -122,7 +122,7 @@ class Screen:
     def _review_motion(self, ending: bool) -> None:
         learner, waiting = self._learner, self._waiting
         steps = self._latest(waiting or learner.buffer)
-        usable = learner.history.setup.survey.usable if learner.history else (True, True)
+        usable = learner.history.setup.stats.usable if learner.history else (True, True)
         parting = part_free_from_held(steps, usable, self._body)
         if parting is None or not (waiting or parting.decisive):
             return

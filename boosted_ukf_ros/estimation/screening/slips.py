@@ -55,7 +55,7 @@ class _Motion(NamedTuple):
 
 def find_slip(steps: Array, parameters: Values) -> Slip | None:
     """The slip that explains the steps far better than none, if there is one."""
-    t, gyro = series(steps, st.RATE)
+    t, gyro = series(steps, st.GYRO)
     at, attitudes = series(steps, st.QUATERNION, 4)
     stride = len(t) // _MOST_SAMPLES + 1
     t, gyro = t[::stride], without_spikes(gyro[::stride])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...estimation.belief.design_prior import DesignPrior, read_design_prior
-from ...estimation.results.design import DesignReading, reading_of
+from ...estimation.results.design_result import DesignReading, reading_of
 from ...estimation.results.records import Estimate
 from ...model import coordinates
 from ...physics.inertia import DIAGONAL, ELEMENT_NAMES

@@ -7,7 +7,7 @@ from ...parameters.definition import Values
 from ...samples import Array
 from ..history import History
 from ..prediction import Prediction
-from ..survey import Survey
+from ..time_bins import Survey
 
 
 @dataclass(frozen=True)

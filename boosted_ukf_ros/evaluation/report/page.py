@@ -13,9 +13,9 @@ from ...estimation.results.records import Estimate
 from ...files import write_text
 from ...samples import Array
 from ..history import Run
+from ..open_loop import STEADY
 from ..prediction import ESTIMATE, Prediction, predict_held_out
-from ..stretch import STEADY
-from ..survey import take_survey
+from ..time_bins import take_survey
 from . import answer, sections
 from .checks import Check, review
 from .design_section import design_section

@@ -16,8 +16,8 @@ from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ...physics.principal import principal_axes
 from ...samples import Array
 from .. import mass, scores
+from ..open_loop import STEADY
 from ..prediction import ESTIMATE, Prediction, starting_point
-from ..stretch import STEADY
 from .facts import Facts
 from .markup import Html, join, tag
 

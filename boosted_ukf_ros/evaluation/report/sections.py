@@ -11,8 +11,8 @@ from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ...physics.inertia import ELEMENT_NAMES
 from ...samples import Array
 from .. import mass, scores
+from ..open_loop import STEADY
 from ..prediction import ESTIMATE, Prediction
-from ..stretch import STEADY
 from . import plots
 from .effect_wording import figures, title
 from .facts import Facts

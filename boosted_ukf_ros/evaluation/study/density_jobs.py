@@ -7,15 +7,15 @@ import numpy as np
 from ...errors import InputError
 from ...estimation.belief.design_prior import DesignPrior
 from ...estimation.belief.evidence import Evidence
-from ...estimation.belief.knowledge import Knowledge
+from ...estimation.belief.prior_belief import PriorBelief
 from ...estimation.estimator import Estimator
-from ...estimation.results.design import read_design
+from ...estimation.results.design_result import read_design
 from ...model import coordinates
 from ...parameters.definition import Values, resolve
 from ...prior.blueprint import Vehicles
 from ...prior.density import learn_density
 from ...prior.parameters import DENSITIES, TRAINER_PARAMETERS
-from ...prior.progress import silent
+from ...prior.reporting import silent
 from ...prior.weighing import weigh_vehicles
 from ...simulation.scenario import Scenario
 from .free_flyer import TANK, free_flyer
@@ -71,11 +71,14 @@ def score_densities(trainer: Values, tumble: Values, flights: list[Flight]) -> d
 
 
 def _score(design: DesignPrior, flight: Flight) -> dict[str, Any]:
-    knowledge, data = Knowledge(6, {"prior": design}), Evidence(*map(np.array, flight["evidence"]))
-    mean, covariance = data.plus(knowledge.virtual_sensor(data)[0]).gaussian()
+    prior_belief, data = (
+        PriorBelief(6, {"prior": design}),
+        Evidence(*map(np.array, flight["evidence"])),
+    )
+    mean, covariance = data.plus(prior_belief.virtual_sensor(data)[0]).gaussian()
     truth, slopes = np.array(flight["elements"]), coordinates.jacobian(mean)
     sigmas = np.sqrt((slopes @ covariance @ slopes.T).diagonal())
-    error, reading = mean - coordinates.point_of(truth, 6), read_design(knowledge, data, 0.0)
+    error, reading = mean - coordinates.point_of(truth, 6), read_design(prior_belief, data, 0.0)
     true = [choice for choice, holds in zip(design.choices, flight["chosen"], strict=True) if holds]
     odds = reading.configuration if reading else {}
     return {

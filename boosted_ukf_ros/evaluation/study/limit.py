@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ...parameters.definition import Values
-from . import jobs, plots
+from . import charts, jobs
 from .bench import Bench, Label
 from .cells import Trial
 from .settings import (
@@ -77,7 +77,7 @@ def run(bench: Bench) -> Iterator[str]:
         ["Regime", "NEES", "RMS / bound"],
         ([regime, end.nees_all, number(end.ratio_all, 3)] for regime, end in ends.items()),
     )
-    yield plots.limit(bench.folder, {regime: cells[_PAPER, regime] for regime in REGIMES})
+    yield charts.limit(bench.folder, {regime: cells[_PAPER, regime] for regime in REGIMES})
 
     baselines = bench.measure(
         "limit: baselines",

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from ...parameters.definition import Values
-from . import plots
+from . import charts
 from .bench import Bench
 from .cells import Trial
 from .settings import (
@@ -60,7 +60,7 @@ def run(bench: Bench) -> Iterator[str]:
             for sigma, each in priors.items()
         ),
     )
-    yield plots.densities(bench.folder, priors, MOMENTS)
+    yield charts.densities(bench.folder, priors, MOMENTS)
     yield from _causes(bench, filters)
 
 
@@ -111,7 +111,7 @@ def _histories(bench: Bench, filters: dict[str, Values]) -> Iterator[str]:
         zip(trials, bench.outcomes("paper: histories", [*trials.values()]), strict=True)
     )
     yield "One run from the paper's guess (140, 20, 36), with bands of one sigma."
-    yield plots.histories(bench.folder, _HISTORY_TIMES, outcomes, MOMENTS)
+    yield charts.histories(bench.folder, _HISTORY_TIMES, outcomes, MOMENTS)
 
 
 def _causes(bench: Bench, filters: dict[str, Values]) -> Iterator[str]:

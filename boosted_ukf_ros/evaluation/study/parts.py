@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...files import write_text
-from . import density, design, limit, ordinary, paper, starts, vehicle
+from . import design_densities, limit, ordinary, paper, starts, untuned, wrong_designs
 from .bench import Bench
 from .runner import FORMAT_VERSION, source_digest
 from .tables import FIGURES, figures, table
@@ -21,13 +21,13 @@ class Part(NamedTuple):
 
 PARTS = {
     "paper": Part(paper.run, needs_torch=True),
-    "design": Part(design.run, needs_torch=True),
+    "design": Part(wrong_designs.run, needs_torch=True),
     "limit": Part(limit.run),
     "starts": Part(starts.run),
-    "vehicle": Part(vehicle.run),
+    "vehicle": Part(untuned.run),
     "ordinary": Part(ordinary.run),
-    "density": Part(density.run, needs_torch=True, by_default=False),
-    "day": Part(vehicle.run_day, by_default=False),
+    "density": Part(design_densities.run, needs_torch=True, by_default=False),
+    "day": Part(untuned.run_day, by_default=False),
 }
 
 _LEGEND = (

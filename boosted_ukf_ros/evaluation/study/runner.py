@@ -16,7 +16,7 @@ from typing import Any
 import joblib
 
 from ...errors import InputError
-from ...prior.progress import Progress, silent
+from ...prior.reporting import Progress, silent
 
 FORMAT_VERSION = 1
 

@@ -14,7 +14,7 @@ from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
-from .mass import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
+from .mass_and_centre import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
 from .modes import MODES
 from .slow_torque import SLOW_TORQUE
 from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...parameters.files import load_yaml
+from ...parameters.parameter_file import load_yaml
 from ..batches import Batch, pack
 from ..source import add_once
 from . import salvage

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...samples import Array
 from ..source import add_once
-from .cells import MISSING, is_number, read_number, tidy
 from .grid import is_filler, is_selected, split_rows
 from .lookup import ROW_NUMBER
 from .names import parse_name, words_of
+from .numerals import MISSING, is_number, read_number, tidy
 from .plan import Plan
 from .scales import Column
 from .times import MAX_NS, TimeReader

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from .cells import is_quantity, is_whole, number_or_nan
 from .lookup import HOW_TO_NAME, ROW_NUMBER, Lookup
 from .names import words_of
+from .numerals import is_quantity, is_whole, number_or_nan
 from .units import UNITS
 
 _SECONDS = re.compile(r"(|(?:.* )?(?:t|tv|time|time ?stamp|stamp)) ?(?:s|secs?|seconds?)")

@@ -7,9 +7,9 @@ from typing import Any
 from ...errors import InputError
 from ...samples import SIGNALS
 from ..source import ReadOptions
-from .cells import unit_of
 from .lookup import Lookup
 from .names import ATTITUDE_KINDS, ROLES, words_of
+from .numerals import unit_of
 from .units import unit_size
 
 Axes = dict[str, int]

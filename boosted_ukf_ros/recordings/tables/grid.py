@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from .cells import is_number, is_quantity, same_value
+from .numerals import is_number, is_quantity, same_value
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 """A space stands for any run of white space."""

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ..source import ReadOptions
-from .cells import is_number, is_quantity, is_whole, number_or_nan
 from .grid import (
     SAMPLE_ROWS,
     SEPARATORS,
@@ -26,6 +25,7 @@ from .grid import (
 )
 from .layouts import LAYOUTS, Layout
 from .names import Name, parse_name, position_of, words_of
+from .numerals import is_number, is_quantity, is_whole, number_or_nan
 from .units import is_unit
 
 MAX_TITLE_LINES = 500

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from .cells import PLAIN_CHARACTERS
+from .numerals import PLAIN_CHARACTERS
 from .units import is_unit
 
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from ...physics.compiled import inlined, kernel
 from ...samples import Array
-from .cells import number_or_nan
 from .lookup import ROW_NUMBER
+from .numerals import number_or_nan
 from .plan import Plan
 from .times import MAX_NS
 

@@ -16,7 +16,7 @@ from .header import Header
 from .lookup import HOW_TO_NAME, Lookup
 from .names import ROLES
 from .scales import COMMAND, Scales
-from .selection import choose_instance
+from .sensor_choice import choose_instance
 from .units import scaled_size
 
 _QUANTITIES = {

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ..source import ReadOptions
-from .cells import decimal_marks, is_number, split_number, tidy, unit_of
 from .clock import Clock, fraction_unit
 from .header import Header
 from .lookup import ROW_NUMBER, Lookup
+from .numerals import decimal_marks, is_number, split_number, tidy, unit_of
 from .times import guess_unit
 from .units import UNITS, plain_unit, scaled_size
 

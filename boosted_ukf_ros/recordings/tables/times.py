@@ -8,7 +8,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 
 import numpy as np
 
-from .cells import split_number
+from .numerals import split_number
 from .units import UNITS, unit_size
 
 MAX_NS = 1 << 62

@@ -38,7 +38,7 @@ def frozen(*laps, repeats=None, blocks=1):
 def as_saved(rows):
     """Landmarks as version 1 took them, at every eighth step whether it was measured or not."""
     steps, repeats = Timeline(Estimator().parameters).advance(rows, FLUSH), Repeats()
-    checksums = np.nan_to_num(steps[::8, [st.RATE, st.QUATERNION + 1]]).sum(axis=1)
+    checksums = np.nan_to_num(steps[::8, [st.GYRO, st.QUATERNION + 1]]).sum(axis=1)
     repeats.landmarks = list(zip(steps[::8, st.STAMP].tolist(), checksums.tolist(), strict=True))
     repeats.stride, repeats.span = 8, steps[[0, -1], st.STAMP].tolist()
     return repeats

@@ -9,12 +9,12 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from ..prior.fit import find_spikes
 from ..prior.tumble import inputs_at, signal_of
+from ..prior.tumble_fit import find_spikes
 from ..samples import GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, full_rows, present
-from ..simulation.dynamics import Drive, fly_body
-from ..simulation.effects import KnownEffects, Lowpass, lagged
-from .signals import attitude_rates, attitudes_of, has_attitude
+from ..simulation.integration import Drive, fly_body
+from ..simulation.known_effects import KnownEffects, Lowpass, lagged
+from .attitudes import attitude_rates, attitudes_of, has_attitude
 
 STEADY = "steady spin"
 """The name of the prediction that needs no inertia: the rate stays as it is."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..belief.design_prior import DesignPrior
 from ..belief.evidence import Evidence
-from ..belief.knowledge import Knowledge
+from ..belief.prior_belief import PriorBelief
 
 
 class DesignReading(NamedTuple):
@@ -24,9 +24,9 @@ class DesignReading(NamedTuple):
     centre_of_mass_sigma: tuple[float, ...]
 
 
-def read_design(knowledge: Knowledge, data: Evidence, age: float) -> DesignReading | None:
+def read_design(prior_belief: PriorBelief, data: Evidence, age: float) -> DesignReading | None:
     """None without a design prior, or when the data's evidence on the inertia contradicts it."""
-    design = knowledge.design_given(data, age)
+    design = prior_belief.design_given(data, age)
     return None if design is None else reading_of(design)
 
 

@@ -53,10 +53,10 @@ def pose(rows: Array, guess: Array, size: int, bias: bool, kind: str = "ukf") ->
     start.mean[:size] = coordinates.point_of(guess, size)
     start.mean[quantities.RATE : quantities.RATE + 3] = rows[0, GYRO]
     start.attitude[:] = rows[0, ATTITUDE]
-    start.tally[:, STARTED] = 1.0
+    start.monitor[:, STARTED] = 1.0
     steps = np.zeros((len(rows) - 1, st.ALIGNED_WIDTH))
     steps[:, st.TIME], steps[:, st.DURATION] = rows[1:, TIME], np.diff(rows[:, TIME])
-    steps[:, st.RATE : st.RATE + 3] = rows[1:, GYRO]
+    steps[:, st.GYRO : st.GYRO + 3] = rows[1:, GYRO]
     steps[:, st.QUATERNION : st.QUATERNION + 4] = rows[1:, ATTITUDE]
     steps[:, st.TORQUE : st.TORQUE + 3] = rows[:-1, TORQUE]
     return Problem(model, method, noise, start, steps)
@@ -112,7 +112,7 @@ def _begin(x, size, step, reference, turn):
     q = multiply(q, _quaternion(turn, 0))
     reference[0], reference[1], reference[2], reference[3] = q
     error = to_rodrigues(multiply(conjugate(q), _quaternion(step, st.QUATERNION)))
-    return np.array(vector_at(step, st.RATE) + error)
+    return np.array(vector_at(step, st.GYRO) + error)
 
 
 @numba.njit

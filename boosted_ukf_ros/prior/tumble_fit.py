@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from ..errors import InputError
-from ..physics.coordinates import from_coordinates, to_coordinates
+from ..physics.log_cholesky import from_coordinates, to_coordinates
 from ..physics.motion import fly
 from ..samples import Array
 from .design import Design

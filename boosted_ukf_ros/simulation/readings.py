@@ -12,9 +12,9 @@ from ..physics.compiled import kernel
 from ..physics.motion import vector_at
 from ..physics.rotations import from_rodrigues, multiply
 from ..samples import Array
-from .effects import KnownEffects, Lowpass
 from .flight import Stretch
-from .timing import random_stream, read_spans
+from .known_effects import KnownEffects, Lowpass
+from .sampling import random_stream, read_spans
 
 Indices = NDArray[np.intp]
 

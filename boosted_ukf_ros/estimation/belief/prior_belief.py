@@ -25,7 +25,7 @@ Claim = Evidence | DesignPrior
 
 
 @dataclass
-class Knowledge:
+class PriorBelief:
     """Claims about the inertia by name, each of which gives way when the data contradicts it."""
 
     size: int
@@ -61,12 +61,12 @@ class Knowledge:
         """The design's posterior, if there is a design and the data does not contradict it."""
         return self._weighed(data, age)[1] if self._design else None
 
-    def changed(self, before: Array | None) -> "Knowledge":
+    def changed(self, before: Array | None) -> "PriorBelief":
         """What is known once the inertia has changed: its rough size, and the design afresh."""
         claims: dict[str, Claim] = {} if before is None else {EARLIER_CLAIM: broad(before)}
         if self._design:
             claims["prior"] = self._design.afresh()
-        return Knowledge(self.size, claims, drift=self.drift)
+        return PriorBelief(self.size, claims, drift=self.drift)
 
     @property
     def _design(self) -> DesignPrior | None:
@@ -129,38 +129,38 @@ def broad(point: Array, sigma: float = 0.0) -> Evidence:
     return Evidence(point, np.eye(size) / max(sigma, _BROAD) ** 2, np.zeros(size))
 
 
-def after_change(point: Array, drift: float) -> Knowledge:
+def after_change(point: Array, drift: float) -> PriorBelief:
     """What is known of an inertia that has just changed from `point`."""
-    return Knowledge(len(point), {EARLIER_CLAIM: broad(point)}, drift=drift)
+    return PriorBelief(len(point), {EARLIER_CLAIM: broad(point)}, drift=drift)
 
 
-def read_knowledge(parameters: Values) -> Knowledge:
+def read_prior_belief(parameters: Values) -> PriorBelief:
     """The guess and the prior of the parameters, checked."""
     size = 3 if parameters["inertia.model"] == "principal" else 6
-    knowledge = Knowledge(
+    prior_belief = PriorBelief(
         size, drift=parameters["inertia.drift"], yields=parameters["replay.enabled"]
     )
     if parameters["inertia.initial"] is not None:
-        elements = _physical(parameters, "inertia.initial", knowledge)
+        elements = _physical(parameters, "inertia.initial", prior_belief)
         sigmas = np.asarray(parameters["inertia.initial_sigma"])
         sigmas = sigmas * as_elements(parameters["inertia.initial"])[DIAGONAL]
         variances = to_elements(np.outer(sigmas, sigmas) * (1 + 3 * np.eye(3)) / 4)
-        knowledge.claims["guess"] = _claim(elements, np.diag(variances), size)
+        prior_belief.claims["guess"] = _claim(elements, np.diag(variances), size)
     mean, covariance = parameters["prior.mean"], parameters["prior.covariance"]
     if (mean is None) != (covariance is None):
         raise InputError("parameters prior.mean and prior.covariance must be given together")
     design = read_design_prior(parameters)
     if mean is not None:
-        elements = _physical(parameters, "prior.mean", knowledge)
+        elements = _physical(parameters, "prior.mean", prior_belief)
         claim = _claim(elements, _checked_covariance(covariance, len(mean)), size)
         if parameters["filter"] == "boosted_ukf":
-            knowledge.claims["prior"] = design.marginal(size) if design else claim
+            prior_belief.claims["prior"] = design.marginal(size) if design else claim
             if design and not _is_mean_of(design, claim.centre):
-                knowledge.warnings.append(
+                prior_belief.warnings.append(
                     "prior.mean is not the mean of prior.mixture, which is used in its place. "
                     "To use prior.mean instead, set prior.format_version to 1."
                 )
-    return knowledge
+    return prior_belief
 
 
 def _is_mean_of(design: DesignPrior, point: Array) -> bool:
@@ -168,7 +168,7 @@ def _is_mean_of(design: DesignPrior, point: Array) -> bool:
     return bool(((point - mean) ** 2 < covariance.diagonal()).all())
 
 
-def _physical(parameters: Values, name: str, knowledge: Knowledge) -> Array:
+def _physical(parameters: Values, name: str, prior_belief: PriorBelief) -> Array:
     elements = as_elements(parameters[name])
     if elements[DIAGONAL].min() <= 1e-20 or np.abs(elements).max() > 1e20:
         raise InputError(
@@ -179,7 +179,7 @@ def _physical(parameters: Values, name: str, knowledge: Knowledge) -> Array:
         return elements
     moved = nearest_physical(elements, 0.02)
     shown = ", ".join(f"{value:.4g}" for value in moved[DIAGONAL])
-    knowledge.warnings.append(
+    prior_belief.warnings.append(
         f"No rigid body has the inertia in {name}: one moment exceeds the sum of the other two. "
         f"It was moved to a physical one, with moments {shown}."
     )

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from shlex import quote
 
-from .cells import is_quantity, is_whole, tidy
 from .lookup import Lookup
+from .numerals import is_quantity, is_whole, tidy
 
 _INSTANCE = re.compile(
     r"i|c|id|core|(?:.* )?instance|(?:imu|gyro|sensor|device|body|object)(?: ?(?:id|index|name))?"

@@ -14,18 +14,18 @@ from ...model.effects.modes import MODES, model_error
 from ...model.hinge import hinge_about
 from ...samples import Array
 from ..belief.evidence import Evidence, Gaussian, invert
-from ..belief.knowledge import any_body
 from ..belief.learned import Learned
-from .accelerometer import Reading, still_needed, with_accelerometer
+from ..belief.prior_belief import any_body
+from .accelerometer_trial import Reading, still_needed, with_accelerometer
 from .account import Account, Setup, Upset
 from .buffer import StepBuffer
 from .fit import Fit, Outcome
 from .marks import Mark, evenly, first_mark
 from .noise_search import colour_of
+from .signal_stats import measure_signals
 from .signals import rate_series, varies
 from .single_axis import fixed_axis, leaves
 from .stretch import Stretch
-from .survey import survey
 from .track import Track, anchor_at
 from .widening import Widening, unexplained, without_jitter
 
@@ -55,20 +55,20 @@ class History:
         self.widening = Widening()
         self.accelerometer = Reading()
         self.fitted, self.old_upsets = False, 0
-        self._survey(first)
+        self._measure_signals(first)
         self.marks = [self._first_mark(first)]
-        self._colour = colour_of(self.marks[0].tally)
+        self._colour = colour_of(self.marks[0].monitor)
         self._known: set[str] | None = None  # the effects in the first mark, if it holds data
         self.track: Track
 
-    def _survey(self, first: int) -> None:
+    def _measure_signals(self, first: int) -> None:
         steps = self.buffer[first : self.buffer.end]
-        found = survey(steps, self.setup.parameters, self.setup.survey)
-        self.setup = replace(self.setup, survey=found, wheel_sigma=_wheel_sigma(steps))
+        found = measure_signals(steps, self.setup.parameters, self.setup.stats)
+        self.setup = replace(self.setup, stats=found, wheel_sigma=_wheel_sigma(steps))
         self._coarseness = 0.0 if found.periods[0] else _coarseness(steps)
 
     def _first_mark(self, at: int) -> Mark:
-        bias = Gaussian(np.zeros(3), self.setup.survey.bias_sigma**2 * np.eye(3))
+        bias = Gaussian(np.zeros(3), self.setup.stats.bias_sigma**2 * np.eye(3))
         return first_mark(at, self.buffer.time_at(at), self.account.point, bias)
 
     @property
@@ -106,7 +106,7 @@ class History:
             data = data.discounted(math.inf)._replace(centre=self.account.point)
         data = without_jitter(self.widening.applied_to(data, size), size, self._jitter())
         modes = (self.account.point[PLACES[mode.name]] for mode in MODES)
-        error = sum(model_error(values, self.setup.survey.rate) for values in modes)
+        error = sum(model_error(values, self.setup.stats.rate) for values in modes)
         if error := math.hypot(error, self._coarseness * self.account.driven):
             data = data.blurred(error**2 * np.eye(size))
         account, priors = self.account, self.setup.priors(self.account)
@@ -118,7 +118,7 @@ class History:
             self.setup.wheel_noise_share(self.account),
             self.buffer.time_at(self.buffer.end) - self.began,
         )
-        return seconds / self.setup.survey.period * share**2 / (1 + share**2)
+        return seconds / self.setup.stats.period * share**2 / (1 + share**2)
 
     def at_last_mark(self) -> Learned:
         """The same, of the steps that the last fit covered."""
@@ -136,18 +136,18 @@ class History:
         if self.moved or self.account.driven:
             return False
         steps = self.buffer[self.start : self.buffer.end]
-        self.moved = varies(rate_series(steps, self.setup.survey.usable)[1])
+        self.moved = varies(rate_series(steps, self.setup.stats.usable)[1])
         return self.moved
 
     def left_axis(self) -> bool:
         """Whether a body that had turned about one axis now turns about another too."""
         hinge, steps = self.setup.hinge, self.buffer[self.start : self.buffer.end]
-        return hinge is not None and leaves(steps, self.setup.survey.usable, hinge.axis)
+        return hinge is not None and leaves(steps, self.setup.stats.usable, hinge.axis)
 
     def _find_hinge(self, centre: Array | None) -> None:
         """Once steps have left the buffer, the rest cannot tell that all were about one axis."""
         if self._known is None:
-            axis = fixed_axis(self.buffer[self.start : self.buffer.end], self.setup.survey.usable)
+            axis = fixed_axis(self.buffer[self.start : self.buffer.end], self.setup.stats.usable)
             hinge = None if axis is None else hinge_about(axis, centre)
             self.setup = replace(self.setup, hinge=hinge)
         elif self.left_axis():
@@ -169,12 +169,12 @@ class History:
         return marks
 
     def fit_all(self, start: Account, centre: Array | None, troubled: bool) -> Outcome:
-        """Survey the buffer again, and search for the best account of all of it."""
-        before = self.setup.survey.usable, self.setup.hinge is None
-        self._survey(self.start)
+        """Measure the signals again, and search for the best account of all of it."""
+        before = self.setup.stats.usable, self.setup.hinge is None
+        self._measure_signals(self.start)
         self.notice_motion()
         self._find_hinge(centre)
-        if before != (self.setup.survey.usable, self.setup.hinge is None):
+        if before != (self.setup.stats.usable, self.setup.hinge is None):
             start, troubled = Account(start.point, driven=start.driven), True
         if self._known is None:
             self.marks[0] = self._first_mark(self.start)
@@ -194,7 +194,7 @@ class History:
 
     def adopt_all(self, outcome: Outcome) -> None:
         """Take over the outcome of `fit_all`."""
-        self.fitted, self._colour = True, colour_of(outcome.final.tally)
+        self.fitted, self._colour = True, colour_of(outcome.final.monitor)
         self._adopt(self.marks[:1], outcome)
 
     def fit_from(self, index: int, start: Account, centre: Array | None, troubled: bool) -> bool:

@@ -16,12 +16,12 @@ from ...filters.innovations import ACCEPTED, COLOUR, SQUARES, WINDOWS
 from ...model import steps as st
 from ...model.effects import EFFECTS, PLACES
 from ...model.effects.effect import independent
-from ...model.effects.mass import CENTRE_SIGMA
+from ...model.effects.mass_and_centre import CENTRE_SIGMA
 from ...model.noise import ACCELEROMETER
 from ...samples import Array
 from ..belief.effect_priors import Statements, read_statements, rows_of
 from ..belief.evidence import DECISIVE_SIGMAS, Evidence, Gaussian, decisive, evidence_beyond
-from ..belief.knowledge import any_body
+from ..belief.prior_belief import any_body
 from .account import Account, Setup
 from .fit import Outcome
 from .signals import series
@@ -79,7 +79,7 @@ def _with_priors(statements: Statements, covariances: dict[str, Array]) -> State
 def with_accelerometer(stretch: Stretch, outcome: Outcome) -> tuple[Reading, Statements, Outcome]:
     """Run a fit's stretch again with the accelerometer, or else leave its outcome as it is."""
     setup, readings = stretch.setup, series(stretch.steps, st.ACCELEROMETER)[1]
-    wanted = setup.parameters["imu.accelerometer"] and setup.survey.usable[0] and not setup.hinge
+    wanted = setup.parameters["imu.accelerometer"] and setup.stats.usable[0] and not setup.hinge
     refusal = IN_G if wanted and setup.accelerometer_in_g else ""
     if (
         wanted
@@ -117,9 +117,9 @@ class _Trial:
             raise _Refused(CLIPPED)
         self._solve(self._run(wide))
         done = self._run(wide)
-        if done.tally[ACCELEROMETER, ACCEPTED] < _FEWEST_SAMPLES:
+        if done.monitor[ACCELEROMETER, ACCEPTED] < _FEWEST_SAMPLES:
             raise _Refused
-        noise, slow = (wide * each for each in _remainder(done.tally[ACCELEROMETER]))
+        noise, slow = (wide * each for each in _remainder(done.monitor[ACCELEROMETER]))
         bias = self._solve(done).mean[PLACES[_BIAS]]
         signal = ((readings - bias) ** 2).mean() - noise**2
         if slow and slow**2 > _MOST_LEFT**2 * signal:
@@ -140,7 +140,7 @@ class _Trial:
     def _own_remainder(self, sigma: float) -> tuple[float, float]:
         """What is left once it may correct the rate and the inertia, whose errors are slow too."""
         best = replace(self.account, point=self._solve(self._run(sigma)).mean)
-        noise, slow = _remainder(self._run(sigma, best).tally[ACCELEROMETER])
+        noise, slow = _remainder(self._run(sigma, best).monitor[ACCELEROMETER])
         return sigma * noise, sigma * slow
 
     def _run(self, sigma: float, account: Account | None = None, last: bool = False) -> Pass:
@@ -206,23 +206,23 @@ def _priors(stretch: Stretch, size: float) -> dict[str, Array]:
     priors = {
         "centre_of_mass": independent(CENTRE_SIGMA, 3),
         _BIAS: independent(_BIAS_GRADES[-1], 3),
-        "accelerometer_delay": independent(_DELAY * stretch.setup.survey.period, 2),
+        "accelerometer_delay": independent(_DELAY * stretch.setup.stats.period, 2),
     }
     if force := math.sqrt((stretch.steps[:, st.FORCE : st.FORCE + 3] ** 2).mean()):
         priors["per_mass"] = independent(_ROOM**2 * size / force, 1)
     return priors
 
 
-def _remainder(tally: Array) -> tuple[float, float]:
+def _remainder(monitor: Array) -> tuple[float, float]:
     """The innovations' white sigma, and the RMS of their slow part, in the sigma that was used.
 
     The square of a window's average is the white variance plus twice the window times the slow one.
     The shortest window is left for the colour of the sensor's own filter.
     """
-    count = tally[ACCEPTED]
-    white, slow = tally[SQUARES] / count, 0.0
+    count = monitor[ACCEPTED]
+    white, slow = monitor[SQUARES] / count, 0.0
     for index, window in enumerate(each for each in WINDOWS if 4 * each <= count):
-        square = tally[COLOUR + index] / count
+        square = monitor[COLOUR + index] / count
         if square > (1.1 + 4 * math.sqrt(window / count)) * white or (slow and square > white):
             slow = max(slow, (square - white) / (2 * window)) if index else 0.0
             white = square

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.effects import CONSTANTS, EFFECTS, PLACES
 from ...model.noise import Noise
 from ..belief.evidence import Gaussian, decisive
-from .actuators import actuator_gains
+from .actuator_result import actuator_gains
 from .records import FoundEffect
 
 _DELAYS = {"attitude": 1.0, "wheels": 1.0, "torque": -1.0}  # the sign of a stamp that is late

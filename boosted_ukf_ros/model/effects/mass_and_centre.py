@@ -1,7 +1,7 @@
 """The mass, the centre of mass, and the accelerometer that shows them.
 
 `model/accelerometer.py` has the equations of the first two. Their priors come from
-`learning/accelerometer.py`, which decides whether that sensor is read.
+`learning/accelerometer_trial.py`, which decides whether that sensor is read.
 """
 
 from .. import quantities as q

@@ -11,7 +11,7 @@ from ..physics.compiled import kernel, part
 from ..physics.motion import Tensor, advance, apply, between, inverse, substeps, vector_at
 from ..physics.rotations import Quat, Vec, add_scaled, cross, dot, multiply, normalised, scaled
 from ..samples import Array
-from .effects import KnownEffects, Terms
+from .known_effects import KnownEffects, Terms
 
 _MAX_TURN = 0.02  # rad in one RK4 step, as in `advance`; also of any motion that a load causes
 _MOST_SUBSTEPS = 1000

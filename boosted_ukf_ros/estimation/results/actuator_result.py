@@ -9,8 +9,8 @@ from ...model.effects.actuator_gain import ACTUATOR_GAIN, ORDINARY_GAINS, true_g
 from ...samples import Array
 from ..belief.evidence import Gaussian
 from ..belief.faults import find_faults
-from ..belief.knowledge import any_body
 from ..belief.learned import Learned
+from ..belief.prior_belief import any_body
 from .records import FoundEffect
 
 NAME = ACTUATOR_GAIN.name

@@ -30,7 +30,7 @@ class Sensor(NamedTuple):
     """How many samples a step usually holds the mean of."""
 
 
-class Survey(NamedTuple):
+class SignalStats(NamedTuple):
     """The flight so far. Pairs are for the gyro and the attitude."""
 
     sensors: tuple[Sensor | None, Sensor | None] = (None, None)
@@ -70,10 +70,10 @@ class Survey(NamedTuple):
         return sensor.sigma / math.sqrt(sensor.averaged) if sensor else np.ones(3)
 
 
-def survey(steps: Array, parameters: Values, previous: Survey) -> Survey:
+def measure_signals(steps: Array, parameters: Values, previous: SignalStats) -> SignalStats:
     """Measure the steps. A sensor without samples in them keeps its `previous` noise."""
     span, steps = float(steps[:, st.DURATION].sum()) + 1e-9, steps[-_SURVEYED_STEPS:]
-    t, gyro = series(steps, st.RATE)
+    t, gyro = series(steps, st.GYRO)
     at, attitudes = series(steps, st.QUATERNION, 4)
     stride = len(t) // _COMPARED_SAMPLES + 1 if len(at) else 1
     rates, times = without_spikes(gyro[::stride]), t[::stride]
@@ -85,11 +85,11 @@ def survey(steps: Array, parameters: Values, previous: Survey) -> Survey:
 
     recent = attitudes[-MOST_DIFFERENCED - 1 :]
     angles = np.cumsum(turns(recent[:-1], recent[1:]), axis=0)
-    stated = [series(steps[-2048:], at)[1] for at in (st.RATE_VARIANCE, st.ATTITUDE_VARIANCE)]
+    stated = [series(steps[-2048:], at)[1] for at in (st.GYRO_VARIANCE, st.ATTITUDE_VARIANCE)]
     averaged = [
         float(steps[~np.isnan(steps[:, at]), count].sum()) / max(len(held), 1)
         for at, count, held in (
-            (st.RATE, st.RATE_SAMPLES, t),
+            (st.GYRO, st.GYRO_SAMPLES, t),
             (st.QUATERNION, st.ATTITUDE_SAMPLES, at),
         )
     ]
@@ -106,7 +106,7 @@ def survey(steps: Array, parameters: Values, previous: Survey) -> Survey:
         bias_sigma = _ANY_BIAS if counts[1] else min(_ANY_BIAS / 2, 0.1 * rate)
     acceleration = max(_acceleration(times, rates), rate / max(span, 1 / rate) / 10)
     warnings = tuple(each.warning for each in (mismatch, *found) if each and each.warning)
-    return Survey(
+    return SignalStats(
         found, usable, (periods[0], periods[1]), span, rate, acceleration, bias_sigma, warnings
     )
 

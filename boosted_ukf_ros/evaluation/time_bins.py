@@ -9,7 +9,7 @@ from ..estimation.intake.conditioning import as_fused
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
 from ..samples import ATTITUDE, FORCE, GYRO, MOMENTUM, TIME, TORQUE, Array, full_rows, present
-from .signals import attitude_rates
+from .attitudes import attitude_rates
 
 _BINS = 400
 _FEWEST_GYRO = 0.5

@@ -10,8 +10,8 @@ from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import Priors
 from ..belief.evidence import Gaussian, apart, decisive
-from ..belief.knowledge import Knowledge
 from ..belief.learned import Learned
+from ..belief.prior_belief import PriorBelief
 from .records import Estimate
 
 _NAMES = {"per_mass": "mass", "centre_of_mass": "centre_of_mass"}
@@ -58,14 +58,14 @@ def _disagreement(name: str, found: Gaussian, exact: bool) -> str:
     return f"The data disagrees with body.{_NAMES[name]}: it shows {shown} {unit}. {outcome}."
 
 
-def weigh(learned: Learned, knowledge: Knowledge, age: float, parameters: Values) -> Weighing:
+def weigh(learned: Learned, prior_belief: PriorBelief, age: float, parameters: Values) -> Weighing:
     """Compare the data with the stated mass and centre, and put those in where it allows them."""
     centre, covariances = learned.priors.centre.copy(), dict(learned.priors.covariances)
     result = Weighing(learned, set(), set(), [])
     names = [name for name in _NAMES if name in covariances]
     if not names:
         return result
-    constants = learned.posterior(knowledge, age)[0]
+    constants = learned.posterior(prior_belief, age)[0]
     for name in names:
         found, stated = constants.marginal(PLACES[name]), _stated(parameters, name)
         if _is_observed(name, found):

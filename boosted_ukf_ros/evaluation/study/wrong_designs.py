@@ -8,7 +8,7 @@ import numpy as np
 from ...parameters.definition import Values
 from ...physics.inertia import as_elements
 from .. import scores
-from . import plots
+from . import charts
 from .bench import Bench, Label
 from .cells import Cell, Trial, rms
 from .settings import (
@@ -147,7 +147,7 @@ def _ablation(bench: Bench, priors: Priors) -> Iterator[str]:
     yield "At the end of the windowed regime:"
     yield matrix("windowed", -1)
     yield "Along the run, with the design's shape 10% off:"
-    yield plots.ablation(bench.folder, {each: _curves(cells, each) for each in regimes})
+    yield charts.ablation(bench.folder, {each: _curves(cells, each) for each in regimes})
 
 
 def _curves(cells: Mapping[Label, Cell], regime: str) -> dict[str, Cell]:
