@@ -161,7 +161,10 @@ class Fit:
         start = replace(
             account, point=point, covariances=covariances, found=found, levels=levels, upsets=()
         )
-        return self._descend_from(self._descent.descend(start)[0])
+        start, done = self._descent.descend(start)
+        if done.cost == math.inf or len(self._coupled_modes(start, done)) <= known:
+            return None
+        return self._descend_from(start)
 
     def _descend_from(self, account: Account) -> Account:
         self._descent.widening = 1.0

@@ -99,7 +99,7 @@ class NoiseSearch:
         run: Callable[[Levels], tuple[float, Array]],
     ) -> None:
         self._setup, self._run, self._ranges = setup, run, _ranges(setup, max(span, 1e-9))
-        self._stated = stated_levels(setup)
+        self._stated, self._tried = stated_levels(setup), {levels: start}
         self._expected = [name for name in expected if name in self._ranges.keys() - self._stated]
         self.levels, self._best, self._monitor = levels, start[0] + self._price(levels), start[1]
 
@@ -115,8 +115,11 @@ class NoiseSearch:
         return total
 
     def climb(self, wheels: bool) -> float:
-        """Move the levels that are worth a pass, and return the gain. Data that fits costs few."""
-        first = self._best
+        """Move the levels that are worth a pass, and return the change of the log-likelihood.
+
+        Data that fits costs few passes.
+        """
+        first = self._tried[self.levels][0]
         if is_rough(self._monitor) or self.levels != Levels():
             self._resize_sensors()
         self._remember()
@@ -133,7 +136,8 @@ class NoiseSearch:
                 or self.levels.acceleration
             ):
                 self._adjust(name, _FACTORS[name], 1.0, 1e3)
-        return first - self._best if self._best < math.inf else 0.0
+        last = self._best - self._price(self.levels)
+        return abs(first - last) if last < math.inf else 0.0
 
     def _remember(self) -> None:
         """Give the attitude's noise a memory. Other noise stands in for it, so both move."""
@@ -164,7 +168,7 @@ class NoiseSearch:
         return self._try(self.levels._replace(**{name: value}), least)
 
     def _try(self, trial: Levels, least: float) -> float:
-        cost, monitor = self._run(trial)
+        cost, monitor = self._tried[trial] = self._tried.get(trial) or self._run(trial)
         gain = self._best - cost - self._price(trial)
         if gain > least:
             self.levels, self._best, self._monitor = trial, cost + self._price(trial), monitor
@@ -199,6 +203,7 @@ class NoiseSearch:
         now = self.levels
         if (
             getattr(now, name) != rest
+            and name not in self._expected
             and loss < self._due(name)
             and getattr(now, name) <= max(start, 2 * rest)
         ):

@@ -85,11 +85,12 @@ def propose_modes(
     others = [np.ones(len(angles), complex), 1j * angles]
     while len(modes) < len(MODES) and len(others) < 3 * _MOST_PEAKS:
         peak = _strongest(angles, slowest, u, left, others)
-        if not np.trace(peak.explained) > _WORTH_A_FIT:
-            break
-        modes += _modes_at(peak, j)
         response = _response(angles, peak.frequency, peak.damping)
         others += [response, response**2, 1j * response**2]
+        least = _WORTH_A_FIT * _floor(angles / peak.frequency, u, left, others)
+        if not np.trace(peak.explained) > least:
+            break
+        modes += _modes_at(peak, j, least)
     return _with_hub_held(modes[: len(MODES)], j, period) if modes else np.empty((0, 5))
 
 
@@ -141,12 +142,24 @@ def _strongest(
     return best(near, _DAMPINGS)
 
 
-def _modes_at(peak: _Peak, j: Array) -> Iterator[_Mode]:
+def _floor(ratios: Array, u: Spectrum, left: Spectrum, responses: list[Spectrum]) -> float:
+    """The variance that the `responses` leave within an octave of a peak, or else 1.
+
+    A disturbance that no mode stands for has chance peaks in proportion to it.
+    """
+    fitted = np.hstack([each[:, None] / np.abs(each).max() * u for each in responses])
+    normal, pull = (fitted.conj().T @ each for each in (fitted, left))
+    rest = left - fitted @ (np.linalg.pinv(normal.real, hermitian=True, rcond=1e-10) @ pull.real)
+    near = np.abs(rest[(ratios > 0.5) & (ratios < 2)]) ** 2
+    return max(float(np.median(near)) / (2 * math.log(2)), 1.0)
+
+
+def _modes_at(peak: _Peak, j: Array, least: float) -> Iterator[_Mode]:
     """A round tank has two of one frequency. What has the wrong sign is no mode."""
     for answer in np.linalg.eigh(peak.explained)[1].T[::-1]:
         direction = j @ answer
         slope, sharpness = direction @ peak.pull @ answer, direction @ peak.information @ direction
-        if slope > math.sqrt(_WORTH_A_FIT * sharpness) and peak.damping < _DAMPINGS[-1]:
+        if slope > math.sqrt(least * sharpness) and peak.damping < _DAMPINGS[-1]:
             yield _Mode(peak.frequency, peak.damping, direction * math.sqrt(slope / sharpness))
 
 
