@@ -112,7 +112,7 @@ class Suspicion:
     def cost(self, setup: Setup, buffer: StepBuffer, first: Mark, end: int) -> float:
         """That of the change as an account of all steps, to set beside an `Outcome`'s.
 
-        Its push is paid for as an upset is, with a beginning and an end.
+        If it needs a push too, that is paid for as an upset is, with a beginning and an end.
         """
         assert self.rival is not None
         old, new = self.account.afresh(), self.rival.afresh()
@@ -123,16 +123,16 @@ class Suspicion:
             return math.inf
         origin = before.marks[-1]._replace(data=no_evidence(old.point))
         stretch = Stretch(setup, buffer, origin, end)
-        new = replace(new, covariances={**old.covariances, **self._any_push(setup)}, upsets=())
-        new = Descent(stretch, None).descend(upsets.find_upsets(stretch, new)[0])[0]
-        after = upsets.find_upsets(stretch, new)[1]
-        return (
-            before.cost
-            + after
-            + 2 * DECISIVE
-            + upsets.price(old, first.at)
-            + noise_search.price(old.levels, setup)
-        )
+        pushed = replace(new, covariances={**old.covariances, **self._any_push(setup)}, upsets=())
+        unpushed = replace(pushed, point=new.point.copy(), covariances=old.covariances)
+        unpushed.point[PLACES[_PUSH]] = old.point[PLACES[_PUSH]]
+
+        def after(start: Account) -> float:
+            best = Descent(stretch, None).descend(upsets.find_upsets(stretch, start)[0])[0]
+            return upsets.find_upsets(stretch, best)[1]
+
+        price = upsets.price(old, first.at) + noise_search.price(old.levels, setup)
+        return before.cost + price + min(after(unpushed), after(pushed) + 2 * DECISIVE)
 
     def _any_push(self, setup: Setup) -> dict[str, Array]:
         """One as strong as the flight's own torques, the gyroscopic one included."""

@@ -264,8 +264,11 @@ class Fit:
             return marginal(done), done.monitor
 
         start = (marginal(latest), latest.monitor) if latest else run(account.levels)
-        # No effect is exactly as it is modelled, and no slow torque is exactly constant.
-        expected = ["acceleration"] * bool(account.found or account.levels.torque_walk)
+        # No effect is exactly as it is modelled, and no slow torque is exactly constant. An upset
+        # may be only where a faint disturbance first showed.
+        expected = ["acceleration"] * bool(
+            account.found or account.levels.torque_walk or account.upsets
+        )
         expected += ["torque_walk"] * ("slow_torque" in account.found)
         search = NoiseSearch(self._setup, stretch.span, account.levels, expected, start, run)
         gain = search.climb(wheels=self._setup.wheels_are_noisy(account))

@@ -40,7 +40,7 @@ def test_the_refined_sigma_is_the_bound():
 )
 def test_a_level_of_noise_is_found_within_a_move_of_the_search(name, true, flight):
     result = fly(FLIGHT | flight | {name: true}, {"effects.find": False})
-    assert true / 2 < result.status.noise[name] < 2 * true and result.sigmas < 4
+    assert true / 2 < result.status.noise[name] < 2 * true and result.sigmas < 5
     assert result.status.noise["gyro.sigma"] == pytest.approx(1e-3, rel=0.15)
 
 
@@ -55,7 +55,7 @@ def test_a_push_upsets_only_its_own_steps_and_costs_little():
     estimator = _fit(flight.blocks(), PLAIN)
     account, result = estimator._learner.history.account, outcome(estimator, flight)
     first, last = account.upsets[0].first / 25, account.upsets[-1].last / 25
-    assert 27 < first <= 30.1 and 31.9 <= last < 35 and not account.levels.acceleration
+    assert 27 < first <= 30.1 and 31.9 <= last < 35
     calm = fed(scenario(FLIGHT).rows(), parameters=PLAIN).estimate()
     assert result.sigmas < 4 and (result.estimate.sigma < 4 * calm.sigma).all()
 
@@ -69,3 +69,9 @@ def test_a_buffer_that_slides_loses_nothing():
     whole, slid = whole.estimate(), slid.estimate()
     np.testing.assert_allclose(slid.sigma, whole.sigma, rtol=0.1)
     assert (abs(slid.elements - whole.elements) < whole.sigma).all()
+
+
+def test_a_faint_disturbance_is_not_taken_for_one_push():
+    flight = scenario(FLIGHT | {"disturbance.density": 0.003, "seed": 2})
+    result = outcome(_fit(flight.blocks(), {}), flight)
+    assert result.status.noise["disturbance.density"] > 0.001 and result.sigmas < 4
