@@ -1,7 +1,10 @@
 """A body that changes, against pushes and torque faults that only look like it."""
 
+import numpy as np
 import pytest
-from flights import TENSOR, fly
+from flights import TENSOR, fly, scenario
+
+from boosted_ukf_ros import Estimator
 
 PERSISTENT = {"profile": "persistent", "duration": 400}
 
@@ -72,3 +75,12 @@ def test_a_declared_drift_is_followed():
     result = fly(PERSISTENT | {"body.drift": -1e-4}, {"inertia.drift": 1e-3})
     assert not result.events
     result.assert_within(0.02)  # the body has lost 4%, and only a torque now and then shows it
+
+
+def test_the_phase_is_suspecting_from_an_alarm_until_that_has_had_its_time():
+    flight = scenario({"duration": 400, "rate": 10, "push.time": 60, "profile": "persistent"})
+    estimator, suspected = Estimator({"change.confirm_time": 8.0}), []
+    for block in np.array_split(flight.rows(), 80):
+        estimator.add_rows(block)
+        suspected += [block[-1, 0]] * (estimator.status().phase == "suspecting")
+    assert 60 < suspected[0] < 80 and 200 < suspected[-1] < 260

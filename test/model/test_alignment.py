@@ -64,3 +64,50 @@ def test_late_wheels_and_attitudes_are_put_where_they_were_taken(steps, delay):
     taken = (t - aligned[:, st.ATTITUDE_AGE])[held]
     np.testing.assert_allclose(taken, aligned[held, st.QUATERNION] - delay)
     assert held.sum() >= 7 and np.abs(aligned[held, st.ATTITUDE_AGE]).max() <= 0.0075
+
+
+def test_the_derivative_by_the_delay_has_the_size_of_the_torque_s_steps(steps):
+    """Exactly, where the delay is not near a whole number of steps."""
+    aligned = align(steps, FIRST, LAST, Timing(0.002, period=1e-3))
+    jumps = np.diff(steps[FIRST - 1 : LAST, st.TORQUE]) / steps[FIRST:LAST, st.DURATION]
+    np.testing.assert_allclose(aligned[:, st.TORQUE_BY_DELAY], -jumps, rtol=1e-6)
+
+
+def test_the_force_and_each_thrust_move_as_the_torque_does(steps):
+    torque = steps[:, st.TORQUE : st.TORQUE + 3]
+    wide = np.hstack([steps, torque, torque[:, :1]])
+    wide[:, st.FORCE : st.FORCE + 3] = 2 * torque
+    for timing in (Timing(0.013, 0.03, period=1e-3), Timing()):
+        aligned = align(wide, FIRST, LAST, timing)
+        own = aligned[:, [st.TORQUE, st.TORQUE_BY_DELAY, st.TORQUE_BY_LAG]]
+        force = aligned[:, [st.FORCE, st.FORCE_BY_DELAY, st.FORCE_BY_LAG]]
+        np.testing.assert_allclose(force, 2 * own, atol=1e-9)
+        thrusts = aligned[:, st.TORQUE + np.array([0, 1, 2, 0])]
+        np.testing.assert_allclose(aligned[:, st.ALIGNED_WIDTH :], thrusts, atol=1e-12)
+
+
+def test_the_gyro_s_previous_sample_is_found_but_not_across_a_restart(steps):
+    steps = steps.copy()
+    steps[:, st.GYRO], steps[::3, st.GYRO] = np.nan, np.arange(0, len(steps), 3)
+    steps[71, st.FLAGS] = st.RESTART
+    aligned, t = align(steps, FIRST, LAST, Timing())[::3], steps[:, st.TIME]
+    known = np.arange(FIRST, LAST, 3) != 72
+    intervals = known * (t[FIRST:LAST:3] - t[FIRST - 3 : LAST - 3 : 3])
+    np.testing.assert_allclose(aligned[:, st.GYRO_INTERVAL], intervals)
+    assert (aligned[known, st.PREVIOUS_GYRO] == aligned[known, st.GYRO] - 3).all()
+
+
+def test_what_was_commanded_before_a_start_is_doubted_for_as_long_as_it_acts(steps):
+    steps = steps.copy()
+    steps[10, st.FLAGS], steps[11, st.TORQUE : st.TORQUE + 3] = st.RESTART, (3, 0, 4)
+    doubt = align(steps, 0, len(steps), Timing(0.05, 0.04))[:, st.IMPULSE_VARIANCE]
+    assert not doubt[:11].any() and not doubt[80:].any()
+    assert np.sqrt(doubt.sum()) == pytest.approx(5 * (0.05 + 0.04), rel=0.08)
+
+
+def test_a_step_is_blind_when_the_torque_that_acts_in_it_is_unknown(steps):
+    steps = steps.copy()
+    steps[70, st.FLAGS] = st.BLIND
+    aligned = align(steps, FIRST, LAST, Timing(0.05))
+    blind = aligned[aligned[:, st.FLAGS] == st.BLIND, st.TIME] - steps[70, st.TIME]
+    assert blind[0] == 0 and 0.035 < blind[1] <= blind[-1] < 0.065 and blind[-1] >= 0.05
