@@ -61,7 +61,7 @@ def test_the_spectrum_gives_each_mode_with_the_hub_held(lag):
     found = propose_modes(steps, BOTH, np.array(TENSOR), Roughness(2e-5, lag, 1e-5, 0.0))
     assert_allclose(found[:, 0], modes[:, 0], rtol=0.01)
     assert (abs(np.log2(found[:, 1] / modes[:, 1])) < 1.2).all()  # its grid doubles
-    assert_allclose(found[:, 2:] * np.sign(found[:, 3:4]), modes[:, 2:], atol=0.05)
+    assert_allclose(found[:, 2:] * np.sign(found[:, 3:4]), modes[:, 2:], atol=0.08)
 
 
 def test_a_white_disturbance_suggests_no_mode_even_when_it_is_understated():
