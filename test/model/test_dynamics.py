@@ -12,7 +12,7 @@ from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.alignment import timing_of
-from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
+from boosted_ukf_ros.model.effects import CONSTANTS, EFFECTS, PLACES
 from boosted_ukf_ros.model.layout import Choice, make_model
 from boosted_ukf_ros.simulation.scenario import Scenario
 
@@ -55,3 +55,9 @@ def test_an_effect_accounts_for_all_but_a_trace_of_what_it_does(name):
 
 def test_a_rigid_body_is_flown_to_the_accuracy_of_rk4():
     assert missed({}, {}) < 1e-8
+
+
+def test_there_is_room_for_every_constant_and_every_sigma_point():
+    everything = Choice((*EFFECTS,), (), (*range(CONSTANTS),), (*range(9),), True, True, True)
+    model = make_model(everything._replace(imu_position=(0.0, 0.0, 0.0)))
+    assert CONSTANTS <= q.WALKED - q.INERTIA and 2 * len(model.states) + 4 <= q.LANES
