@@ -304,8 +304,10 @@ class Learner:
             self._note_conflicts(history)
 
     def _renew_linearisation(self, history: History) -> None:
-        learning = history.moved or history.account.driven
-        if not (learning and history.track.is_stale(self.ledger.place(history.learned()))):
+        """The result is as sharp as the effects' present odds make it, so those decide."""
+        if not (history.moved or history.account.driven):
+            return
+        if not history.track.is_stale(self.ledger.place(history.learned().reweighed())):
             return
         if self._news > history.start:
             self._fit_from(history, self._news, troubled=False)

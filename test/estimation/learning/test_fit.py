@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import TENSOR, fed, fly, outcome, scenario
+from flights import TENSOR, fed, fly, outcome, prior, scenario
 
 from boosted_ukf_ros import refine
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
@@ -75,3 +75,11 @@ def test_a_faint_disturbance_is_not_taken_for_one_push():
     flight = scenario(FLIGHT | {"disturbance.density": 0.003, "seed": 2})
     result = outcome(_fit(flight.blocks(), {}), flight)
     assert result.status.noise["disturbance.density"] > 0.001 and result.sigmas < 4
+
+
+def test_the_filter_is_linearised_again_when_doubted_effects_are_ruled_out():
+    """One short pulse leaves the torque's gains open, and the next ones settle them."""
+    flight = {"profile": "windowed", "body.inertia": [100, 92, 15], "duration": 400, "seed": 4}
+    known = {"inertia.model": "principal", "gyro.bias_sigma": 0.0, "disturbance.density": 0.0}
+    result = fly(flight, known | prior([93.5, 90.4, 17.5], 0.1))
+    result.assert_within(2e-4)
