@@ -18,11 +18,12 @@ endif
 demo: .venv/.installed-core $(ROS)
 	$(BIN)/python -m boosted_ukf_ros demo $(ARGS)
 
+# Three workers on two cores, as the node tests mostly wait.
 test: .venv/.installed-tools $(ROS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 benchmark: .venv/.installed-peers $(ROS)
 	$(BIN)/python -m benchmarks $(ARGS)

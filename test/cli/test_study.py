@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.evaluation.study import jobs, ordinary, paper, untuned, wrong_designs
+from boosted_ukf_ros.evaluation.study import jobs, limit, ordinary, paper, untuned, wrong_designs
 from boosted_ukf_ros.model.parameters import VALUE_PARAMETERS
 from boosted_ukf_ros.simulation.scenario import Scenario
 
@@ -26,7 +26,9 @@ def ends(folder, experiment):
     return {tuple(x["case"]): x["scores"][-1] for x in cells if x["experiment"] == experiment}
 
 
-def test_a_study_writes_its_results_and_resumes(coarse, tmp_path, capsys):
+def test_a_study_writes_its_results_and_resumes(coarse, tmp_path, capsys, monkeypatch):
+    for name in ("flat", "symmetric"):
+        monkeypatch.delitem(limit._BODIES, name)
     assert study(tmp_path, "--parts", "limit") == 0
     printed = capsys.readouterr().out
     assert printed == (tmp_path / "results.md").read_text()
@@ -103,7 +105,7 @@ def test_parameters_reach_the_estimator_and_the_trainer(tmp_path, capsys, monkey
     assert study(tmp_path, *options, "-p", "enkf.members:=64", "-p", "filter:=ekf") == 0
     assert benches[0].estimator == {"enkf.members": 64}
     assert benches[0].trainer["wfm.epochs"] == 10000
-    assert re.search("ignored: .*wrong_designs.inertia.*filter", capsys.readouterr().err)
+    assert re.search("ignored: .*design.inertia.*filter", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_a_change_is_not_reported_when_that_is_turned_off():
     ],
 )
 def test_a_torque_that_was_not_reported_is_no_change_and_corrupts_nothing(fault):
-    result = fly(PERSISTENT | fault)
+    result = fly(PERSISTENT | fault | {"duration": 260})
     assert not result.events
     result.assert_within(2e-3)
 

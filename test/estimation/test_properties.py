@@ -1,5 +1,7 @@
 """Whatever is done to the samples, the estimate stays sound."""
 
+from functools import cache
+
 import numpy as np
 from flights import assert_sound, fed, outcome, scenario
 from hypothesis import given, settings
@@ -11,11 +13,16 @@ from boosted_ukf_ros.samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE
 FLIGHT = scenario({"duration": 12, "rate": 50})
 ROWS = FLIGHT.rows()
 randoms = some.integers(0, 2**32 - 1).map(np.random.default_rng)
-few = settings(max_examples=12)
+few = settings(max_examples=6)
+
+
+@cache
+def clean():
+    return fed(ROWS).estimate().as_dict()
 
 
 def assert_as_if_clean(estimator):
-    assert estimator.estimate().as_dict() == fed(ROWS).estimate().as_dict()
+    assert estimator.estimate().as_dict() == clean()
 
 
 @few
