@@ -28,10 +28,9 @@ def refine(
 ) -> Estimate:
     """Fit one or more recordings of one body, each given as blocks of rows.
 
-    The batch fit is repeated over all of each recording, which is Gauss-Newton on its whole
-    likelihood. Each recording has its own motion, gyro bias and noise. If the inertia changes in
-    one, the answer is the inertia after the last change. Measurements that several recordings
-    hold count once.
+    The batch fit is repeated over all of each recording. Each has its own motion, gyro bias and
+    noise. If the inertia changes in one, the answer is the inertia after the last change.
+    Measurements that several recordings hold count once.
     """
     if not recordings:
         raise InputError("there is no recording to refine")
