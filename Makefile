@@ -13,17 +13,17 @@ $(error ROS 2 is sourced, but .venv holds the one from PyPI: remove .venv, or us
 endif
 endif
 
-.PHONY: demo test benchmark study mutants
+.PHONY: demo test test-all benchmark study mutants
 
 demo: .venv/.installed-core $(ROS)
 	$(BIN)/python -m boosted_ukf_ros demo $(ARGS)
 
-# Three workers on two cores, as the node tests mostly wait.
-test: .venv/.installed-tools $(ROS)
+test: SELECT := -m "not slow"
+test test-all: .venv/.installed-tools $(ROS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(SELECT) $(ARGS)
 
 benchmark: .venv/.installed-peers $(ROS)
 	$(BIN)/python -m benchmarks $(ARGS)

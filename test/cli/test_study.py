@@ -45,6 +45,7 @@ def test_a_study_writes_its_results_and_resumes(coarse, tmp_path, capsys, monkey
     assert journal.read_text() == "".join(lines)
 
 
+@pytest.mark.slow
 def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
     monkeypatch.setattr(untuned, "_HOUR", 10.0)
     assert study(tmp_path, "--parts", "vehicle", "starts", "day") == 0
@@ -67,6 +68,7 @@ def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
     assert list(ends(tmp_path, "ordinary")) == [("none",), ("drag",), ("five at once",)]
 
 
+@pytest.mark.slow
 def test_the_parts_with_training(coarse, tmp_path, monkeypatch):
     pytest.importorskip("torch")
     monkeypatch.setattr(paper, "_TUMBLE_SIGMAS", (paper.TUMBLE_SIGMA,))

@@ -15,6 +15,7 @@ WRONG = MOMENTS * [1.1, 0.9, 1.1]
 
 
 @pytest.mark.parametrize("profile", ["full", "windowed", "persistent"])
+@pytest.mark.slow
 def test_the_estimate_is_at_the_bound_and_honest_on_the_way(profile):
     run, runs = {"profile": profile, "duration": 400}, 4
     bound = cramer_rao_bound(scenario(run))[0].diagonal()[DIAGONAL] ** 0.5
@@ -121,6 +122,7 @@ def test_a_run_far_longer_than_the_buffer_stays_bounded_and_honest():
 
 
 @pytest.mark.parametrize("profile", ["windowed", "persistent"])
+@pytest.mark.slow
 def test_refining_reaches_the_bound(profile):
     flights = [scenario({"profile": profile, "duration": 400, "seed": seed}) for seed in range(4)]
     estimates = [refine([flight.blocks()], MATCHED) for flight in flights]

@@ -44,12 +44,14 @@ def test_a_change_is_not_reported_when_that_is_turned_off():
         pytest.param({"torque.stale": [100, 160]}, id="stale torque"),
     ],
 )
+@pytest.mark.slow
 def test_a_torque_that_was_not_reported_is_no_change_and_corrupts_nothing(fault):
     result = fly(PERSISTENT | fault | {"duration": 260})
     assert not result.events
     result.assert_within(2e-3)
 
 
+@pytest.mark.slow
 def test_correcting_an_early_mistake_is_no_change():
     """A slow tumble and a fine gyro teach a wrong shape first, which the first torque exposes."""
     slow = {"body.initial_rate": [-0.002, 0.006, 0.001], "gyro.sigma": 3e-4, "attitude.rate": 2}
@@ -59,6 +61,7 @@ def test_correcting_an_early_mistake_is_no_change():
         result.assert_within(5e-3)
 
 
+@pytest.mark.slow
 def test_a_disturbance_that_is_not_yet_learned_is_no_change():
     slews = {"profile": "wheel_slew", "attitude.sigma": 1e-3, "disturbance.density": 0.03}
     for seed in range(4):

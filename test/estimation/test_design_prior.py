@@ -43,6 +43,7 @@ def test_a_tumble_gives_the_size_the_fuel_and_the_configuration():
     assert size < 0.02 and fuel < 3 and named == honest == 8
 
 
+@pytest.mark.slow
 def test_twenty_servicers(data_dir, tmp_path):
     design = data_dir / "servicer" / "design.yaml"
     assert main(["train", str(tmp_path / "p.yaml"), "-p", f"design.file:={design}"]) == 0

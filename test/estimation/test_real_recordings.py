@@ -10,6 +10,7 @@ from boosted_ukf_ros.recordings.opening import open_recording
 SMALL = np.array([0.153, 0.004, -0.003, 0.143, 0.002, 0.112])
 
 
+@pytest.mark.slow
 def test_real_throws(data_dir):
     throws = recordings.throws(data_dir, recordings.online)
     errors = [throw.error for throw in throws]
@@ -19,6 +20,7 @@ def test_real_throws(data_dir):
 
 
 @pytest.mark.parametrize("method", [recordings.online, recordings.refined])
+@pytest.mark.slow
 def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, method):
     estimate = method(data_dir / recordings.CRAZYFLIE, None)
     moments, sigmas = estimate.elements[[0, 3]], estimate.sigma[[0, 3]]
@@ -45,6 +47,7 @@ def test_a_fault_that_users_of_other_tools_met(data_dir, case, effect):
 
 
 @pytest.mark.parametrize("case", vehicles.ORDINARY)
+@pytest.mark.slow
 def test_a_vehicle_of_an_independent_simulator(data_dir, case):
     flight = next(vehicles.flights(data_dir / "flights", case))
     score = vehicles.score(recordings.online(flight.path, None), flight.truth, case)
@@ -56,6 +59,7 @@ def test_an_independent_simulator(data_dir):
     assert error < 1e-3 and sigmas < 4
 
 
+@pytest.mark.slow
 def test_uncut_throws_give_the_inertia_and_the_centre_of_mass(data_dir):
     throws, offsets = zip(*recordings.whole_throws(data_dir, each=1), strict=True)
     errors = [throw.error for throw in throws]

@@ -68,6 +68,7 @@ def test_the_bound_matches_differences_of_whole_runs(parameters, model):
         assert_same(bound, expected, chosen, 1e-3)
 
 
+@pytest.mark.slow
 def test_the_bound_matches_potter_s_recursion_where_differences_fail():
     rough = {"push.time": 3, "disturbance.density": 0.1, "gyro.jitter": 0.5}
     scenario, chosen = Scenario({"body.inertia": [90, 4, -3, 80, 5, 70], **rough}), [*range(6)]

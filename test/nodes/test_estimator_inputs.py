@@ -73,6 +73,7 @@ def test_the_live_node_a_bag_and_a_csv_agree(probe, tmp_path):
     assert 0 < motion[-1].angular_velocity_covariance[0] < 0.005**2
 
 
+@pytest.mark.slow
 def test_two_estimators_keep_to_their_namespaces(probe):
     flights = (
         {"profile": "full", "body.inertia": [100, 80, 70]},
@@ -133,6 +134,7 @@ def test_a_silent_topic_is_named_with_the_likely_cause(probe):
     assert estimator.output.count(f"published on {probe.namespace}/imu/data_raw") == 1
 
 
+@pytest.mark.slow
 def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(probe):
     estimator = probe.start_estimator({**NOISE, "input.expected": ["gyro"]})
     probe.send(probe.publishers(), Scenario({"profile": "none", "duration": 3}).rows())
@@ -179,6 +181,7 @@ def test_inputs_stamped_twelve_seconds_apart_are_named(probe):
     assert probe.status.level == probe.status.WARN
 
 
+@pytest.mark.slow
 def test_a_paused_and_then_looped_clock_changes_nothing(probe):
     rows = Scenario({"duration": 20, "rate": 50}).rows()
     probe.start_estimator({**NOISE, "use_sim_time": True, "input.max_wait": 0.5})

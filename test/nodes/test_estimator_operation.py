@@ -155,6 +155,7 @@ def test_while_it_compiles_it_says_so_keeps_messages_and_ends_on_a_signal(
     assert "Traceback" not in estimator.output
 
 
+@pytest.mark.slow
 def test_a_wrong_prior_and_a_change_are_reported(probe):
     prior = {"prior.mean": [130, 104, 91], "prior.covariance": (0.01 * np.eye(3)).ravel().tolist()}
     flight = {"rate": 25, "change.time": 100, "change.factor": 1.2}
@@ -166,6 +167,7 @@ def test_a_wrong_prior_and_a_change_are_reported(probe):
     assert "prior_conflict" in probe.figures["events"]
 
 
+@pytest.mark.slow
 def test_overload_is_reported_and_the_estimate_stays_honest(probe):
     estimator = probe.start_estimator({**NOISE, "input.backlog": 100})
     simulator = probe.start("simulator", {"duration": 100, "speedup": 1000})

@@ -166,6 +166,7 @@ def test_the_box_has_the_inertia_that_it_stands_for(mass):
     assert np.linalg.det(axes) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_stall_is_no_jump_in_time(probe):
     rows = Scenario({"duration": 30, "rate": 100}).rows()
     estimator = probe.start_estimator({**NOISE, "input.max_wait": 0.5})

@@ -10,6 +10,7 @@ from boosted_ukf_ros.physics.inertia import as_elements
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="training needs torch")
+@pytest.mark.slow
 def test_a_fresh_prior_drives_the_estimator(probe, tmp_path):
     prior = tmp_path / "prior.yaml"
     trainer = probe.start("trainer", {**SMALL_TRAINING, "output": prior})

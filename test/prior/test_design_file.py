@@ -179,6 +179,7 @@ def test_a_design_of_countless_configurations_still_fits_its_file(tmp_path):
     Estimator(read_parameter_file(tmp_path / "p.yaml", "estimator"))
 
 
+@pytest.mark.slow
 def test_lrw_favours_the_tumble_and_likelihood_warns_of_a_stranger():
     settings = {"design.file": DESIGN_FILE, "candidates": 1000, "lrw.epochs": 10}
     prior = train_prior(settings, tumble(inertia=STOWED)).design

@@ -76,6 +76,7 @@ def test_lrw_narrows_the_shape():
 
 
 @pytest.mark.parametrize("size", [3, 6])
+@pytest.mark.slow
 def test_the_likelihood_covariance_is_honest(size):
     """Bodies drawn from the design, so the mean NEES is the number of elements."""
     rng, values = np.random.default_rng(size), []

@@ -73,6 +73,7 @@ def test_absent_and_broken_rows_between_the_samples_hide_no_clipping(between):
 
 
 @pytest.mark.parametrize("case", CLIPPED)
+@pytest.mark.slow
 def test_a_clipped_gyro_is_no_worse_than_none(case):
     flight, rows, at_limit = clipped(case)
     result = outcome(fed(as_messages(rows)), flight)

@@ -22,6 +22,7 @@ def outcomes(folder, processes=None, address=None, **options):
         return made.measure("test", {("case",): made.repeat(1, trial)})["case",].outcomes
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_same_results(tmp_path):
     alone = outcomes(tmp_path / "alone", 1)
     assert alone[0] != alone[1]
