@@ -112,18 +112,25 @@ def _response(angles: Array, frequency: Array | float, damping: Array | float) -
     return np.asarray(angles**2 / (angles**2 - frequency**2 - 2j * damping * frequency * angles))
 
 
+def _fit_responses(
+    u: Spectrum, left: Spectrum, responses: list[Spectrum]
+) -> tuple[Spectrum, Array, Array]:
+    """Least squares of what is `left`: its columns, their inverse normal matrix and solution."""
+    columns = np.hstack([each[:, None] / np.abs(each).max() * u for each in responses])
+    inverse = np.linalg.pinv((columns.conj().T @ columns).real, hermitian=True, rcond=1e-10)
+    return columns, inverse, inverse @ (columns.conj().T @ left).real
+
+
 def _strongest(
     angles: Array, slowest: float, u: Spectrum, left: Spectrum, responses: list[Spectrum]
 ) -> _Peak:
     """The peak that explains most of what is `left`, beside any mix of the other `responses`."""
     firsts = np.unique(np.geomspace(1, len(angles), _BANDS).astype(int)) - 1
     bands = np.add.reduceat(angles, firsts) / np.diff(firsts, append=len(angles))
-    others = np.hstack([each[:, None] / np.abs(each).max() * u for each in responses])
+    others, inverse, absorbed = _fit_responses(u, left, responses)
     products = u.conj()[:, :, None] * np.hstack([others, left])[:, None]
     products = np.add.reduceat(products, firsts)
     powers, products = products[..., :3].real.reshape(-1, 9), products.reshape(len(bands), -1)
-    inverse = np.linalg.pinv((others.conj().T @ others).real, hermitian=True, rcond=1e-10)
-    absorbed = inverse @ (others.conj().T @ left).real
     ridge = 1e-6 * (np.abs(u) ** 2).sum() * np.eye(3) + 1e-300
 
     def best(frequencies: Array, dampings: Array) -> _Peak:
@@ -147,9 +154,8 @@ def _floor(ratios: Array, u: Spectrum, left: Spectrum, responses: list[Spectrum]
 
     A disturbance that no mode stands for has chance peaks in proportion to it.
     """
-    fitted = np.hstack([each[:, None] / np.abs(each).max() * u for each in responses])
-    normal, pull = (fitted.conj().T @ each for each in (fitted, left))
-    rest = left - fitted @ (np.linalg.pinv(normal.real, hermitian=True, rcond=1e-10) @ pull.real)
+    others, _, absorbed = _fit_responses(u, left, responses)
+    rest = left - others @ absorbed
     near = np.abs(rest[(ratios > 0.5) & (ratios < 2)]) ** 2
     return max(float(np.median(near)) / (2 * math.log(2)), 1.0)
 
