@@ -68,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
         report = background.submit(_write_report, args.report, scenario, files)
         _show_progress(flight.fly({**scenario, "speedup": args.speedup}), truth)
         estimate = flight.finish()
+        print(_progress_line(estimate, truth))
         report.result()
     print(f"\nReport: {args.report}\n\n{_comparison(estimate, truth)}")
     return 0
@@ -80,8 +81,12 @@ def _show_progress(estimates: Iterable["Heard"], truth: Array) -> None:
     for heard in estimates:
         if heard.t >= due:
             due = _SPACING * heard.t + 1
-            cells = (f"{heard.values[i]:11.3f} ± {heard.sigma[i]:<6.3f}" for i in _MOMENTS)
-            print(f"{heard.t:7.1f}{''.join(cells)}{_error(heard, truth):10.3%}", flush=True)
+            print(_progress_line(heard, truth), flush=True)
+
+
+def _progress_line(heard: "Heard", truth: Array) -> str:
+    cells = (f"{heard.values[i]:11.3f} ± {heard.sigma[i]:<6.3f}" for i in _MOMENTS)
+    return f"{heard.t:7.1f}{''.join(cells)}{_error(heard, truth):10.3%}"
 
 
 def _write_report(path: str, scenario: dict[str, Any], files: list[Path]) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..estimation.compiling import compile_on_two_cores
 from ..estimation.estimator import Estimator
 from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import FILTERS
@@ -90,6 +91,7 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     parameters = _described(parameters, recordings[0])
     start_without_blas()
+    compile_on_two_cores()
 
     first = Watched(recordings[0], "Filtering")
     online = None

@@ -1,7 +1,7 @@
 """The estimator: samples in, estimate out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -116,8 +116,7 @@ class Estimator:
     def flush(self) -> None:
         """Use the samples that are still held for reordering, when the input has ended."""
         self._end(FLUSH)
-        self._screen.finish()
-        self._learner.finish()
+        self._finish()
 
     def interrupt(self) -> None:
         """Say that a stretch of all inputs is missing: the motion is taken afresh after it."""
@@ -182,7 +181,11 @@ class Estimator:
     def _end(self, ending: int) -> None:
         self._catch_up()
         self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
-        self._screen.feed(self._averager.finish())
+        self._learn(self._averager.finish())
+
+    def _finish(self) -> None:
+        self._screen.finish()
+        self._learner.finish()
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -193,7 +196,7 @@ class Estimator:
         rows = widened(rows, self._thrusts)
         if (at := self._prior_watch.find(rows)) is not None:
             self._order(rows[:at])
-            set_prior_aside(self._learner.ledger.prior_belief.claims)
+            self._learn(np.empty((0, st.WIDTH)), prior_repeats=True)
         self._order(rows[at:])
 
     def _order(self, rows: Array) -> None:
@@ -216,7 +219,16 @@ class Estimator:
             steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN
         elif self._resuming:
             steps[0, st.FLAGS], self._resuming = int(steps[0, st.FLAGS]) | st.BLIND, False
-        events = self._learner.ledger.events
-        if len(events) < _MOST_EVENTS:
-            events += [Event(float(steps[at, st.TIME]), "time_jump") for at in jumps]
-        self._screen.feed(self._averager.advance(steps))
+        times = steps[jumps, st.TIME].tolist()
+        self._learn(self._averager.advance(steps), times)
+
+    def _learn(
+        self, steps: Array, jumps: Sequence[float] = (), prior_repeats: bool = False
+    ) -> None:
+        """All that passes from the intake to the learning: steps, and what was seen with them."""
+        ledger = self._learner.ledger
+        if prior_repeats:
+            set_prior_aside(ledger.prior_belief.claims)
+        if len(ledger.events) < _MOST_EVENTS:
+            ledger.events += [Event(time, "time_jump") for time in jumps]
+        self._screen.feed(steps)

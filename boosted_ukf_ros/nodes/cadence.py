@@ -10,13 +10,15 @@ _GRACE = 0.5  # periods by which an output may be late; less would double those 
 
 
 class Cadence:
-    """Calls `publish` when asked to, and from a thread of its own whenever that is overdue.
+    """Calls `publish` when asked to; and `stand_in` from a thread of its own, if that is overdue.
 
     An output that is on time passes through no other thread, and two never go out at once.
     """
 
-    def __init__(self, publish: Callable[[], None], period: float) -> None:
-        self._publish, self._period = publish, period
+    def __init__(
+        self, publish: Callable[[], None], stand_in: Callable[[], None], period: float
+    ) -> None:
+        self._publish, self._stand_in, self._period = publish, stand_in, period
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._overdue_at = 0.0
 
@@ -32,16 +34,16 @@ class Cadence:
         self._overdue_at = time.monotonic() + _GRACE * self._period
         self._ended.clear()
         with ThreadPoolExecutor(1, "cadence") as pool:
-            standing_in = pool.submit(self._stand_in)
+            standing_in = pool.submit(self._watch)
             try:
                 yield
             finally:
                 self._ended.set()
         standing_in.result()
 
-    def _stand_in(self) -> None:
+    def _watch(self) -> None:
         while not self._ended.wait(max(self._overdue_at - time.monotonic(), 0.0)):
             with self._lock:
                 if (now := time.monotonic()) >= self._overdue_at:
-                    self._publish()
+                    self._stand_in()
                     self._overdue_at = max(self._overdue_at + self._period, now)

@@ -1,8 +1,8 @@
 """The estimator node.
 
 Four threads share the work, so that a fit holds up neither input, outputs nor diagnostics: the
-intake empties the subscriptions, the worker runs the filter and publishes, the cadence publishes
-while the worker is busy, and the main one serves the rest.
+intake empties the subscriptions, the worker runs the filter and publishes, the cadence follows the
+motion and publishes while the worker is busy, and the main one serves the rest.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,8 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from std_srvs.srv import SetBool, Trigger
 
-from ..estimation.estimator import Estimator
+from ..estimation.compiling import compile_on_two_cores
+from ..estimation.live import LiveEstimator
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..physics.compiled import start_without_blas
 from ..recordings.messages.definitions import Definitions
@@ -52,8 +53,9 @@ def _run(shell: Shell) -> None:
     def prepare() -> tuple[Session, Worker]:
         start_without_blas()
         given = shell.chosen(ESTIMATOR_PARAMETERS)
-        session = Session(lambda implied: Estimator({**given, **implied}), values, definitions)
+        session = Session(lambda implied: LiveEstimator({**given, **implied}), values, definitions)
         worker = Worker(session, backlog, values, outputs.publish)
+        compile_on_two_cores()
         session.estimator.warm_up()
         return session, worker
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..estimation.estimator import Estimator
+from ..estimation.live import LiveEstimator
 from ..recordings.messages import Message, MessageDecoder
 from ..recordings.messages.definitions import Definitions
 from ..recordings.messages.description import Description
@@ -29,7 +29,7 @@ class Session:
 
     def __init__(
         self,
-        make: Callable[[Mapping[str, Any]], Estimator],
+        make: Callable[[Mapping[str, Any]], LiveEstimator],
         values: Mapping[str, Any],
         definitions: Definitions,
     ) -> None:

@@ -1,6 +1,7 @@
-"""The one thread that touches the node's estimator. Nothing here needs ROS."""
+"""Runs the node's estimator. Nothing here needs ROS."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -45,6 +46,7 @@ class Worker:
         self._session, self._backlog = session, backlog
         self._values, self._publish = values, publish
         self._requests: deque[tuple[Callable[[], str], Future[str]]] = deque()
+        self._turn = threading.Lock()  # the worker's, but for the time in which it learns
         self._save_error = ""
         self._unsaved = self._stopping = False
         self._patience = math.inf  # s more of silence, after which the input has ended
@@ -57,11 +59,11 @@ class Worker:
     def run(self) -> None:
         """Work until `stop`; then use what is left, publish and save.
 
-        While the estimator is busy, another thread publishes the latest snapshot.
+        While the estimator is busy, another thread follows the motion and publishes.
         """
         period = 1 / self._values["publish.rate"]
-        cadence = Cadence(lambda: self._publish(self.snapshot), period)
-        with cadence.kept():
+        cadence = Cadence(lambda: self._publish(self.snapshot), self._stand_in, period)
+        with self._turn, cadence.kept():
             self._work(cadence, period)
             self._flush()
         self._publish(self._refresh())
@@ -71,7 +73,10 @@ class Worker:
     def _work(self, cadence: Cadence, period: float) -> None:
         publish_at = save_at = time.monotonic()
         while not self._stopping or len(self._backlog):
-            self._feed(min(_LONGEST_WAIT, publish_at - time.monotonic()))
+            if not self._session.estimator.is_behind:
+                self._feed(min(_LONGEST_WAIT, publish_at - time.monotonic()))
+            elif self._session.estimator.can_follow:
+                self._feed(0.0)
             self._serve()
             now = time.monotonic()
             if self._patience <= 0 and not len(self._backlog):
@@ -85,6 +90,28 @@ class Worker:
             if self._session.state_path and self._unsaved and now >= save_at:
                 save_at = now + self._values["state.interval"]
                 self._save_or_report()
+            self._learn()
+
+    def _learn(self) -> None:
+        estimator = self._session.estimator
+        self._turn.release()
+        try:
+            estimator.learn()
+        finally:
+            self._turn.acquire()
+
+    def _stand_in(self) -> None:
+        if self._turn.acquire(blocking=False):
+            try:
+                if self._session.estimator.can_follow:
+                    self._feed(0.0)
+                estimate = self._session.estimator.moved_on(self.snapshot.estimate)
+                self.snapshot = self.snapshot._replace(
+                    stamp_ns=self._stamp(estimate), estimate=estimate
+                )
+            finally:
+                self._turn.release()
+        self._publish(self.snapshot)
 
     def stop(self) -> None:
         """Make `run` return."""
@@ -165,8 +192,12 @@ class Worker:
 
     def _take_snapshot(self) -> Snapshot:
         self._snapshot_at = time.monotonic()
-        estimate, origin = self._session.estimator.estimate(), self._session.decoder.origin_ns or 0
-        stamp = None if estimate.t is None else origin + round(estimate.t * 1e9)
+        estimate = self._session.estimator.estimate()
+        stamp = self._stamp(estimate)
         frame, warnings = self._session.description.body, self._session.warnings
         status, idle = self._session.estimator.status(), self._patience == math.inf
         return Snapshot(stamp, frame, estimate, status, warnings, self._save_error, idle)
+
+    def _stamp(self, estimate: Estimate) -> int | None:
+        origin = self._session.decoder.origin_ns or 0
+        return None if estimate.t is None else origin + round(estimate.t * 1e9)

@@ -110,7 +110,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
     It counts no references, so it can neither allocate nor return an array.
     """
-    return numba.njit(**_INLINE)(function)
+    return _for_any_number(numba.njit(**_INLINE)(function))
 
 
 class _PartCompiler(Compiler):  # type: ignore[misc]
@@ -138,4 +138,13 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
 
 def part(function: Callable[..., Any]) -> Any:
     """As `inlined`, for a part of a kernel. Python cannot call it, which saves compile time."""
-    return numba.njit(pipeline_class=_PartCompiler, **_PART)(function)
+    return _for_any_number(numba.njit(pipeline_class=_PartCompiler, **_PART)(function))
+
+
+def _for_any_number(dispatcher: Any) -> Any:
+    """Numba would compile a function anew for each constant that it is called with."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return dispatcher

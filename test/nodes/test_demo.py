@@ -11,8 +11,7 @@ def test_the_demo_converges_on_the_truth_and_writes_a_report(probe, tmp_path):
     assert probe.finish(demo) == 0, demo.output
 
     errors = [float(each) for each in re.findall(r"(?m)^ +\d.* ([\d.]+)%$", demo.output)]
-    assert len(errors) > 3
-    assert errors[0] > 3 > errors[-1]
+    assert errors[0] > 3 and errors[-1] < 0.5  # the lines between depend on the machine's speed
     table = np.array([line.split()[1:4] for line in demo.output.splitlines()[-7:-1]], dtype=float)
     estimate, sigma, truth = table.T
     assert truth.tolist() == [100, 0, 0, 80, 0, 70]

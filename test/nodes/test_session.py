@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from robots import IMU_TURN, IMU_WXYZ, IMU_XYZ, NOW, described, serialised, transforms
 
-from boosted_ukf_ros import Estimator
+from boosted_ukf_ros.estimation.live import LiveEstimator
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.nodes import session as module
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS
@@ -37,7 +37,7 @@ def messages():
 
 def start(**given):
     values = resolve((*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS), given)
-    return Session(Estimator, values, Definitions())
+    return Session(LiveEstimator, values, Definitions())
 
 
 def fly(session, messages, description, after):

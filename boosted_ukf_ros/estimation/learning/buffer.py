@@ -50,6 +50,13 @@ class StepBuffer:
         self._steps[held : held + len(steps)] = steps
         self.end += len(steps)
 
+    def since(self, index: int) -> "StepBuffer":
+        """A copy of the steps from number `index` on, and of a few that alignment looks back to."""
+        other = StepBuffer()
+        other.start, other.end = max(index - MARGIN, self.start), self.end
+        other._steps = self[other.start : self.end].copy()
+        return other
+
     def drop_before(self, index: int, margin: int = 8 * MARGIN) -> None:
         """Forget the steps before number `index`, but for a few that alignment looks back to."""
         index = max(index - margin, self.start)

@@ -5,6 +5,7 @@ far, ten times as wide as that estimate's uncertainty. It keeps the filter where
 holds, and is divided out of every result, so that the data is counted once however often it runs.
 """
 
+import copy
 import itertools
 import math
 from bisect import bisect_right
@@ -85,7 +86,7 @@ class Track:
             gate_sigmas=parameters["gate.sigmas"],
         )
         self.timing = setup.timing(account, priors.covariances)
-        self._setup, self._buffer, self._anchor, self._began = setup, buffer, anchor, began
+        self._setup, self.buffer, self._anchor, self._began = setup, buffer, anchor, began
         self._rows = rows_of(priors.covariances, setup.size)
         constants = priors.held(mark.data, setup.size).plus(anchor.evidence()).gaussian()
         belief = mark.believing(self.model, priors.centre, constants)
@@ -108,10 +109,8 @@ class Track:
     def advance(self, to_the_end: bool = False) -> None:
         """Run the steps whose samples have all come; or all, learning nothing from the rest."""
         at, _, belief = self.head
-        ready = (
-            self._buffer.end if self.timing == Timing() else self._buffer.ready(self.timing.ahead)
-        )
-        end = self._buffer.end if to_the_end else ready
+        ready = self.buffer.end if self.timing == Timing() else self.buffer.ready(self.timing.ahead)
+        end = self.buffer.end if to_the_end else ready
         if end <= at:
             return
         steps = self._aligned(at, end)
@@ -128,11 +127,19 @@ class Track:
     def _aligned(self, first: int, last: int) -> Array:
         """In cells of a fixed grid, so that not even rounding depends on how the steps came."""
         if self.timing == Timing():
-            return self._buffer.aligned(first, last, self.timing)
-        start = max(first - first % _CELL, self._buffer.start)
+            return self.buffer.aligned(first, last, self.timing)
+        start = max(first - first % _CELL, self.buffer.start)
         edges = [start, *range(start - start % _CELL + _CELL, last, _CELL), last]
-        cells = [self._buffer.aligned(*cell, self.timing) for cell in itertools.pairwise(edges)]
+        cells = [self.buffer.aligned(*cell, self.timing) for cell in itertools.pairwise(edges)]
         return np.concatenate(cells)[first - start :]
+
+    def branch(self) -> "Track":
+        """A copy that goes on from the head by itself, with a buffer of its own."""
+        other, first = copy.copy(self), self.buffer.index_at(self.head.time - self.timing.behind)
+        other.buffer = self.buffer.since(min(first, self.head.at) - _CELL)
+        other.head = self.head._replace(belief=self.head.belief.copy())
+        other.checkpoints = [self.head._replace(belief=self.head.belief.copy())]
+        return other
 
     def keep(self) -> None:
         """Make the head a checkpoint."""
@@ -156,7 +163,7 @@ class Track:
         periods = [period or self._setup.stats.period for period in self._setup.stats.periods]
         periods.append(periods[0])  # the accelerometer's
         times = monitor[:, ALARM_TIME] - _ALARM_REACH * monitor[:, ALARM_SAMPLES] * periods
-        return self._buffer.index_at(float(times[monitor[:, ALARMS] > 0].min()))
+        return self.buffer.index_at(float(times[monitor[:, ALARMS] > 0].min()))
 
     def data(self) -> Evidence:
         """What the data alone says of the present constants, leaving out what raised an alarm."""

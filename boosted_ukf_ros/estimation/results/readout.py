@@ -20,6 +20,7 @@ from ..belief.prior_belief import EARLIER_CLAIM, STATED_CLAIMS, PriorBelief, any
 from ..intake.timeline import Timeline
 from ..learning.fit_history import History
 from ..learning.learner import Learner
+from ..learning.track import Track
 from ..screening.screen import Finding
 from .actuator_result import about_actuators
 from .advice import about_result, model_fits
@@ -114,7 +115,7 @@ def estimate(
     )
     if history:
         states = history.track.states(ledger.place(present))
-        estimate = _with_motion(estimate, history, states)
+        estimate = with_motion(estimate, history.track, states)
         if history.account.levels.torque_walk:
             constants, named = _with_walks(constants, history, states), named - {"slow_torque"}
             now = constants.marginal(PLACES["slow_torque"])
@@ -146,9 +147,10 @@ def estimate(
     return judged(replace(estimate, effects=(*effects, *levels)), grounds)
 
 
-def _with_motion(estimate: Estimate, history: History, states: Gaussian) -> Estimate:
-    head, buffer, mean = history.track.head, history.buffer, np.zeros(q.COUNT)
-    mean[history.track.model.states] = states.mean
+def with_motion(estimate: Estimate, track: Track, states: Gaussian) -> Estimate:
+    """With the time and the motion of a track's head, whose states are given."""
+    head, buffer, mean = track.head, track.buffer, np.zeros(q.COUNT)
+    mean[track.model.states] = states.mean
     last = max(head.at - 1, buffer.start)
     return replace(
         estimate,

@@ -57,6 +57,11 @@ class Screen:
         return self._waiting is not None and self._in_hand and not self._blocked
 
     @property
+    def is_open(self) -> bool:
+        """Whether steps pass at once."""
+        return self._waiting is None
+
+    @property
     def _blocked(self) -> bool:
         return self.slip is not None and not self.slip.left_out
 

@@ -1,0 +1,89 @@
+"""The node's estimator, whose attitude and rate keep up with the samples during a fit."""
+
+from collections import deque
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..samples import Array
+from .belief.evidence import Gaussian
+from .estimator import Estimator
+from .learning.track import Track
+from .results.readout import with_motion
+from .results.records import Estimate
+
+# The motion, and so the stamp, may be this far ahead of what has been learned.
+_LEAST_LEAD, _LEAD_SHARE = 512, 1 / 8  # steps; and of those that a fit can cover
+
+
+class LiveEstimator(Estimator):
+    """Puts samples in order at once, and learns from them only in `learn`.
+
+    While one thread is in `learn`, another may add samples and call `moved_on`, which runs a
+    branch of the filter. What is learned is the same as with an `Estimator`.
+    """
+
+    def reset(self) -> None:
+        """Forget all data, and start again from the guess and the prior."""
+        self._unlearned: deque[tuple[Array, Sequence[float], bool]] = deque()
+        self._branch: tuple[Track, Gaussian] | None = None
+        self._lead_left = 0
+        super().reset()
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether steps wait for `learn`."""
+        return bool(self._unlearned)
+
+    @property
+    def can_follow(self) -> bool:
+        """Whether `moved_on` would show more samples."""
+        return self._branch is not None and self._lead_left > 0
+
+    def learn(self) -> None:
+        """Learn from the steps that wait now."""
+        for _ in range(len(self._unlearned)):
+            super()._learn(*self._unlearned.popleft())
+
+    def estimate(self) -> Estimate:
+        """What has been learned, with the motion at the newest step."""
+        estimate, learner = super().estimate(), self._learner
+        self._branch = None
+        if learner.history and self._screen.is_open:
+            track = learner.history.track.branch()
+            self._branch = track, learner.ledger.place(learner.present())
+            covered = min(learner.buffer.end, self.parameters["replay.steps"])
+            self._lead_left = max(_LEAST_LEAD, round(_LEAD_SHARE * covered))
+            for steps, *_ in self._unlearned:
+                self._follow(steps)
+        return self.moved_on(estimate)
+
+    def moved_on(self, estimate: Estimate) -> Estimate:
+        """The last `estimate`, with the motion at the newest step."""
+        if self._branch is None:
+            return estimate
+        track, constants = self._branch
+        track.advance()
+        newest = track.branch()
+        newest.advance(to_the_end=True)
+        return with_motion(estimate, newest, newest.states(constants))
+
+    def save(self, path: str | Path) -> None:
+        """Write what has been learned, atomically. Its record of used samples must match that."""
+        self._catch_up()
+        self.learn()
+        super().save(path)
+
+    def _finish(self) -> None:
+        self.learn()
+        super()._finish()
+
+    def _learn(
+        self, steps: Array, jumps: Sequence[float] = (), prior_repeats: bool = False
+    ) -> None:
+        self._unlearned.append((steps, jumps, prior_repeats))
+        self._follow(steps)
+
+    def _follow(self, steps: Array) -> None:
+        self._lead_left -= len(steps)
+        if self._branch and len(steps) and self._lead_left >= 0:
+            self._branch[0].buffer.append(steps)

@@ -1,0 +1,21 @@
+import subprocess
+import sys
+
+from flights import fly
+
+from boosted_ukf_ros.estimation import compiling
+from boosted_ukf_ros.filters.run import run_steps
+from boosted_ukf_ros.model.alignment import align
+
+
+def test_what_is_compiled_ahead_is_what_a_flight_needs(monkeypatch):
+    monkeypatch.setattr(compiling, "start_without_blas", lambda: None)
+    compiling.compile_on_two_cores()
+    compiling._compile_the_rest()
+    fly({"duration": 10, "effects.torque_delay.value": 0.1})
+    assert len(run_steps.signatures) == len(align.signatures) == 1
+
+
+def test_the_helper_runs_as_a_program():
+    done = subprocess.run([sys.executable, "-m", compiling.__name__], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
