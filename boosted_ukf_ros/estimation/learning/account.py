@@ -67,6 +67,8 @@ class Account:
     upsets: tuple[Upset, ...] = ()
     driven: bool = False
     """Whether the body has been seen to answer to torque or wheels, which gives the scale."""
+    hints_at_noise: bool = False
+    """Whether the data prefers other levels, though not yet by enough to pay their price."""
     noise_point: Array | None = None
     """The constants through which noise acts. They stay while a fit compares others."""
 

@@ -272,4 +272,4 @@ class Fit:
         expected += ["torque_walk"] * ("slow_torque" in account.found)
         search = NoiseSearch(self._setup, stretch.span, account.levels, expected, start, run)
         gain = search.climb(wheels=self._setup.wheels_are_noisy(account))
-        return replace(account, levels=search.levels), gain
+        return replace(account, levels=search.levels, hints_at_noise=search.has_hint), gain

@@ -31,9 +31,9 @@ from .watch import ChangeWatch
 _FEWEST_SAMPLES = 12
 _GLANCE, _LONGEST_INTERVAL = 128, 1024  # steps to the next look: after an alarm, and without one
 _YOUNG = 1024  # steps, up to which every fit is of all of them
-# Of the data between whole fits: as a rule, while it needs neither effect nor added noise, and
-# while such noise may stand for inputs that the body has not yet been seen to answer to.
-_GROWTH, _CALM_GROWTH, _UNDRIVEN_GROWTH = 2.0, 4.0, 1.3
+# Of the data between whole fits: as a rule; while it needs neither effect nor added noise; and
+# while it is open whether it needs such noise, or whether that stands for unheeded inputs.
+_GROWTH, _CALM_GROWTH, _UNDECIDED_GROWTH = 2.0, 4.0, 1.3
 _FRESH = 1 / 6  # of the data: so much must be new before a surprise calls for a whole fit
 _DISCOVERY = 10.0  # s, within which an input that comes late has probably only been found late
 
@@ -68,7 +68,8 @@ class Learner:
         self.history: History | None = None
         detect, confirm_time = (self.parameters[f"change.{x}"] for x in ("detect", "confirm_time"))
         self._watch = ChangeWatch(detect, confirm_time)
-        self._look_at, self._refit_at, self._fitted_at = _FEWEST_SAMPLES, 0, 0
+        self._look_at = _FEWEST_SAMPLES
+        self._refit_at = self._fitted_at = self._whole_fit_at = 0
         self._news = 0  # the step from which the data has something new to say
         self._conflict_due: int | None = None
 
@@ -142,9 +143,13 @@ class Learner:
     def finish(self, refine: bool = False) -> None:
         """The input has ended: settle what is open, or to `refine`, fit all once more."""
         if history := self.history:
-            # In a short and rough flight, the last steps can change which effects are called for.
-            short = self.buffer.end - history.first < _YOUNG and self._fitted_at < self.buffer.end
-            refine |= short and history.account.levels != Levels() and not self._watch.suspicion
+            # The last steps can settle a hint of noise, or the effects of a short and rough flight.
+            calm, short = (
+                history.account.levels == Levels(),
+                self.buffer.end - history.first < _YOUNG,
+            )
+            undecided = history.account.hints_at_noise if calm else short
+            refine |= undecided and self._fitted_at < self.buffer.end and not self._watch.suspicion
             if refine or history.track.trouble() is not None:
                 self._look(urgent=True, refine=refine)
         if self.history:
@@ -240,17 +245,18 @@ class Learner:
             history.fit_all(start, self.ledger.centre(), troubled or not history.fitted)
         )
         self._follow(history)
-        account, age = history.account, self.buffer.end - history.first
-        growth = (
-            _GROWTH
-            if account.levels != Levels() or account.upsets or account.found
-            else _CALM_GROWTH
-        )
-        if growth == _GROWTH and history.first_ignored() is not None:
-            growth = _UNDRIVEN_GROWTH
-        self._refit_at = history.first + round(age * growth)
-        if account.driven != start.driven:
+        self._whole_fit_at = self.buffer.end
+        self._refit_at = self._next_whole_fit(history)
+        if history.account.driven != start.driven:
             self._watch.close()
+
+    def _next_whole_fit(self, history: History) -> int:
+        account = history.account
+        if account.levels == Levels() and not (account.upsets or account.found):
+            growth = _UNDECIDED_GROWTH if account.hints_at_noise else _CALM_GROWTH
+        else:
+            growth = _GROWTH if history.first_ignored() is None else _UNDECIDED_GROWTH
+        return history.first + round((self._whole_fit_at - history.first) * growth)
 
     def _fit_from(self, history: History, index: int, troubled: bool) -> None:
         """Fit the latest steps; or all, where that costs little more."""
@@ -265,6 +271,8 @@ class Learner:
             return
         linear = history.fit_from(index, self._latest(history), self.ledger.centre(), troubled)
         self._follow(history)
+        # Only a whole fit can tell whether what was found here is a faint noise's first sign.
+        self._refit_at = min(self._refit_at, self._next_whole_fit(history))
         if troubled and any(EFFECTS[name].proposed for name in history.account.found):
             self._refit_at = now  # a vehicle that flexes has more modes than have shown yet
         if not linear:

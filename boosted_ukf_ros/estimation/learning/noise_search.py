@@ -139,6 +139,12 @@ class NoiseSearch:
         last = self._best - self._price(self.levels)
         return abs(first - last) if last < math.inf else 0.0
 
+    @property
+    def has_hint(self) -> bool:
+        """Whether levels that were tried and left have earned half the price of an unusual one."""
+        least = min(cost for cost, _ in self._tried.values())
+        return least < self._best - self._price(self.levels) - UNUSUAL / 2
+
     def _remember(self) -> None:
         """Give the attitude's noise a memory. Other noise stands in for it, so both move."""
         stats, start = self._setup.stats, self.levels
