@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...filters.belief import Belief
+from ...filters.innovations import ALARMS
 from ...model import steps as st
 from ...samples import Array
 from ..belief.evidence import DECISIVE
@@ -59,19 +60,17 @@ def find_upsets(stretch: Stretch, account: Account) -> tuple[Account, float]:
         leader = min(courses, key=lambda rung: courses[rung].cost)
         best, after = courses[leader], {}
         waiting = sorted({0, max(leader - 1, 0), leader, min(leader + 1, top)})
-        gains = {}
+        costs, lost = {}, {}
         while waiting:
             rung = waiting.pop(0)
             own = courses.get(rung, best)
             own = own if own.cost < best.cost + DECISIVE else best
             after[rung] = go_on(own, rung, steps)
-            gains[rung] = (
+            costs[rung] = (
                 after[rung].cost - own.cost - DECISIVE * (after[rung].switches - own.switches)
             )
-            if not waiting:  # climb on, either way, while that pays
-                easiest = min(gains, key=gains.__getitem__)
-                waiting = [k for k in (easiest - 1, easiest + 1) if 0 < k <= top and k not in after]
-                waiting = waiting if easiest else []
+            lost[rung] = _alarms(after[rung]) > _alarms(own)
+            waiting = waiting or _next_rungs(costs, lost, top)
         courses = after
     best = min(courses.values(), key=lambda course: course.cost)
 
@@ -84,6 +83,21 @@ def find_upsets(stretch: Stretch, account: Account) -> tuple[Account, float]:
             upsets.append(Upset(stretch.edges[first], stretch.edges[at], density))
     cost = best.cost + stretch.origin.data.cost_at(account.point)
     return replace(account, upsets=tuple(upsets)), cost
+
+
+def _alarms(course: _Course) -> float:
+    return float(course.belief.monitor[:, ALARMS].sum())
+
+
+def _next_rungs(costs: dict[int, float], lost: dict[int, bool], top: int) -> list[int]:
+    """Climb on, either way, while that pays.
+
+    Rungs on which the filter loses the body all cost about the same, and say nothing of the higher.
+    """
+    easiest, highest = min(costs, key=costs.__getitem__), max(costs)
+    wanted = {easiest - 1, easiest + 1} if easiest else set()
+    wanted |= {highest + 1} if lost[easiest] and lost[highest] else set()
+    return sorted(rung for rung in wanted - costs.keys() if 0 < rung <= top)
 
 
 def with_usual_level(account: Account, steps: int) -> Account:

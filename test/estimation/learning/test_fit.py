@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from flights import TENSOR, fed, fly, outcome, prior, scenario
+import steps
+from flights import fed, fly, outcome, prior, scenario
 
 from boosted_ukf_ros import refine
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
 from boosted_ukf_ros.estimation.refinement import _fit
 from boosted_ukf_ros.evaluation.bound import cramer_rao_bound
 
-FLIGHT = {"body.inertia": TENSOR, "duration": 60, "rate": 25, "gyro.sigma": 1e-3}
-FLIGHT |= {"attitude.sigma": 2e-3}
+FLIGHT = steps.FLIGHT | {"duration": 60}
 PLAIN = {"effects.find": False, "gyro.bias_sigma": 0.0}
 
 
@@ -63,7 +63,7 @@ def test_a_push_upsets_only_its_own_steps_and_costs_little():
 def test_a_buffer_that_slides_loses_nothing():
     flight = scenario(FLIGHT | {"duration": 400})
     whole, slid = (
-        fed(flight.rows(), parameters=PLAIN | {"replay.steps": steps}) for steps in (65536, 4096)
+        fed(flight.rows(), parameters=PLAIN | {"replay.steps": most}) for most in (65536, 4096)
     )
     assert slid._learner.buffer.start > 5000 and not whole._learner.buffer.start
     whole, slid = whole.estimate(), slid.estimate()

@@ -5,35 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from steps import TRUE_POINT, stats_of, steps_of
+from steps import MEAN_MOMENT, TRUE, steps_of, stretch_of
 
-from boosted_ukf_ros import Estimator
-from boosted_ukf_ros.estimation.belief.effect_priors import read_statements
-from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL, Gaussian
+from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL
 from boosted_ukf_ros.estimation.learning import noise_search, upsets
-from boosted_ukf_ros.estimation.learning.account import Account, Levels, Setup, Upset
+from boosted_ukf_ros.estimation.learning.account import Account, Levels, Upset
 from boosted_ukf_ros.estimation.learning.buffer import StepBuffer
 from boosted_ukf_ros.estimation.learning.descent import Descent
-from boosted_ukf_ros.estimation.learning.marks import first_mark
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
 from boosted_ukf_ros.estimation.learning.track import Track, anchor_at
 from boosted_ukf_ros.estimation.learning.widening import unexplained
 from boosted_ukf_ros.filters.innovations import SQUARES
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.alignment import Timing, align
-from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
+from boosted_ukf_ros.model.effects import PLACES
 from boosted_ukf_ros.model.noise import ATTITUDE, GYRO
-
-TRUE = Account(np.pad(TRUE_POINT, (0, CONSTANTS - 6)), driven=True).afresh()
-MEAN_MOMENT = np.exp(TRUE_POINT[0])
-
-
-def stretch_of(changes=None, parameters=None):
-    steps, buffer, values = steps_of(changes), StepBuffer(), Estimator(parameters).parameters
-    buffer.append(steps)
-    setup = Setup(values, 6, read_statements(values), stats=stats_of(steps, parameters))
-    origin = first_mark(0, 0.0, TRUE.point, Gaussian(np.zeros(3), 1e-4 * np.eye(3)))
-    return Stretch(setup, buffer, origin, buffer.end)
 
 
 def on_inertia(data):
@@ -102,6 +88,13 @@ def test_upsets_are_found_where_a_push_was_and_nowhere_in_calm():
     assert (first, last) == tuple(stretch.edges[6:8]) and 0.002 < density < 0.03
     assert cost == pytest.approx(stretch.run(pushed).cost + upsets.price(pushed, 0))
     assert upsets.price(pushed, 0) == 2 * upsets.price(pushed, first) == 2 * DECISIVE
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_push_that_no_faint_rung_can_follow_is_found_too(seed):
+    stretch = stretch_of({"duration": 140, "push.time": 100, "push.duration": 2, "seed": seed})
+    found = upsets.find_upsets(stretch, TRUE)[0].upsets
+    assert found and 95 < found[0].first / 25 <= 100.1 and 102 <= found[-1].last / 25 < 108
 
 
 def test_what_upsets_nearly_all_steps_is_the_usual_disturbance():
