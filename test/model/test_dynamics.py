@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from flights import TENSOR
-from kernels import filtered, noise_of, resting
+from kernels import INERTIA, blank_steps, filtered, noise_of, resting
+from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from boosted_ukf_ros.evaluation.ideal_steps import ideal_steps
@@ -61,3 +62,70 @@ def test_there_is_room_for_every_constant_and_every_sigma_point():
     everything = Choice((*EFFECTS,), (), (*range(CONSTANTS),), (*range(9),), True, True, True)
     model = make_model(everything._replace(imu_position=(0.0, 0.0, 0.0)))
     assert CONSTANTS <= q.WALKED - q.INERTIA and 2 * len(model.states) + 4 <= q.LANES
+
+
+def one_step(choice, constants, inputs, dt=0.05):
+    """The belief after a step from a tumble, with inputs at some of the step's columns."""
+    model, step = make_model(choice), blank_steps(1, dt)
+    belief = resting(model)
+    belief.mean[q.RATE : q.RATE + 3] = START
+    for name, values in constants.items():
+        belief.mean[PLACES[name]] = values
+    for at, values in inputs.items():
+        step[0, at : at + len(values)] = values
+    return filtered(model, noise_of(), belief, step)
+
+
+@pytest.mark.parametrize("effects", [(), ("mode_1",)])
+def test_a_torque_that_rises_over_a_long_step_is_followed_as_it_rises(effects):
+    torque, rise, wheels = np.array([[0.3, -0.6, 0.4], [1.0, 0.5, -0.8], [0.2, 0.1, -0.3]])
+
+    def slope(t, w):
+        acting = torque + rise * (t - 0.5) - wheels - np.cross(w, INERTIA @ w + wheels * t)
+        return np.linalg.solve(INERTIA, acting)
+
+    wanted = solve_ivp(slope, (0, 1), START, rtol=1e-11, atol=1e-12).y[:, -1]
+    inputs = {st.TORQUE: torque, st.TORQUE_RISE: rise, st.WHEELS_AFTER: wheels}
+    end = one_step(Choice(effects), {}, inputs, dt=1.0).mean
+    np.testing.assert_allclose(end[q.RATE :][:3], wanted, atol=1e-7)
+    np.testing.assert_allclose(end[q.ACCELERATION :][:3], wanted - START, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "derivative", "moved"),
+    [
+        ("torque_delay", st.TORQUE_BY_DELAY, st.TORQUE),
+        ("actuator_lag", st.TORQUE_BY_LAG, st.TORQUE),
+        ("torque_delay", st.FORCE_BY_DELAY, st.FORCE),
+        ("actuator_lag", st.FORCE_BY_LAG, st.FORCE),
+        ("wheels_delay", st.WHEELS_SLOPE_BEFORE, st.WHEELS_BEFORE),
+        ("wheels_delay", st.WHEELS_SLOPE_AFTER, st.WHEELS_AFTER),
+    ],
+)
+def test_what_is_left_of_a_timing_moves_the_input_along_its_derivative(name, derivative, moved):
+    choice, slope = Choice((name, "centre_of_mass"), about_origin=True), np.array([1.0, -2, 3])
+    centre = {"centre_of_mass": [0.3, 0.2, -0.1]}
+    left = one_step(choice, centre | {name: 0.1}, {derivative: slope}).mean
+    same, none = (one_step(choice, centre, {moved: x * slope}).mean for x in (0.1, 0))
+    np.testing.assert_allclose(left[q.RATE :][:3], same[q.RATE :][:3], atol=1e-12)
+    assert abs(same - none)[q.RATE :][:3].max() > 1e-4
+
+
+def test_an_input_that_is_not_heeded_moves_nothing():
+    model, step = make_model(Choice(("centre_of_mass",), about_origin=True)), blank_steps(1, 0.1)
+    step[0, [st.TORQUE, st.TORQUE_RISE, st.FORCE + 1, st.WHEELS_AFTER]] = 1.0
+    belief = resting(model)
+    belief.mean[PLACES["centre_of_mass"]] = 1.0
+    end = filtered(model, noise_of(use=np.array([1.0, 1, 0, 0])), belief, step)
+    assert not end.mean[q.RATE :][:3].any() and end.attitude[0] == 1
+
+
+def test_a_torque_in_its_own_units_does_not_grow_with_the_actuators_gain():
+    def rate(constants, inputs):
+        choice = Choice(("actuator_scale", "slow_torque"), in_units=("slow_torque",))
+        return one_step(choice, constants, inputs).mean[q.RATE :][:3]
+
+    torque, scale = np.array([1.0, -2, 3]), {"actuator_scale": np.log(2)}
+    wanted = rate({}, {st.TORQUE: torque})
+    np.testing.assert_allclose(rate(scale | {"slow_torque": torque}, {}), wanted, atol=1e-12)
+    np.testing.assert_allclose(rate(scale, {st.TORQUE: torque / 2}), wanted, atol=1e-12)

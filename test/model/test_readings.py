@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from kernels import STILL, blank_steps, filtered, noise_of, resting
+from kernels import INERTIA, STILL, blank_steps, filtered, noise_of, resting
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 from scipy.stats import multivariate_normal
 
-from boosted_ukf_ros.filters.innovations import COST
+from boosted_ukf_ros.filters.innovations import ACCEPTED, COST, SQUARES
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
@@ -97,3 +97,17 @@ def test_a_sensor_that_is_left_out_moves_nothing():
     belief.covariance[:] = 1e-4 * np.eye(6)
     noise = noise_of(use=np.array([0.0, 1, 1, 1]))
     assert not filtered(STILL, noise, belief, gyro_step(NUDGE)).mean[q.RATE : q.RATE + 3].any()
+
+
+def test_an_old_attitude_is_read_to_second_order_in_its_age():
+    acceleration, age, belief = np.array([2.0, 0, 0]), 0.05, resting(STILL)
+    (delay,) = PLACES["attitude_delay"]
+    model, step = make_model(Choice(("attitude_delay",))), blank_steps(1, 0.1)
+    step[0, st.TORQUE : st.TORQUE + 3] = INERTIA @ acceleration
+    for late in (0.0, 0.002):
+        step[0, st.QUATERNION : st.QUATERNION + 4] = attitude_step(
+            acceleration * (0.1 - age - late) ** 2 / 2
+        )[0, st.QUATERNION :][:4]
+        step[0, st.ATTITUDE_AGE], belief.mean[delay] = age, late
+        after = filtered(model, noise_of(attitude=np.full(3, 2e-5)), belief, step)
+        assert after.monitor[1, ACCEPTED] == 1 and after.monitor[1, SQUARES] < 0.3

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 from steps import MEAN_MOMENT, TRUE, steps_of, stretch_of
 
 from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL
@@ -15,10 +16,11 @@ from boosted_ukf_ros.estimation.learning.descent import Descent
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
 from boosted_ukf_ros.estimation.learning.track import Track, anchor_at
 from boosted_ukf_ros.estimation.learning.widening import unexplained
-from boosted_ukf_ros.filters.innovations import SQUARES
+from boosted_ukf_ros.filters.innovations import ACCEPTED, SQUARES
+from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.alignment import Timing, align
-from boosted_ukf_ros.model.effects import PLACES
+from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
 from boosted_ukf_ros.model.noise import ATTITUDE, GYRO
 
 
@@ -150,3 +152,134 @@ def test_the_buffer_aligns_a_few_steps_as_it_would_all_also_after_it_has_slid():
         )
     assert buffer.index_at(buffer.time_at(2100)) == 2100
     assert steps[buffer.ready(1.0), st.TIME] == pytest.approx(119, abs=0.05)
+
+
+def test_a_resumed_pass_costs_what_its_steps_and_the_earlier_evidence_add():
+    stretch, near = stretch_of(), replace(TRUE, point=TRUE.point + 1e-4 * (TRUE.point != 0))
+    whole, middle = stretch.run(near), stretch.run(TRUE, marks=True).marks[5]
+    first = Stretch(stretch.setup, stretch.buffer, stretch.origin, middle.at).run(TRUE)
+    rest = Stretch(stretch.setup, stretch.buffer, middle, stretch.end).run(near)
+    assert first.cost + rest.cost == pytest.approx(whole.cost, abs=1)
+    assert rest.monitor[GYRO, ACCEPTED] == stretch.end - middle.at
+    assert_allclose(np.linalg.norm(middle.attitude), stretch.origin.attitude[0])
+
+
+def test_an_upset_reaches_its_own_steps_in_every_block():
+    stretch, account = stretch_of(), replace(TRUE, upsets=(Upset(100, 300, 0.01),))
+    assert stretch.run(account, marks=True).cost == pytest.approx(stretch.run(account).cost)
+    assert stretch.run(account).cost > stretch.run(TRUE).cost + 30
+
+
+@pytest.mark.parametrize(("last", "first"), [(None, 600), (700, 349), (100, 0), (990, 600)])
+def test_a_start_is_taken_from_where_the_inputs_last_changed(last, first):
+    stretch = stretch_of({"profile": "none"})
+    stretch.steps[50 : last or 0, st.WHEELS_BEFORE + 2] = 1.0
+    assert abs(stretch.last_driven(400) - first) <= 1
+    late = Stretch(stretch.setup, stretch.buffer, stretch.origin._replace(at=40), stretch.end)
+    assert late.last_driven(400) == max(stretch.last_driven(400), 40)
+
+
+def test_what_is_ordinary_follows_the_inputs_that_act_or_have_acted():
+    torque, wheels = stretch_of(), stretch_of({"profile": "wheel_slew"})
+    assert torque.flight(TRUE)[3:] == (True, True, True, 0.0, False)
+    momentum = np.sqrt((wheels.steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3] ** 2).mean())
+    assert wheels.flight(TRUE)[5:] == (False, pytest.approx(momentum / MEAN_MOMENT), False)
+    ignored = replace(TRUE, driven=False)
+    assert not wheels.flight(ignored).wheels and "torque_gain" not in torque.ordinary(ignored)
+    mark = torque.run(TRUE, ["torque_gain"], marks=True).marks[5]
+    assert Stretch(wheels.setup, wheels.buffer, mark, wheels.end).flight(TRUE).torque
+
+
+def test_an_effect_s_evidence_is_the_curvature_of_the_cost():
+    stretch = stretch_of()
+    data, cost = stretch.run(TRUE, ["drag", "gyro_gain"]).data, stretch.run(TRUE).cost
+    for name in ("drag", "gyro_gain"):
+        point, at = TRUE.point.copy(), PLACES[name][0]
+        point[at] = 3 / np.sqrt(data.information[at, at])
+        moved = stretch.run(replace(TRUE, point=point), [name]).cost
+        assert moved - cost == pytest.approx(data.cost_at(point), abs=0.05)
+
+
+def test_the_rungs_stand_on_the_usual_disturbance_and_end_near_the_push_s_own():
+    stretch = stretch_of({"push.time": 20.5, "push.duration": 2})
+    for usual in (1e-5, 2e-4):
+        account = replace(TRUE, levels=Levels(acceleration=usual))
+        (upset,) = upsets.find_upsets(stretch, account)[0].upsets
+        costs = [
+            stretch.run(
+                replace(account, upsets=(upset._replace(density=factor * upset.density),))
+            ).cost
+            for factor in (1 / 3, 1, 3)
+        ]
+        assert np.argmin(costs) == 1
+    assert np.log(upset.density / usual) / np.log(3) == pytest.approx(
+        round(np.log(upset.density / usual) / np.log(3))
+    )
+
+
+def test_the_upsets_before_a_stretch_stay_and_a_fading_one_steps_down():
+    stretch = stretch_of({"duration": 120})
+    t = stretch.steps[:, st.TIME, None]
+    rough = np.random.default_rng(0).normal(size=(len(t), 3)) * np.select(
+        [t < 40, t < 60, t < 90], [0, 27, 1]
+    )
+    stretch.steps[:, st.TORQUE : st.TORQUE + 3] += rough
+    mark = stretch.run(TRUE, marks=True).marks[3]
+    later = Stretch(stretch.setup, stretch.buffer, mark, stretch.end)
+    old = (Upset(10, 20, 1.0), Upset(400, 2000, 2.0), Upset(2500, 2600, 3.0))
+    found = upsets.find_upsets(later, replace(TRUE, upsets=old))[0].upsets
+    assert found[:2] == (old[0], Upset(400, mark.at, 2.0)) and found[-1].last < 2400
+    for at, sigma in ((1250, 27), (2000, 1)):
+        (density,) = (each.density for each in found if each.first <= at < each.last)
+        assert 0.5 < density * MEAN_MOMENT / (sigma * 0.2) < 2
+
+
+@pytest.mark.parametrize("gyro", [True, False])
+def test_each_share_is_that_of_a_rate_which_the_disturbance_alone_has_made(gyro):
+    """The rate rises evenly under a reported torque, so blocks differ by acceleration times lag."""
+    stretch = stretch_of(
+        {"profile": "none", "body.initial_rate": [0, 0, 0]}
+        | ({} if gyro else {"gyro.rate": 0, "attitude.rate": 25})
+    )
+    steps, lag, rise = stretch.steps.copy(), 5.0, 0.03
+    t = steps[:, st.TIME]
+    steps[:, st.TORQUE] = rise * MEAN_MOMENT / 2
+    steps[:, st.GYRO] += rise * t
+    steps[:, st.QUATERNION], steps[:, st.QUATERNION + 1] = (
+        np.cos(rise * t**2 / 4),
+        np.sin(rise * t**2 / 4),
+    )
+    marks = [stretch.origin._replace(mean=np.full(q.COUNT, sign * 1e-3)) for sign in (1, -1)]
+    account = replace(
+        TRUE,
+        levels=Levels(acceleration=3e-3, torque_walk=1.0),
+        upsets=(Upset(0, 600, 4e-3), Upset(600, 900, 1.0)),
+    )
+    disturbed, changed = 2 / 3 * 5e-3**2 * lag + 1e-3**2 * lag**2, (rise * lag) ** 2 / 3
+    found = unexplained(stretch.setup, account, steps, marks)
+    assert_allclose(found, [disturbed / changed, 4 * disturbed / changed], rtol=0.01)
+    assert unexplained(stretch.setup, account, stretch.steps, marks) == (0, 0)  # all is noise
+    assert unexplained(stretch.setup, account, steps[:5], marks) == (0, 0)
+
+
+def test_a_sensor_that_is_silent_has_its_stated_noise_and_a_filter_changes_only_a_measured_one():
+    setup = stretch_of({"attitude.rate": 0}, {"attitude.sigma": 0.03, "inertia.drift": 1e-4}).setup
+    noise = setup.noise(TRUE)
+    assert_allclose(noise.attitude, 0.03)
+    assert np.flatnonzero(noise.walks).tolist() == [*range(q.WALKED, q.WALKED + 6)]
+    assert noise.rate == pytest.approx(3 * setup.stats.rate + 10 * noise.gyro.max(), rel=1e-4)
+    point = TRUE.point + 0.06 * np.eye(CONSTANTS)[PLACES["gyro_lowpass"][0]]
+    filtered, stated = Account(point), {"effects.gyro_lowpass.value": 0.06}
+    for given, factor in (({}, 1.0), (stated, 1.52), (stated | {"gyro.sigma": 1e-3}, 1.0)):
+        setup = stretch_of(parameters=given).setup
+        assert_allclose(setup.noise(filtered).gyro, factor * setup.stats.sigma(GYRO), rtol=0.01)
+    assert not setup.timing(TRUE, ["drag"]).period and setup.timing(TRUE, ["actuator_lag"]).period
+    assert not replace(setup, accelerometer=0.1).model(TRUE).imu_position.any()
+
+
+def test_states_that_start_afresh_keep_nothing_and_the_others_all():
+    mark = stretch_of().run(TRUE, marks=True).marks[5]
+    fresh = mark.afresh(mark.states[:3], 4 * np.eye(3))
+    assert fresh.states.tolist() == np.roll(mark.states, -3).tolist()
+    assert not fresh.mean[mark.states[:3]].any() and not fresh.sensitivity[-3:].any()
+    assert_allclose(fresh.covariance, block_diag(mark.covariance[3:, 3:], 4 * np.eye(3)))

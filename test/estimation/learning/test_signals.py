@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from steps import stats_of, steps_of
 
 from boosted_ukf_ros.estimation.learning import signals
+from boosted_ukf_ros.estimation.learning.signal_stats import SignalStats, _acceleration
 from boosted_ukf_ros.estimation.learning.single_axis import fixed_axis, leaves
 from boosted_ukf_ros.model import steps as st
 
@@ -109,3 +110,81 @@ def test_an_axis_is_fixed_to_within_a_percent(wobble, fixed):
     assert (found is not None) == fixed != leaves(steps, BOTH, axis)
     if fixed:
         assert_allclose(found, axis, atol=1e-3)
+
+
+def test_a_silent_sensor_has_no_period_and_the_other_leads():
+    stats = stats_of(steps_of({"gyro.rate": 0, "attitude.rate": 10, "attitude.sigma": 1e-5}))
+    whole = stats_of(steps_of())
+    assert stats.periods == (0, pytest.approx(0.1, rel=0.01)) and stats.period == stats.periods[1]
+    assert_allclose([stats.rate, stats.acceleration], [whole.rate, whole.acceleration], rtol=0.05)
+    assert SignalStats().period == 1 and not stats.density(0) and stats.bias_sigma == 0.02
+    steps = steps_of({"attitude.sigma": 1e-5})
+    steps[10:, st.GYRO] = np.nan
+    assert stats_of(steps).rate == pytest.approx(whole.rate, rel=0.01)
+    assert stats_of(steps_of({"attitude.sigma": 0.05})).rate == pytest.approx(whole.rate)
+
+
+@pytest.mark.parametrize(("rate", "bias"), [(0.01, 1e-3), (1.0, 0.01)])
+def test_a_gyro_alone_may_have_less_bias_and_a_steady_spin_still_some_acceleration(rate, bias):
+    flight = {"attitude.rate": 0, "profile": "none", "body.inertia": [5, 5, 5], "gyro.sigma": 0}
+    stats = stats_of(steps_of(flight | {"body.initial_rate": [rate] * 3}))
+    assert stats.bias_sigma == pytest.approx(bias, rel=1e-3)
+    assert stats.acceleration == pytest.approx(rate / max(40, 1 / rate) / 10, rel=1e-3)
+    assert_allclose([*stats.sigma(0), stats.finest_gyro], 3e-5 * rate, rtol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_the_acceleration_is_found_under_noise_whenever_the_flight_began(noise):
+    t = 1000 + np.arange(4096) / 100
+    rates = np.sin(t[:, None] / 2 + [0, 2, 4]) + noise * normal(4096, 3)
+    assert _acceleration(t, rates) == pytest.approx(0.5 / np.sqrt(2), rel=0.05)
+    assert _acceleration(t[:12], t[:12, None] * np.ones(3)) == pytest.approx(1)
+    assert 1e-4 < _acceleration(t, 0.05 * normal(4096, 3)) < 4e-3  # all that the noise leaves open
+
+
+def test_a_step_that_averages_samples_shows_less_than_their_noise():
+    steps = steps_of()
+    steps[:, st.GYRO_SAMPLES] = 4
+    stats = stats_of(steps)
+    assert_allclose([stats.sensors[0].sigma, stats.sigma(0)], [[2e-3] * 3, [1e-3] * 3], rtol=0.08)
+
+
+def test_a_few_samples_do_not_overrule_a_stated_noise():
+    assert stats_of(steps_of({"duration": 2}), {"gyro.sigma": 5e-4}).sensors[0].given
+
+
+def test_the_faintest_disturbance_is_what_the_finer_sensor_barely_shows():
+    stats = stats_of(steps_of())
+    gyro, attitude = stats.density(0), stats.density(1)
+    assert stats.disturbances(2.0) == pytest.approx((3 * gyro / 2, 15 * stats.rate), rel=0.01)
+    assert stats.disturbances(100.0)[0] == pytest.approx(9 * attitude / 100**2)
+    assert stats.disturbances(0.0) == stats.disturbances(stats.period)
+
+
+def test_an_attitude_s_time_is_when_it_was_taken():
+    steps = steps_of()
+    steps[:, st.ATTITUDE_AGE] = 0.01
+    assert_allclose(signals.series(steps, st.QUATERNION)[0], steps[:, st.TIME] - 0.01)
+
+
+def test_axes_are_pooled_only_within_the_estimate_s_error_and_none_is_far_finer():
+    t = np.arange(8000) / 100
+    assert np.ptp(signals.white_noise(t, normal(8000, 3) * [1, 1, 1.12]))
+    found = signals.white_noise(t, normal(8000, 3) * [1, 1, 0])
+    assert found[2] == pytest.approx(0.02 * np.sqrt(2 / 3), rel=0.05)
+
+
+def test_an_axis_is_judged_by_the_sensors_that_count_at_any_size_of_motion():
+    steps, axis = (
+        steps_of({"profile": "none", "body.initial_rate": [0.5, 0.6, -0.4]}),
+        np.array([0.0, 0.6, 0.8]),
+    )
+    t = steps[:, st.TIME, None]
+    for size in (0.05, 20.0):
+        steps[:, st.GYRO : st.GYRO + 3] = size * (
+            np.sin(t / 2) * -axis + 0.003 * np.cos(t) * [1, 0, 0]
+        )
+        assert_allclose(fixed_axis(steps, (True, False)), axis, atol=1e-3)
+        assert fixed_axis(steps, BOTH) is None
+    steps[:, st.GYRO] += 0.2 * size
+    assert fixed_axis(steps, (True, False)) is None and not leaves(steps, (True, False), axis)

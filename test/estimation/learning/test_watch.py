@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from flights import TENSOR
 from numpy.testing import assert_allclose
-from steps import TRUE, TRUE_POINT, steps_of, stretch_of
+from steps import MEAN_MOMENT, TRUE, TRUE_POINT, steps_of, stretch_of
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.belief.effect_priors import Priors
-from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, Evidence
-from boosted_ukf_ros.estimation.learning.account import Upset
+from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL, Evidence
+from boosted_ukf_ros.estimation.learning.account import Levels, Upset
 from boosted_ukf_ros.estimation.learning.change import Finding, Suspicion, _change
 from boosted_ukf_ros.estimation.learning.learner import Learner
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
@@ -204,3 +204,55 @@ def test_an_effect_that_both_stretches_share_does_not_blur_their_difference():
     found = _change(before, after, Priors(zero, {"torque_delay": 0.01 * np.eye(1)}), 6)
     assert_allclose(found.mean, [0.1, 0, -0.05, 0, 0, 0], atol=1e-5)
     assert_allclose(found.covariance, 2e-6 * np.eye(6), atol=1e-9)
+
+
+def test_a_change_that_a_push_over_part_of_the_calm_could_explain_stays_unclear(monkeypatch):
+    suspicion, stretch = suspected({"change.time": 20.5, "change.factor": 1.2})
+    asked = []
+    monkeypatch.setattr(
+        suspicion, "_differs", lambda *given: asked.append(given[-1]) or len(asked) < 15
+    )
+    assert weighed(suspicion, stretch) is Finding.UNCLEAR and asked[0] == [(900, True)]
+    edges = np.linspace(suspicion.calm, 900, 9).astype(int)[7:0:-1]
+    assert asked[1:] == [
+        [(edge, early), (900, not early)] for edge in edges for early in (True, False)
+    ]
+
+
+def test_the_calm_begins_after_the_last_upset_that_is_more_than_usual(monkeypatch):
+    suspicion, stretch = suspected({})
+    found = (Upset(510, 520, 9.0), Upset(530, 700, 9.0), Upset(700, 890, 1.0))
+    starts = []
+    monkeypatch.setattr(
+        suspicion,
+        "_fit_rival",
+        lambda *given: starts.append(given[2].start) or replace(TRUE, upsets=found),
+    )
+    suspicion.usual = 2.0
+    assert weighed(suspicion, stretch, 31) is Finding.UNCLEAR and suspicion.calm == 700
+    assert weighed(suspicion, stretch, 31) is Finding.UNCLEAR and starts == [500, 500]
+    assert weighed(suspicion, stretch, 33) is Finding.SAME and starts[2:] == [700, 700]
+    stretch.setup = replace(
+        stretch.setup, parameters=stretch.setup.parameters | {"change.confirm_time": 0.5}
+    )
+    assert weighed(suspicion, stretch, 29) is Finding.UNCLEAR  # too few steps
+
+
+def test_a_change_that_is_none_costs_what_the_one_inertia_does_and_a_push_beside_it_two_edges():
+    for flight, price in (({}, 0.0), ({"push.time": 20, "push.duration": 99}, 2 * DECISIVE)):
+        suspicion, stretch = suspected(flight)
+        suspicion.account = replace(TRUE, levels=Levels(attitude=1.0001))
+        weighed(suspicion, stretch)
+        suspicion.rival = suspicion.rival if flight else TRUE
+        two = suspicion.cost(stretch.setup, stretch.buffer, stretch.origin, stretch.end)
+        assert -3 < two - suspected({})[1].run(TRUE).cost - UNUSUAL - price < 2 * price + 1
+
+
+def test_the_free_push_is_as_strong_as_the_flight_s_own_torques_in_either_unit():
+    suspicion, stretch = suspected({})
+    stats, stated = stretch.setup.stats, stretch_of(parameters={"effects.slow_torque.sigma": 1.0})
+    (own,), (in_units,) = (
+        suspicion._any_push(replace(each.setup, stats=stats)).values() for each in (stretch, stated)
+    )
+    assert_allclose(own, (stats.acceleration + stats.rate**2) ** 2 * np.eye(3))
+    assert_allclose(in_units, MEAN_MOMENT**2 * own)
