@@ -25,6 +25,13 @@ ROUGH = {
 }
 """A vehicle with five effects and a disturbance."""
 
+# The kind of recording, its file, its effects, and how often the short and the long one are run.
+_CASES = (
+    ("rough vehicle's CSV", "rough_{}.csv", ROUGH, (2, 1)),
+    ("CSV", "clean_{}.csv", {}, (5, 2)),
+    ("bag", "clean_{}", {}, (5, 2)),
+)
+
 _ESTIMATE = """
 from boosted_ukf_ros.cli.main import main
 assert main(["estimate", sys.argv[1], "--json"]) == 0
@@ -55,10 +62,10 @@ def _run(code: str, path: Path, repeat: int, **environment: str) -> tuple[float,
 def measure() -> Iterator[Result]:
     """The persistent regime, with gyro, attitude and torque at 100 Hz."""
     with tempfile.TemporaryDirectory() as folder:
-        for kind, suffix in (("rough vehicle's CSV", ".csv"), ("CSV", ".csv"), ("bag", "")):
-            costs, effects = {}, ROUGH if kind.startswith("rough") else {}
-            for seconds, repeat in ((_SHORT, 2 if effects else 5), (_LONG, 1 if effects else 2)):
-                path = Path(folder, f"{kind[:3]}_{seconds}{suffix}")
+        for kind, name, effects, repeats in _CASES:
+            costs = {}
+            for seconds, repeat in zip((_SHORT, _LONG), repeats, strict=True):
+                path = Path(folder, name.format(seconds))
                 flight = {"profile": "persistent", "duration": seconds, "rate": _RATE}
                 write_recording(path, Scenario(flight | effects).blocks())
                 costs[seconds] = _run(_ESTIMATE, path, repeat)
@@ -73,6 +80,6 @@ def measure() -> Iterator[Result]:
             times, peaks = zip(costs[_LONG], costs[_SHORT], strict=True)
             yield at_most(f"A {kind} 10 times as long: time", *times, "s", 11)
             yield at_most(f"A {kind} 10 times as long: peak memory", *peaks, "MB", 1.5)
-        path, cache = Path(folder, f"CSV_{_SHORT}.csv"), str(Path(folder, "cache"))
+        path, cache = Path(folder, f"clean_{_SHORT}.csv"), str(Path(folder, "cache"))
         first = _run(_ESTIMATE, path, 1, NUMBA_CACHE_DIR=cache)[0]
         yield within("The first `estimate`, which compiles for all effects", first, 30)

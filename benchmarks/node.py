@@ -38,17 +38,23 @@ def measure() -> Iterator[Result]:
     sent, lost, peak, start = (
         found[key] for key in ("messages_sent", "messages_lost", "peak_memory_mb", "start_s")
     )
-    latency = "{latency_median_ms:.0f} ms, {latency_p99_ms:.0f} ms".format(**found)
     work = "The node at 1 kHz: CPU, against a do-nothing subscriber"
     yield at_most(work, found["node_cpu"], found["peer_cpu"], "cores", 1)
     yield Result("Its lost messages", f"{lost} of {sent:,}", "", "", "none", lost == 0)
     yield Result("Its peak memory", f"{peak:.0f} MB", "", "", "under 400 MB", peak < 400)
-    yield Result("Its latency: median, 99th percentile", latency, "", "", "", None)
+    yield Result("Its latency: median, 99th percentile", _latency(found), "", "", "", None)
     yield within("Its start, with a warm cache", start, 3)
     found = _figures(ROUGH | {"profile": "full", "attitude.rate": 10.0}, 60)
-    latency = "{latency_median_ms:.0f} ms, {latency_p99_ms:.0f} ms".format(**found)
     met = found["latency_p99_ms"] <= 150 and not found["messages_lost"]
-    yield Result("Its latency on a rough vehicle", latency, "", "", "99% within 150 ms", met)
+    yield Result(
+        "Its latency on a rough vehicle", _latency(found), "", "", "99% within 150 ms", met
+    )
+    pause = f"{found['longest_pause_ms']:.0f} ms"
+    yield Result("Its longest pause between new outputs, at 10 Hz", pause, "", "", "", None)
+
+
+def _latency(found: dict[str, float]) -> str:
+    return "{latency_median_ms:.0f} ms, {latency_p99_ms:.0f} ms".format(**found)
 
 
 def _figures(load: dict, seconds: float) -> dict[str, float]:
@@ -60,6 +66,7 @@ def _figures(load: dict, seconds: float) -> dict[str, float]:
     - `latency_*_ms`: from when a sample was sent, until the output stamped with it is received.
       It includes the time for which the estimator holds samples to put them in order. The wait
       for the next publication (up to 1 / `publish.rate`) comes on top for the samples between.
+    - `longest_pause_ms`: between two outputs with new stamps, which latency alone would not show.
     - `start_s`: from starting the process, with a warm cache, until its subscription is discovered.
     """
     os.environ.update(private_network())
@@ -108,6 +115,11 @@ class Observer:
         stamp, received_at = outputs[outputs[:, 1] <= sent_at[-1]].T
         return 1e3 * (received_at - np.interp(stamp, stamps, sent_at))
 
+    def pauses_ms(self) -> np.ndarray:
+        """Between those outputs."""
+        received_at = np.array(self._received)[:, 1]
+        return 1e3 * np.diff(received_at[received_at <= self._sent[-1][1]])
+
     def _on_input(self, message, info) -> None:
         self._sent.append((_seconds(message), info["source_timestamp"] / 1e9))
 
@@ -148,6 +160,7 @@ def _run(observer: Observer, load: dict, sent: int) -> dict[str, float]:
         "peak_memory_mb": peak,
         "latency_median_ms": float(median),
         "latency_p99_ms": float(worst),
+        "longest_pause_ms": float(observer.pauses_ms().max()),
         "start_s": start,
     }
 

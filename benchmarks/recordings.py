@@ -93,12 +93,12 @@ def _objects(folder: Path) -> Iterator[tuple[list[Path], Array]]:
         yield sorted((folder / "throws" / name).glob("*.csv")), to_elements(np.array(tensor))
 
 
-def whole_throws(folder: Path, each: int = 3) -> Iterator[tuple[Throw, float]]:
-    """So many uncut logs of each object, and how far in m their centres of mass are off."""
+def whole_throws(folder: Path) -> Iterator[tuple[Throw, float]]:
+    """The uncut logs, and how far in m their centres of mass are off."""
     centres = json.loads((folder / "whole_throws" / "centres.json").read_text())
     for paths, reference in _objects(folder):
         name = paths[0].parent.name
-        for path in sorted((folder / "whole_throws" / name).glob("*.csv.gz"))[:each]:
+        for path in sorted((folder / "whole_throws" / name).glob("*.csv.gz")):
             estimate = online(path, reference)
             centre = np.nan if estimate.centre_of_mass is None else estimate.centre_of_mass
             yield (

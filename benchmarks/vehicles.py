@@ -5,6 +5,7 @@ CASE_SEED.csv with the truth in CASE_SEED.json. `python -m benchmarks.vehicles F
 """
 
 import json
+import math
 import os
 import sys
 import time
@@ -46,7 +47,7 @@ class Score(NamedTuple):
     error: float
     sigmas: float
     nees: float
-    """0 where fewer than six elements can be seen."""
+    """NaN where fewer than six elements can be seen."""
     changes: int
 
 
@@ -67,12 +68,12 @@ def score(estimate: Estimate, truth: Array, case: str) -> Score:
     changes = sum(event.kind == "inertia_change" for event in estimate.events)
     if case == "planar":
         off = abs(found[5] - truth[5]) / estimate.sigma[5]
-        return Score(abs(found[5] / truth[5] - 1), off, 0.0, changes)
+        return Score(abs(found[5] / truth[5] - 1), off, math.nan, changes)
     if case == "target_flips":
         slopes = np.eye(6) - np.outer(found, np.isin(range(6), DIAGONAL)) / found[DIAGONAL].sum()
         off = scores.sigmas_off(size * found, size**2 * slopes @ covariance @ slopes.T, truth)
         error = scores.tensor_error(size * found, truth)
-        return Score(float(error), float(np.abs(off).max()), 0.0, changes)
+        return Score(float(error), float(np.abs(off).max()), math.nan, changes)
     return Score(
         float(scores.tensor_error(found * (size if case in _SIZE_IS_HIDDEN else 1.0), truth)),
         float(np.abs(scores.sigmas_off(found, covariance, truth)).max()),
@@ -127,7 +128,11 @@ def main(folder: Path) -> None:
                 for path, truth in flights(folder, case)
             ]
             errors, sigmas, nees, changes = np.array(found).T
-            row += [100 * np.median(errors), sigmas.max(), nees.mean() if nees.all() else None]
+            row += [
+                100 * np.median(errors),
+                sigmas.max(),
+                None if np.isnan(nees).any() else nees.mean(),
+            ]
         rows.append([*row, int(changes.sum())])
     figures = ["median error %", "Worst, in sigmas", "NEES"]
     titles = [f"Online: {figures[0]}", *figures[1:], f"Refined: {figures[0]}", *figures[1:]]

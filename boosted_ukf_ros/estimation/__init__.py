@@ -1,1 +1,1 @@
-"""Samples in, estimates out: time order, noise levels, second passes and change."""
+"""Samples in, estimates out: time order, noise levels, batch fits and change."""

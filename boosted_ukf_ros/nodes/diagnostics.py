@@ -28,7 +28,7 @@ STARTING = (
     "The messages that come meanwhile are kept."
 )
 _SILENCE = 3.0  # seconds; discovery alone can take this long
-_LAG = 3.0  # seconds; more than a second pass takes
+_LAG = 3.0  # seconds; more than a batch fit usually takes
 _LINGER = 10.0  # seconds for which a loss stays in the summary
 _FIRST_DATA = 10.0  # seconds after the filter starts, in which it is no news that it knows little
 _KNOWS_LITTLE = ("Too few gyro or attitude", "The motion so far", "The scale is not observed")

@@ -55,14 +55,15 @@ def test_all_ten_are_found_for_a_body_of_any_size(size, about):
     assert_all_ten(fed(flight.rows(), parameters=stated).estimate(), flight.full_truth(0))
 
 
-def test_the_joint_covariance_is_honest():
+@pytest.mark.parametrize(("runs", "within"), [(8, 5), pytest.param(50, 3, marks=pytest.mark.slow)])
+def test_the_joint_covariance_is_honest(runs, within):
     squares = []
-    for seed in range(8):
+    for seed in range(runs):
         flight = scenario(PUSHED | {"seed": seed, "duration": 20})
         estimate = fed(flight.rows(), parameters=PLACED).estimate()
         off = errors(estimate, flight.full_truth(0))
         squares.append(off @ np.linalg.solve(estimate.full_covariance, off))
-    assert 5 < np.mean(squares) < 15  # three sigmas about 10
+    assert abs(np.mean(squares) - 10) < within
     np.testing.assert_array_equal(estimate.full_covariance[4:, 4:], estimate.covariance)
 
 

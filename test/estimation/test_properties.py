@@ -13,7 +13,7 @@ from boosted_ukf_ros.samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE
 FLIGHT = scenario({"duration": 12, "rate": 50})
 ROWS = FLIGHT.rows()
 randoms = some.integers(0, 2**32 - 1).map(np.random.default_rng)
-few = settings(max_examples=6)
+few = settings(max_examples=12)
 
 
 @cache

@@ -11,11 +11,15 @@ SMALL = np.array([0.153, 0.004, -0.003, 0.143, 0.002, 0.112])
 
 
 @pytest.mark.slow
-def test_real_throws(data_dir):
-    throws = recordings.throws(data_dir, recordings.online)
+@pytest.mark.parametrize(
+    ("method", "median"),
+    [(recordings.online, 0.02), (recordings.refined, 0.02), (recordings.guessed, 0.04)],
+)
+def test_real_throws(data_dir, method, median):
+    throws = recordings.throws(data_dir, method)
     errors = [throw.error for throw in throws]
     assert len(throws) == 23
-    assert np.median(errors) <= 0.02 and max(errors) <= 0.08
+    assert np.median(errors) <= median and max(errors) <= 0.08
     assert np.mean([throw.sigmas < 3 for throw in throws]) >= 0.9
 
 
@@ -61,9 +65,10 @@ def test_an_independent_simulator(data_dir):
 
 @pytest.mark.slow
 def test_uncut_throws_give_the_inertia_and_the_centre_of_mass(data_dir):
-    throws, offsets = zip(*recordings.whole_throws(data_dir, each=1), strict=True)
+    throws, offsets = zip(*recordings.whole_throws(data_dir), strict=True)
     errors = [throw.error for throw in throws]
-    assert len(errors) == 4 and max(errors) <= 0.08 and max(offsets) <= 2e-3
+    assert len(errors) == 12 and np.median(errors) <= 0.017 and max(errors) <= 0.08
+    assert np.median(offsets) <= 5e-4 and max(offsets) <= 2e-3
     assert not any(each.estimate.events or each.estimate.mass for each in throws)
 
 

@@ -89,7 +89,7 @@ def run(bench: Bench) -> Iterator[str]:
     yield "### The baselines, with the same care"
     yield (
         f"The first {next(iter(baselines.values())).runs} runs of the paper's body. Every filter "
-        "has second passes and matched noise; the baselines take the prior as their first guess."
+        "has batch fits and matched noise; the baselines take the prior as their first guess."
     )
     yield table(
         ["Regime", "Filter", *FIGURES],

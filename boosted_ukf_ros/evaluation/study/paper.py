@@ -119,7 +119,7 @@ def _causes(bench: Bench, filters: dict[str, Values]) -> Iterator[str]:
     variants = {("UKF", "the paper's"): paper}
     variants["UKF", "sigma of the guess 100%"] = paper | {"inertia.initial_sigma": 1.0}
     variants["UKF", "no process noise"] = MATCHED | SINGLE_PASS
-    variants |= {(name, "no process noise, second passes"): MATCHED for name in FILTERS}
+    variants |= {(name, "no process noise, batch fits"): MATCHED for name in FILTERS}
     cells = bench.measure(
         "paper: causes",
         {
