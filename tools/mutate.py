@@ -89,9 +89,13 @@ def mutants() -> Iterator[Mutant]:
                     yield Mutant(path.relative_to(ROOT), node, text)
 
 
-def passes(copy: Path) -> bool:
-    """Whether the tests pass in a copy."""
-    command = [sys.executable, "-m", "pytest", "-xq", *(f"test/{each}" for each in TESTS)]
+def passes(copy: Path, changed: Path | None = None) -> bool:
+    """Whether the tests pass in a copy. Those that are named for a `changed` file come first."""
+    places = [ROOT / "test" / each for each in TESTS]
+    files = [file for each in places for file in sorted(each.glob("test_*.py")) or [each]]
+    files.sort(key=lambda file: not (changed and file.stem.removeprefix("test_") in changed.stem))
+    command = [sys.executable, "-m", "pytest", "-xq", "-m", "not slow"]
+    command += [str(file.relative_to(ROOT)) for file in files]
     environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": "1"}
     try:
         done = subprocess.run(
@@ -106,7 +110,7 @@ def survives(mutant: Mutant, copies: "queue.Queue[Path]") -> bool:
     """Try it in a copy that is free, and restore that with its time, on which the cache depends."""
     copy = copies.get()
     (copy / mutant.path).write_bytes(mutant.source())
-    survived = passes(copy)
+    survived = passes(copy, mutant.path)
     shutil.copy2(ROOT / mutant.path, copy / mutant.path)
     copies.put(copy)
     print("SURVIVED" if survived else "died    ", mutant, flush=True)
