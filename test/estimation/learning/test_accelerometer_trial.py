@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from steps import TRUE, stretch_of
 
+from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.belief.evidence import Gaussian
 from boosted_ukf_ros.estimation.learning import accelerometer_trial as trial
 from boosted_ukf_ros.estimation.learning.fit import Outcome
@@ -69,6 +70,11 @@ def test_a_slow_remainder_widens_the_sigma_as_if_it_could_hide_in_the_constants(
 def test_a_faulty_sensor_is_left_out_with_its_cause(fault, refusal):
     reading, statements, outcome = tried(fault=fault)
     assert reading == (0.0, refusal) and outcome.account is TRUE and not statements.on
+
+
+def test_one_that_is_turned_off_is_not_read():
+    off = Estimator(KNOWN | {"imu.accelerometer": False}).parameters
+    assert tried(parameters=off)[0] == (0.0, "")
 
 
 def test_one_that_was_seen_to_read_in_g_is_left_out():

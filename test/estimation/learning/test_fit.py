@@ -10,7 +10,7 @@ from flights import fed, fly, outcome, prior, scenario
 from boosted_ukf_ros import refine
 from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL
 from boosted_ukf_ros.estimation.learning.account import Account, Levels
-from boosted_ukf_ros.estimation.learning.fit import Fit
+from boosted_ukf_ros.estimation.learning.fit import Fit, Outcome
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
 from boosted_ukf_ros.estimation.refinement import _fit
 from boosted_ukf_ros.evaluation.bound import cramer_rao_bound
@@ -197,3 +197,65 @@ def test_a_mode_is_added_where_it_is_and_dropped_where_it_is_not():
     for left, kept in ((14, True), (5, False)):  # its square has half as many, against 4.5
         faint = done._replace(data=done.data.about(account.point).discounted((sigmas / left) ** 2))
         assert bool(fit._coupled_modes(account, faint)) == kept
+
+
+def an_outcome(cost, **account):
+    return Outcome(replace(steps.TRUE, **account), None, 1.0, 0.0, cost)
+
+
+@pytest.mark.parametrize(
+    ("levels", "found", "cost", "rounds"),
+    [
+        (Levels(gyro=2.0), {"drag"}, 4.0, 2),
+        (Levels(), {"drag"}, 5.0, 1),
+        (Levels(gyro=2.0), set(), 5.0, 1),
+    ],
+)
+def test_a_new_effect_beside_noise_is_tried_again_without_that(levels, found, cost, rounds):
+    fit, starts = fit_of(), []
+    outcomes = [an_outcome(5.0, levels=levels, found=frozenset(found)), an_outcome(4.0)]
+    fit._improve = lambda account, _: starts.append(account.levels) or outcomes[len(starts) - 1]
+    assert (
+        fit.run(steps.TRUE, troubled=False).marginal_cost == cost and starts == [Levels()] * rounds
+    )
+
+
+@pytest.mark.parametrize("gain", [DECISIVE - 1, DECISIVE + 1])
+def test_a_mode_or_an_input_must_be_decisively_likelier(gain):
+    for name in ("_flexing", "_heeding"):
+        fit, outcomes, starts = fit_of(), [an_outcome(-gain), an_outcome(0.0)], [None, steps.TRUE]
+        fit._improve = lambda *_, outcomes=outcomes: outcomes.pop()
+        setattr(fit, name, lambda _, starts=starts: starts.pop())
+        assert fit.run(steps.TRUE, troubled=False).marginal_cost == -gain * (gain > DECISIVE)
+
+
+def test_a_start_far_off_gives_way_to_the_balance_before_the_descent():
+    fit, far = fit_of(), replace(steps.TRUE, point=np.eye(CONSTANTS)[0]).afresh()
+    fit._descent.descend = lambda account: (account, None)
+    assert_true(fit._begin(far, moved=True), 0.01)
+    assert fit._begin(steps.TRUE, moved=True).point is steps.TRUE.point
+
+
+def test_a_tumble_s_shape_is_fitted_from_its_latest_steps_once_it_has_moved(monkeypatch):
+    monkeypatch.setattr("boosted_ukf_ros.estimation.learning.fit._START_STEPS", 400)
+    fit = fit_of({"profile": "none", "body.initial_rate": [0.5, 0.6, -0.4]})
+    off = replace(steps.TRUE, point=steps.TRUE.point + 1e-3 * np.eye(CONSTANTS)[2], driven=False)
+    assert_true(fit.run(off, troubled=False).account, 2e-4)
+    fit._stretch.steps[:600, st.GYRO] *= -1
+    fit._stretch._kept = None
+    assert_true(fit._linear_start(off), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("gains", "rounds"), [([0.0], 1), ([2.0, 2.0], 2), ([20.0, 20.0, 2.0, 2.0], 4), ([20.0] * 9, 6)]
+)
+def test_rounds_go_on_while_the_noise_still_moves_decisively(gains, rounds):
+    fit, selections, left = fit_of(), [], iter(gains)
+
+    def search(account, _):
+        gain = next(left)
+        return replace(account, levels=Levels(gyro=account.levels.gyro + 1e-6 * gain)), gain
+
+    fit._search_levels, fit._select = search, lambda account, _: selections.append(1) or account
+    fit._improve(steps.TRUE, moved=True)
+    assert len(selections) == rounds

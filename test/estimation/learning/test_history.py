@@ -10,11 +10,11 @@ from steps import MEAN_MOMENT, TRUE, stretch_of
 from boosted_ukf_ros.estimation.belief.evidence import Evidence
 from boosted_ukf_ros.estimation.belief.prior_belief import any_body
 from boosted_ukf_ros.estimation.learning.account import Levels, Upset
-from boosted_ukf_ros.estimation.learning.fit import Outcome
+from boosted_ukf_ros.estimation.learning.fit import Fit, Outcome
 from boosted_ukf_ros.estimation.learning.fit_history import History
 from boosted_ukf_ros.estimation.learning.marks import evenly
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
-from boosted_ukf_ros.estimation.learning.widening import Widening
+from boosted_ukf_ros.estimation.learning.widening import Widening, unexplained
 from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
@@ -209,3 +209,36 @@ def test_a_doubted_effect_that_becomes_certain_is_a_surprise():
     assert history.has_surprise()
     history.widening = Widening(1e6)
     assert not history.has_surprise()
+
+
+def test_only_a_whole_fit_searches_the_noise_and_other_sensors_start_it_afresh(monkeypatch):
+    history, runs = fitted(), []
+    monkeypatch.setattr(
+        Fit,
+        "run",
+        lambda fit, start, troubled, moved: (
+            runs.append((fit._whole, start.levels.gyro, troubled, moved)) or outcome
+        ),
+    )
+    outcome, rough = (
+        outcome_up_to(history, history.buffer.end),
+        replace(TRUE, levels=Levels(gyro=2.0)),
+    )
+    history._fit(history.marks[:3], rough, None, False)
+    history.account, history.moved = replace(TRUE, driven=False), False
+    history.fit_all(rough, None, False)
+    history.setup = replace(history.setup, stats=history.setup.stats._replace(usable=(True, False)))
+    history.fit_all(rough, None, False)
+    assert [each[:3] for each in runs] == [(False, 2, False), (True, 2, False), (True, 1, True)]
+    assert runs[1][3]
+
+
+def test_the_shares_are_of_the_steps_that_the_history_holds():
+    stretch = stretch_of(parameters=PLAIN)
+    history = History(stretch.setup, stretch.buffer, 400, TRUE)
+    outcome = outcome_up_to(history, 1000, widening=3.0)
+    rough = replace(TRUE, upsets=(Upset(400, 750, 0.01),))
+    history._adopt(history.marks, outcome._replace(account=rough))
+    assert history.widening.factor == 3 and history.usual_upset == 0.01
+    wanted = unexplained(history.setup, rough, history.buffer[400:1000], history.marks)
+    assert history.widening[1:3] == wanted and wanted[0] > 0

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from flights import TENSOR, fed, outcome, prior, scenario
-from steps import FLIGHT, steps_of
+from steps import FLIGHT, TRUE_POINT, steps_of
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.belief.prior_belief import any_body
 from boosted_ukf_ros.estimation.learning.account import Levels, Upset
+from boosted_ukf_ros.estimation.learning.change import Finding, Suspicion
 from boosted_ukf_ros.estimation.learning.fit_history import History
 from boosted_ukf_ros.estimation.learning.learner import Learner, Phase
 from boosted_ukf_ros.estimation.learning.track import Track
@@ -162,7 +163,7 @@ def test_nothing_is_fitted_while_learning_is_paused_or_in_a_single_pass(fits):
     fits.clear()
     single = {"replay.enabled": False, "gyro.sigma": 1e-3, "inertia.initial": TENSOR}
     learner = learner_of(steps_of({"duration": 200}), single)
-    assert not fits and learner.buffer.end - learner.buffer.start < 4096
+    assert not fits and 1536 < learner.buffer.end - learner.buffer.start < 4096
 
 
 def test_a_fit_that_goes_astray_is_counted_and_tried_again_later(monkeypatch, never_stale):
@@ -184,7 +185,11 @@ def test_the_buffer_gives_up_its_older_half():
     for part in np.array_split(steps_of({"duration": 400}), 80):
         learner.feed(part)
         held.append(learner.buffer.end - learner.buffer.start)
-    assert 2048 < min(held[40:]) < 3700 and 4096 < max(held) < 4096 + 1024
+    assert (
+        (np.diff(held) < 0).sum() <= 3
+        and 2048 < min(held[40:]) < 3700
+        and 4096 < max(held) < 4096 + 1024
+    )
 
 
 def test_starting_over_keeps_only_the_clock_s_jumps_and_the_first_claims():
@@ -352,3 +357,80 @@ def test_a_saved_state_gives_way_only_to_other_data_that_fits(factor, rough, cha
     learner.feed(steps_of(flight | {"seed": 1, "duration": 20})[20:])
     assert [8 <= each.t < 14 for each in learner.ledger.events] == [True] * changed
     assert (learner.ledger.saved is None) == changed
+
+
+def test_a_fit_starts_from_the_filter_s_constants_and_is_wary_at_first_and_in_trouble(monkeypatch):
+    starts, fit_all = [], History.fit_all
+
+    def noting(history, start, centre, troubled):
+        starts.append((start.point is history.account.point, troubled))
+        return fit_all(history, start, centre, troubled)
+
+    monkeypatch.setattr(History, "fit_all", noting)
+    learner = learner_of(steps_of({"duration": 20}))
+    learner.finish(refine=True)
+    assert starts[0] == (True, True) and starts[-2:] == [(False, False)] * 2
+    learner.history.moved, learner.history.track.trouble = False, lambda: 400
+    learner.finish(refine=True)
+    assert starts[-1] == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("widening", "began", "anew", "prelude", "driven"),
+    [
+        (Widening(), 5.0, False, False, False),
+        (Widening(), 15.0, True, True, True),
+        (Widening(unexplained=0.1), 5.0, True, True, False),
+        (Widening(unexplained=0.5), 5.0, True, False, False),
+    ],
+)
+def test_what_is_kept_when_a_second_input_is_first_heard(widening, began, anew, prelude, driven):
+    learner = learner_of(steps_of({"duration": 20}))
+    learner.history.widening, learner.history.began = widening, began
+    learner._watch.alarm(learner.history, learner.ledger, 499)
+    learner._look = lambda **_: None
+    learner._meet_late_input()
+    assert learner.phase is (Phase.STARTING if anew else Phase.SUSPECTING)
+    assert (learner._watch.suspicion is None) == anew
+    assert (learner.ledger.prelude is not None, learner.was_driven) == (prelude, driven)
+
+
+def test_a_start_takes_over_what_was_learned_before_it():
+    earlier = learner_of(steps_of({"effects.attitude_delay.value": 0.2}), {"effects.find": True})
+    for kind in ("saved", "prelude"):
+        learner = learner_of(steps_of()[:0], {"effects.find": True})
+        setattr(learner.ledger, kind, earlier.present())
+        learner.feed(steps_of()[:12])
+        assert learner.history.account.found == {"attitude_delay"}
+        assert learner.history.account.point[:6] == pytest.approx(TRUE_POINT, abs=1e-3)
+
+
+def test_a_change_is_withdrawn_if_one_inertia_explains_all_as_well(monkeypatch):
+    def changed(suspicion, *_):
+        suspicion.rival, suspicion.calm = suspicion.account, suspicion.before.at
+        return Finding.CHANGED
+
+    learner = learner_of(steps_of())
+    monkeypatch.setattr(Suspicion, "weigh", changed)
+    learner._watch.alarm(learner.history, learner.ledger, 700)
+    learner._look(urgent=True)
+    assert learner.phase is Phase.TRACKING and not learner.ledger.events
+    assert learner.history.first == 0 and learner.history.marks[-1].at > 980
+
+
+def test_a_prior_that_is_counted_at_every_step_pins_the_estimate():
+    wrong = prior([110, 88, 77], 0.01) | {
+        "inertia.model": "principal",
+        "replay.enabled": False,
+        "gyro.sigma": 0.1,
+    }
+    steps = steps_of({"body.inertia": [100, 80, 70], "gyro.sigma": 0.1, "attitude.rate": 0})
+    sizes = [
+        np.exp(
+            learner_of(steps, wrong | {"virtual_sensor.mode": mode}).history.track.head.belief.mean[
+                0
+            ]
+        )
+        for mode in ("every_step", "once")
+    ]
+    assert sizes[0] == pytest.approx(275 / 3, rel=1e-3) and sizes[1] < 0.998 * sizes[0]

@@ -283,3 +283,28 @@ def test_states_that_start_afresh_keep_nothing_and_the_others_all():
     assert fresh.states.tolist() == np.roll(mark.states, -3).tolist()
     assert not fresh.mean[mark.states[:3]].any() and not fresh.sensitivity[-3:].any()
     assert_allclose(fresh.covariance, block_diag(mark.covariance[3:, 3:], 4 * np.eye(3)))
+
+
+@pytest.mark.parametrize(
+    ("costs", "lost", "wanted"),
+    [
+        ({0: 1, 1: 2}, (), []),
+        ({0: 2, 1: 1}, (), [2]),
+        ({0: 9, 4: 1, 5: 2, 6: 3}, (), [3]),
+        ({0: 9, 4: 2, 5: 1, 6: 3}, (), []),
+        ({0: 1, 1: 2}, (0, 1), [2]),
+        ({0: 1, 1: 2}, (0,), []),
+        ({0: 1, 1: 2}, (1,), []),
+        ({0: 2, 7: 3, 8: 1}, (0, 8), []),
+    ],
+)
+def test_the_next_rungs_are_beside_the_easiest_or_above_those_that_are_lost(costs, lost, wanted):
+    assert upsets._next_rungs(costs, {rung: rung in lost for rung in costs}, top=8) == wanted
+
+
+def test_the_upsets_cost_counts_what_the_earlier_steps_say_of_the_point():
+    stretch, near = stretch_of(), replace(TRUE, point=TRUE.point + 2e-5 * (TRUE.point != 0))
+    later = Stretch(
+        stretch.setup, stretch.buffer, stretch.run(TRUE, marks=True).marks[8], stretch.end
+    )
+    assert upsets.find_upsets(later, near)[1] == pytest.approx(later.run(near).cost, abs=1e-6)

@@ -3,6 +3,7 @@
 import copy
 import functools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,9 +13,12 @@ from steps import MEAN_MOMENT, TRUE, TRUE_POINT, steps_of, stretch_of
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.belief.effect_priors import Priors
-from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL, Evidence
+from boosted_ukf_ros.estimation.belief.evidence import DECISIVE, UNUSUAL, Evidence, Gaussian
+from boosted_ukf_ros.estimation.belief.prior_belief import LEAST_CHANGE
+from boosted_ukf_ros.estimation.learning import change
 from boosted_ukf_ros.estimation.learning.account import Levels, Upset
 from boosted_ukf_ros.estimation.learning.change import Finding, Suspicion, _change
+from boosted_ukf_ros.estimation.learning.fit import Fit
 from boosted_ukf_ros.estimation.learning.learner import Learner
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
 from boosted_ukf_ros.estimation.learning.upsets import find_upsets
@@ -256,3 +260,46 @@ def test_the_free_push_is_as_strong_as_the_flight_s_own_torques_in_either_unit()
     )
     assert_allclose(own, (stats.acceleration + stats.rate**2) ** 2 * np.eye(3))
     assert_allclose(in_units, MEAN_MOMENT**2 * own)
+
+
+@pytest.mark.parametrize("about", ["centre_of_mass", "origin"])
+def test_the_rival_keeps_the_instruments_and_frees_what_goes_with_the_body(monkeypatch, about):
+    suspicion, _ = suspected({})
+    stretch, free = stretch_of(parameters={"torque.about": about}), []
+    suspicion.account = replace(TRUE, covariances={"drag": np.eye(3), "torque_delay": np.eye(1)})
+    monkeypatch.setattr(
+        Fit,
+        "run",
+        lambda fit, start, **_: (
+            free.extend(fit._setup.priors(start).covariances) or SimpleNamespace(account=start)
+        ),
+    )
+    suspicion._fit_rival(stretch.setup, stretch.buffer, range(500, 900), 0.2)
+    assert {*free} - {"drag", "slow_torque"} == ({"centre_of_mass"} if about == "origin" else set())
+    assert {"drag", "slow_torque"} <= {*free}
+
+
+@pytest.mark.parametrize(
+    ("square", "pieces", "differs"),
+    [(19.5, 1, False), (21, 1, True), (13.5, 2, False), (15, 2, True)],
+)
+def test_a_difference_must_be_decisive_less_the_odds_of_a_push_s_edge(
+    monkeypatch, square, pieces, differs
+):
+    suspicion, stretch = suspected({})
+    suspicion.rival, suspicion.calm = TRUE, 500
+    found = Gaussian(np.sqrt(square) * np.eye(6)[0], (1 - LEAST_CHANGE**2) * np.eye(6))
+    monkeypatch.setattr(change, "_change", lambda *_: found)
+    assert (
+        suspicion._differs(stretch.setup, stretch.buffer, [(700, True), (900, False)][-pieces:])
+        == differs
+    )
+
+
+def test_the_earlier_upsets_are_paid_for_and_the_later_ones_found_anew():
+    suspicion, stretch = suspected({})
+    suspicion.rival, costs = TRUE, []
+    for found in ((), (Upset(100, 110, 1e-9),), (Upset(600, 610, 1e-9),)):
+        suspicion.account = replace(TRUE, upsets=found)
+        costs.append(suspicion.cost(stretch.setup, stretch.buffer, stretch.origin, stretch.end))
+    assert_allclose(np.subtract(costs, costs[0]), [0, 2 * DECISIVE, 0], atol=0.01)
