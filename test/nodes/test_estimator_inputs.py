@@ -175,9 +175,9 @@ def test_inputs_stamped_twelve_seconds_apart_are_named(probe):
     rows[::2, ATTITUDE] = rows[1::2, GYRO] = rows[1::2, TORQUE] = np.nan
     rows[1::2, TIME] += 12
     probe.start_estimator(NOISE)
-    probe.send(probe.publishers(), rows)
-    probe.wait(lambda: "clock" in probe.words)
-    assert "attitude" in probe.words
+    probe.send(probe.discovered_publishers(), rows)
+    probe.wait_until_received(rows)  # until then, any input may be the one that is behind
+    probe.wait(lambda: "clock" in probe.words and "attitude" in probe.words)
     assert probe.status.level == probe.status.WARN
 
 
