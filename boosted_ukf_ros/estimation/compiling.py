@@ -7,6 +7,7 @@ those others into the cache.
 import os
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def _start_helper(stack: ExitStack) -> None:
             helper = subprocess.Popen(
                 [sys.executable, "-m", __name__],
                 cwd=Path(__file__).parents[2],
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
@@ -60,5 +61,12 @@ def _compile_the_rest() -> None:
     align(np.zeros((2, st.WIDTH)), 0, 0, Timing())
 
 
+def _end_with_parent() -> None:
+    """However that ends, its end of the pipe is closed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _compile_the_rest()

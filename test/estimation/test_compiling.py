@@ -16,6 +16,10 @@ def test_what_is_compiled_ahead_is_what_a_flight_needs(monkeypatch):
     assert len(run_steps.signatures) == len(align.signatures) == 1
 
 
-def test_the_helper_runs_as_a_program():
-    done = subprocess.run([sys.executable, "-m", compiling.__name__], capture_output=True)
-    assert (done.returncode, done.stderr) == (0, b"")
+def test_the_helper_runs_to_its_end_unless_its_parent_is_gone(tmp_path, monkeypatch):
+    command = [sys.executable, "-m", compiling.__name__]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as helper:
+        assert helper.wait() == 0
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    orphan = subprocess.run(command, input=b"", capture_output=True)
+    assert (orphan.returncode, orphan.stderr) == (1, b"")
