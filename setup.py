@@ -46,6 +46,7 @@ setup(
         "pyyaml",
         "rosbags>=0.11.9",
         "scipy",
+        "threadpoolctl>=3.0",
         "tqdm",
         "transforms3d",
     ],

@@ -38,6 +38,7 @@ from .parameters import ESTIMATOR_PARAMETERS
 from .results import advice, readout
 from .results.records import Estimate, Event, InputStatus, Status
 from .screening.screen import Screen
+from .threads import one_thread
 
 _BATCH = 512  # single samples are gathered up to this many
 _CHUNK = 4096  # and rows are taken at most this many at a time
@@ -133,7 +134,8 @@ class Estimator:
         self._catch_up()
         screened = readout.Screened(self._screen.slip, self._screen.stretches)
         warnings = self._warnings_about_data()
-        return readout.estimate(self._learner, self._timeline, warnings, screened)
+        with one_thread():
+            return readout.estimate(self._learner, self._timeline, warnings, screened)
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""
@@ -184,8 +186,9 @@ class Estimator:
         self._learn(self._averager.finish())
 
     def _finish(self) -> None:
-        self._screen.finish()
-        self._learner.finish()
+        with one_thread():
+            self._screen.finish()
+            self._learner.finish()
 
     def _catch_up(self) -> None:
         if self._waiting:
@@ -231,4 +234,5 @@ class Estimator:
             set_prior_aside(ledger.prior_belief.claims)
         if len(ledger.events) < _MOST_EVENTS:
             ledger.events += [Event(time, "time_jump") for time in jumps]
-        self._screen.feed(steps)
+        with one_thread():
+            self._screen.feed(steps)

@@ -19,6 +19,7 @@ from .learning.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
 from .results import readout
 from .results.records import Estimate
+from .threads import one_thread
 
 _HELD_STEPS = 1 << 20  # about 280 MB; of a longer recording, the older part is not run again
 
@@ -41,7 +42,8 @@ def refine(
     overlaps = Overlaps(Actuators(settings).followed)
     fits = {n: _fit(overlaps.new_rows(blocks), settings) for n, blocks in enumerate(recordings, 1)}
     fits = {number: fit for number, fit in fits.items() if number not in overlaps.copies}
-    estimate = fits[1].estimate() if len(fits) == 1 else _together(fits)
+    with one_thread():
+        estimate = fits[1].estimate() if len(fits) == 1 else _together(fits)
     return replace(estimate, warnings=(*overlaps.warnings, *estimate.warnings))
 
 
@@ -53,7 +55,8 @@ def _fit(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estim
         else:
             estimator.add_rows(rows)
     estimator.flush()
-    estimator._learner.finish(refine=True)
+    with one_thread():
+        estimator._learner.finish(refine=True)
     return estimator
 
 

@@ -168,3 +168,11 @@ def test_a_peak_s_floor_is_the_variance_that_is_left_within_an_octave():
     sigma = np.select([ratios < 0.5, ratios < 1, ratios < 2], [30, 3, 3], 0.1)[:, None]
     assert _floor(ratios, u, 40 * u + sigma * noise, [ratios**0]) == pytest.approx(9, rel=0.08)
     assert _floor(ratios, u, 40 * u + 0.1 * noise, [ratios**0]) == 1
+
+
+def test_no_mode_is_proposed_that_is_slow_beside_the_body_s_rate():
+    steps = steps_of(FLEXING | {"effects.mode_1.value": [0.55, 0.016, 0.0, 0.15, 0.25]})
+    steps[:, st.GYRO] += 12.0  # five times this is beyond what the samples can show
+    assert not len(
+        propose_modes(steps, BOTH, np.eye(3)[np.triu_indices(3)] * 80, Roughness(2e-5, 0, 1e-5, 0))
+    )

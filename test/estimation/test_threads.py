@@ -1,0 +1,20 @@
+import pytest
+from flights import fly
+
+from boosted_ukf_ros.estimation import threads
+from boosted_ukf_ros.estimation.learning.fit import Fit
+
+
+def test_a_fit_runs_on_one_thread_and_the_caller_keeps_its_own_setting(monkeypatch):
+    threads._pools.cache_clear()
+    pools = pytest.importorskip("threadpoolctl").ThreadpoolController().select(user_api="blas")
+    run, seen = Fit.run, set()
+
+    def counts():
+        return {each["num_threads"] for each in pools.info()}
+
+    monkeypatch.setattr(Fit, "run", lambda *given: seen.update(counts()) or run(*given))
+    with pools.limit(limits=2):
+        before = counts()
+        fly({"duration": 2})
+        assert seen == {1} and counts() == before
