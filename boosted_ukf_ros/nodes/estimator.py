@@ -5,7 +5,6 @@ intake empties the subscriptions, the worker runs the filter and publishes, the 
 motion and publishes while the worker is busy, and the main one serves the rest.
 """
 
-import sys
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from functools import partial
@@ -31,7 +30,6 @@ from .shell import Shell, run_node
 from .worker import Worker
 
 _DIAGNOSTICS_PERIOD = 0.5
-_SWITCH_INTERVAL = 0.001  # s for which a fit keeps Python from the other threads; 0.005 by default
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -42,7 +40,6 @@ def main(argv: list[str] | None = None) -> int:
 def _run(shell: Shell) -> None:
     node, values = shell.node, shell.values
     shell.log.info(STARTING)
-    sys.setswitchinterval(_SWITCH_INTERVAL)
     every_period = partial(
         node.create_timer, _DIAGNOSTICS_PERIOD, clock=Clock(clock_type=ClockType.STEADY_TIME)
     )

@@ -84,6 +84,7 @@ class Worker:
             if now >= publish_at:
                 publish_at = max(publish_at + period, now)
                 self._refresh()
+                self._follow()
                 cadence.publish()
             elif now >= self._snapshot_at + 1:  # diagnostics stay fresh at a low publishing rate
                 self._refresh()
@@ -103,15 +104,19 @@ class Worker:
     def _stand_in(self) -> None:
         if self._turn.acquire(blocking=False):
             try:
-                if self._session.estimator.can_follow:
-                    self._feed(0.0)
-                estimate = self._session.estimator.moved_on(self.snapshot.estimate)
-                self.snapshot = self.snapshot._replace(
-                    stamp_ns=self._stamp(estimate), estimate=estimate
-                )
+                self._follow()
             finally:
                 self._turn.release()
         self._publish(self.snapshot)
+
+    def _follow(self) -> None:
+        """Bring the snapshot's motion up to the messages that have come since it was taken."""
+        if self._session.estimator.can_follow and len(self._backlog):
+            self._feed(0.0)
+            estimate = self._session.estimator.moved_on(self.snapshot.estimate)
+            self.snapshot = self.snapshot._replace(
+                stamp_ns=self._stamp(estimate), estimate=estimate
+            )
 
     def stop(self) -> None:
         """Make `run` return."""
