@@ -9,6 +9,7 @@ from boosted_ukf_ros.estimation.belief.evidence import Gaussian
 from boosted_ukf_ros.estimation.intake.timeline import FLUSH, Timeline
 from boosted_ukf_ros.estimation.learning.account import Account, Setup
 from boosted_ukf_ros.estimation.learning.buffer import StepBuffer
+from boosted_ukf_ros.estimation.learning.learner import Learner
 from boosted_ukf_ros.estimation.learning.marks import first_mark
 from boosted_ukf_ros.estimation.learning.signal_stats import SignalStats, measure_signals
 from boosted_ukf_ros.estimation.learning.stretch import Stretch
@@ -37,3 +38,9 @@ def stretch_of(changes=None, parameters=None):
     setup = Setup(values, 6, read_statements(values), stats=stats_of(steps, parameters))
     origin = first_mark(0, 0.0, TRUE.point, Gaussian(np.zeros(3), 1e-4 * np.eye(3)))
     return Stretch(setup, buffer, origin, buffer.end)
+
+
+def learner_of(steps, parameters=None):
+    learner = Learner(Estimator({"effects.find": False} | (parameters or {})).parameters)
+    learner.feed(steps)
+    return learner

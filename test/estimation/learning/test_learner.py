@@ -4,18 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flights import TENSOR, fed, outcome, prior, scenario
-from steps import FLIGHT, TRUE_POINT, steps_of
+from flights import TENSOR, fed, outcome, scenario
+from steps import FLIGHT, learner_of, steps_of
 
-from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.belief.prior_belief import any_body
 from boosted_ukf_ros.estimation.learning.account import Levels, Upset
-from boosted_ukf_ros.estimation.learning.change import Finding, Suspicion
 from boosted_ukf_ros.estimation.learning.fit_history import History
 from boosted_ukf_ros.estimation.learning.learner import Learner, Phase
 from boosted_ukf_ros.estimation.learning.track import Track
 from boosted_ukf_ros.estimation.learning.widening import Widening
-from boosted_ukf_ros.estimation.results.records import Event
 from boosted_ukf_ros.filters.innovations import FAILURES
 from boosted_ukf_ros.model import steps as st
 
@@ -39,12 +36,6 @@ def fits(monkeypatch):
 @pytest.fixture
 def never_stale(monkeypatch):
     monkeypatch.setattr(Track, "is_stale", lambda *_: False)
-
-
-def learner_of(steps, parameters=None):
-    learner = Learner(Estimator(PLAIN | (parameters or {})).parameters)
-    learner.feed(steps)
-    return learner
 
 
 def growths(fits, after=100):
@@ -192,38 +183,6 @@ def test_the_buffer_gives_up_its_older_half():
     )
 
 
-def test_starting_over_keeps_only_the_clock_s_jumps_and_the_first_claims():
-    learner = learner_of(steps_of(), prior([130, 104, 91], 0.01))
-    assert [each.kind for each in learner.ledger.events] == ["prior_conflict"]
-    learner.ledger.events.append(Event(3.0, "time_jump"))
-    learner.start_over()
-    assert learner.ledger.events == [Event(3.0, "time_jump")] and not learner.ledger.conflicts
-    assert learner.phase is Phase.STARTING and not learner.buffer.end
-
-
-def test_a_conflict_must_last_before_it_is_an_event(monkeypatch):
-    learner, steps = learner_of(steps_of()[:600], prior(TENSOR[::3] + TENSOR[5:], 0.3)), steps_of()
-    seen = []
-    monkeypatch.setattr(
-        learner.ledger, "fresh_conflicts", lambda _: seen.append(learner.buffer.end) or ["prior"]
-    )
-    learner.feed(steps[600:])
-    (event,) = learner.ledger.events
-    assert event.t * RATE == pytest.approx(seen[0] + 256, abs=2)
-
-
-@pytest.mark.parametrize(
-    ("heard", "acted", "anew"), [(5, False, True), (20, False, False), (20, True, True)]
-)
-def test_what_came_before_a_late_input_counts_only_if_that_had_not_acted(heard, acted, anew):
-    steps = steps_of({"body.initial_rate": [0.5, 0.6, -0.4], "torque.scale": 5.0 * acted})
-    steps[: heard * RATE, st.TORQUE : st.TORQUE + 3] = 0.0
-    steps[heard * RATE, st.FLAGS] = st.LATE_INPUT
-    learner = learner_of(steps)
-    assert learner.history.first == anew * heard * RATE and not learner.ledger.events
-    assert acted or (learner.ledger.prelude is not None) == anew
-
-
 def test_after_a_change_it_learns_from_the_calm_on_and_fits_soon(fits):
     flight = scenario(FLIGHT | {"duration": 90, "change.time": 50, "change.factor": 1.2})
     estimator = fed(flight.rows(), parameters=PLAIN)
@@ -252,185 +211,3 @@ def test_upsets_are_counted_as_stretches_and_outlast_the_buffer():
         )
     )
     assert history.track.noise.acceleration_density == 5
-
-
-class Decisions:
-    """A learner after a calm minute, whose fits are only noted."""
-
-    def __init__(self, monkeypatch, steps=1500):
-        self.learner, self.made = learner_of(steps_of({"duration": 80})[:steps]), []
-        self.history, self.linear = self.learner.history, True
-        self.learner._refit_at, self.learner._fitted_at = 10**6, steps
-        monkeypatch.setattr(
-            self.learner, "_refit", lambda _, troubled: self.made.append(("all", troubled))
-        )
-        monkeypatch.setattr(self.learner, "_follow", lambda _: None)
-        monkeypatch.setattr(self.learner, "_next_whole_fit", lambda _: 10**6)
-        monkeypatch.setattr(self.history, "fit_from", self.fit_from)
-
-    def fit_from(self, index, start, centre, troubled):
-        self.made.append((index, troubled))
-        return self.linear
-
-    def look(self, rest=0, trouble=None, urgent=False):
-        self.made.clear()
-        self.learner._fitted_at = self.learner.buffer.end - rest
-        self.history.track.trouble = lambda: trouble
-        self.learner._supervise(self.history, urgent)
-        return self.made
-
-
-def test_trouble_is_fitted_from_where_it_began_and_more_rarely_as_it_lasts(monkeypatch):
-    at = Decisions(monkeypatch)
-    assert not at.look(rest=1000) and not at.look(90, trouble=1200)
-    assert at.look(110, trouble=1200) == at.look(1, 1200, urgent=True) == [(1200, True)]
-    at.linear = False
-    assert at.look(110, trouble=1400) == [(1400, True), ("all", True)]
-    assert at.learner._refit_at == 10**6
-    at.history.account = replace(at.history.account, found=frozenset(["mode_1"]))
-    at.look(110, trouble=1400)
-    assert at.learner._refit_at == 1500
-
-
-@pytest.mark.parametrize(
-    ("steps", "trouble", "whole"), [(1500, 450, True), (1500, 550, False), (1000, 900, True)]
-)
-def test_all_is_fitted_where_that_costs_little_more(monkeypatch, steps, trouble, whole):
-    at = Decisions(monkeypatch, steps)
-    at.learner._watch._enabled = False
-    assert at.look(steps, trouble) == [("all" if whole else trouble, True)]
-
-
-def test_a_fresh_suspicion_holds_off_a_whole_fit(monkeypatch):
-    at = Decisions(monkeypatch, 1000)
-    at.learner._refit_at = 1000
-    assert at.look() == [("all", False)] and at.look(100, trouble=900) == [(900, True)]
-    at.learner._watch.close()
-    at.learner._watch._enabled = False
-    assert at.look(1, trouble=900) == [("all", True)]
-
-
-def test_inputs_that_were_ignored_are_fitted_again_from_before_their_first_step(monkeypatch):
-    at = Decisions(monkeypatch)
-    at.history.first_ignored = lambda: 1100
-    at.history.account = replace(at.history.account, driven=False)
-    at.history.fit_from = lambda index, *_: (
-        at.made.append(index)
-        or not setattr(at.history, "account", replace(at.history.account, driven=True))
-    )
-    assert at.look(200, trouble=1300) == [1099]
-    assert at.learner._news == 1099 and at.learner.phase is Phase.TRACKING
-
-
-def test_a_surprise_a_first_motion_or_a_lost_axis_calls_for_a_whole_fit(monkeypatch):
-    at = Decisions(monkeypatch)
-    at.history.has_surprise = lambda: True
-    assert not at.look(rest=240) and at.look(rest=260) == [("all", False)]
-    at.history.notice_motion = lambda: True
-    assert at.look() == [("all", True)]
-    at.history.notice_motion, at.history.left_axis = lambda: False, lambda: True
-    at.learner._watch.alarm(at.history, at.learner.ledger, 1400)
-    assert at.look() == [("all", True)] and at.learner.phase is Phase.TRACKING
-
-
-def test_a_stale_filter_is_renewed_from_the_latest_news(monkeypatch):
-    at = Decisions(monkeypatch)
-    at.history.track.is_stale = lambda _: True
-    assert not at.look(rest=700) and at.look(rest=800) == [("all", False)]
-    at.learner._news = 1100
-    assert not at.look(rest=190) and at.look(rest=210) == [(1100, False)]
-    at.history.moved, at.history.account = False, replace(at.history.account, driven=False)
-    at.history.notice_motion = lambda: False
-    assert not at.look(rest=210)
-
-
-@pytest.mark.parametrize(
-    ("factor", "rough", "changed"), [(1.0, 0.0, False), (1.3, 0.0, True), (1.3, 30.0, False)]
-)
-def test_a_saved_state_gives_way_only_to_other_data_that_fits(factor, rough, changed):
-    saved = learner_of(steps_of()).present()
-    learner = learner_of(steps_of()[:0])
-    learner.ledger.saved = saved
-    flight = {"body.inertia": [factor * each for each in TENSOR], "disturbance.density": rough}
-    learner.feed(steps_of(flight | {"seed": 1, "duration": 20})[:20])
-    assert learner.history.account.point[0] == pytest.approx(saved.data.centre[0], abs=1.0)
-    learner.feed(steps_of(flight | {"seed": 1, "duration": 20})[20:])
-    assert [8 <= each.t < 14 for each in learner.ledger.events] == [True] * changed
-    assert (learner.ledger.saved is None) == changed
-
-
-def test_a_fit_starts_from_the_filter_s_constants_and_is_wary_at_first_and_in_trouble(monkeypatch):
-    starts, fit_all = [], History.fit_all
-
-    def noting(history, start, centre, troubled):
-        starts.append((start.point is history.account.point, troubled))
-        return fit_all(history, start, centre, troubled)
-
-    monkeypatch.setattr(History, "fit_all", noting)
-    learner = learner_of(steps_of({"duration": 20}))
-    learner.finish(refine=True)
-    assert starts[0] == (True, True) and starts[-2:] == [(False, False)] * 2
-    learner.history.moved, learner.history.track.trouble = False, lambda: 400
-    learner.finish(refine=True)
-    assert starts[-1] == (False, True)
-
-
-@pytest.mark.parametrize(
-    ("widening", "began", "anew", "prelude", "driven"),
-    [
-        (Widening(), 5.0, False, False, False),
-        (Widening(), 15.0, True, True, True),
-        (Widening(unexplained=0.1), 5.0, True, True, False),
-        (Widening(unexplained=0.5), 5.0, True, False, False),
-    ],
-)
-def test_what_is_kept_when_a_second_input_is_first_heard(widening, began, anew, prelude, driven):
-    learner = learner_of(steps_of({"duration": 20}))
-    learner.history.widening, learner.history.began = widening, began
-    learner._watch.alarm(learner.history, learner.ledger, 499)
-    learner._look = lambda **_: None
-    learner._meet_late_input()
-    assert learner.phase is (Phase.STARTING if anew else Phase.SUSPECTING)
-    assert (learner._watch.suspicion is None) == anew
-    assert (learner.ledger.prelude is not None, learner.was_driven) == (prelude, driven)
-
-
-def test_a_start_takes_over_what_was_learned_before_it():
-    earlier = learner_of(steps_of({"effects.attitude_delay.value": 0.2}), {"effects.find": True})
-    for kind in ("saved", "prelude"):
-        learner = learner_of(steps_of()[:0], {"effects.find": True})
-        setattr(learner.ledger, kind, earlier.present())
-        learner.feed(steps_of()[:12])
-        assert learner.history.account.found == {"attitude_delay"}
-        assert learner.history.account.point[:6] == pytest.approx(TRUE_POINT, abs=1e-3)
-
-
-def test_a_change_is_withdrawn_if_one_inertia_explains_all_as_well(monkeypatch):
-    def changed(suspicion, *_):
-        suspicion.rival, suspicion.calm = suspicion.account, suspicion.before.at
-        return Finding.CHANGED
-
-    learner = learner_of(steps_of())
-    monkeypatch.setattr(Suspicion, "weigh", changed)
-    learner._watch.alarm(learner.history, learner.ledger, 700)
-    learner._look(urgent=True)
-    assert learner.phase is Phase.TRACKING and not learner.ledger.events
-    assert learner.history.first == 0 and learner.history.marks[-1].at > 980
-
-
-def test_a_prior_that_is_counted_at_every_step_pins_the_estimate():
-    wrong = prior([110, 88, 77], 0.01) | {
-        "inertia.model": "principal",
-        "replay.enabled": False,
-        "gyro.sigma": 0.1,
-    }
-    steps = steps_of({"body.inertia": [100, 80, 70], "gyro.sigma": 0.1, "attitude.rate": 0})
-    sizes = [
-        np.exp(
-            learner_of(steps, wrong | {"virtual_sensor.mode": mode}).history.track.head.belief.mean[
-                0
-            ]
-        )
-        for mode in ("every_step", "once")
-    ]
-    assert sizes[0] == pytest.approx(275 / 3, rel=1e-3) and sizes[1] < 0.998 * sizes[0]
