@@ -1,6 +1,6 @@
 """Keeps NumPy's linear algebra on one thread while the estimator learns.
 
-Its matrices are small, so more threads only wait for each other, and double the CPU of a fit.
+Its matrices are small, so more threads only wait for each other, and add to the CPU of a fit.
 """
 
 import functools
