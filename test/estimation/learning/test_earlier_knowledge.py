@@ -1,6 +1,5 @@
 """What the learner keeps or gives up of priors, saved states and the steps before an input."""
 
-
 import numpy as np
 import pytest
 from flights import TENSOR, prior
