@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from nodes.harness import HELD, LATCHED, NOISE, Probe
-from robots import IMU_TURN, NOW, URDF, serialised, write_bag, xyzw
+from robots import IMU_TURN, IMU_WXYZ, IMU_XYZ, NOW, URDF, serialised, transforms, write_bag, xyzw
 
 # isort: split
 from geometry_msgs.msg import Vector3Stamped, WrenchStamped
@@ -85,6 +85,33 @@ def test_other_types_fields_and_commands_give_what_their_bag_does(probe, tmp_pat
         offline.add_rows(block)
     offline.flush()
     assert probe.elements == pytest.approx(offline.estimate().elements, abs=1e-9)
+    assert probe.elements == pytest.approx(TRUTH, abs=1)
+
+
+def test_frames_come_from_two_broadcasters_one_before_the_node_and_one_after_the_data(probe):
+    tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs is not on PyPI: source ROS 2")
+
+    def broadcast(*link):
+        probe.node.create_publisher(tf.TFMessage, "/tf_static", LATCHED).publish(
+            transforms(link)[1]
+        )
+
+    broadcast("base_link", "bracket", (0, 0, 0), IMU_WXYZ)
+    estimator = probe.start_estimator({**NOISE, **HELD})
+    publishers, rows = probe.discovered_publishers(), Scenario({"duration": 30, "rate": 20}).rows()
+    imu = "sensor_msgs/msg/Imu"
+    for row in rows[present(rows, GYRO)]:
+        stamp, rate = round(row[TIME] * 1e9), IMU_TURN.T @ row[GYRO]
+        publishers["imu/data"].publish(serialised(imu, stamp, "imu_link", angular_velocity=rate))
+    others = rows.copy()
+    others[:, GYRO] = np.nan
+    probe.send(publishers, others)
+    probe.wait_until_received(rows)
+    probe.wait(lambda: "imu_link" in probe.words)
+    broadcast("bracket", "imu_link", IMU_XYZ, (1, 0, 0, 0))
+    probe.wait(lambda: "imu_link" not in probe.words)
+    assert estimator.stop() == 0
+    probe.reach(30)
     assert probe.elements == pytest.approx(TRUTH, abs=1)
 
 
