@@ -53,13 +53,17 @@ def project(
         set_row(gain, axis * stride, (n + 3) & ~3, 0.0)
         for k in range(held):
             gain[axis, n + k], slopes[method.held[k], axis] = slopes[method.held[k], axis], 0.0
-        for i in range(n):
-            slope = slopes[model.states[i], axis]
-            if slope != 0.0:
-                add_rows(gain, axis * stride, n, (slope,), p, i * n, 0)
-                add_rows(gain, axis * stride + n, held, (slope,), s, i * held, 0)
-    x, y, z = (noise[0], 0.0, 0.0), (0.0, noise[1], 0.0), (0.0, 0.0, noise[2])
+    first = n  # most states are constants that no sensor reads
     for i in range(n):
+        h = vector_at(slopes[model.states[i]], 0)
+        if h != (0.0, 0.0, 0.0):
+            first = min(first, i)
+            for axis in range(3):
+                if h[axis] != 0.0:
+                    add_rows(gain, axis * stride, n, (h[axis],), p, i * n, 0)
+                    add_rows(gain, axis * stride + n, held, (h[axis],), s, i * held, 0)
+    x, y, z = (noise[0], 0.0, 0.0), (0.0, noise[1], 0.0), (0.0, 0.0, noise[2])
+    for i in range(first, n):
         row = slopes[model.states[i]]
         h = vector_at(row, 0)
         x, y = add_scaled(x, gain[0, i], h), add_scaled(y, gain[1, i], h)

@@ -67,10 +67,10 @@ def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
     if is_held(model.hinge):
         make_spheres(model.hinge, lanes, width)
     usual = lanes[q.BODY * LANES]
-    scale = math.exp(usual)
+    fill(lanes, q.SCALE, width, math.exp(usual))
     for p in range(width):
-        own = lanes[q.BODY * LANES + p]
-        lanes[q.SCALE * LANES + p] = scale if own == usual else math.exp(own)
+        if lanes[q.BODY * LANES + p] != usual:
+            lanes[q.SCALE * LANES + p] = math.exp(lanes[q.BODY * LANES + p])
 
 
 @part
