@@ -13,6 +13,7 @@ FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 20, "gyro.sigma": 1e-3
 FLIGHT |= {"attitude.sigma": 1e-3, "body.initial_attitude": [1, 2, -1, 0.5]}
 GYRO_ONLY, NO_GYRO = {"attitude.rate": 0}, {"gyro.rate": 0}
 WHEELS = {"profile": "wheel_slew", "torque.scale": 4, "duration": 70}
+AT_REST = WHEELS | {"duration": 120, "body.initial_rate": [0, 0, 0]}
 FRD, SWAPPED, CYCLED = np.diag([1, -1, -1]), np.eye(3)[[1, 0, 2]], np.eye(3)[[1, 2, 0]]
 
 
@@ -86,6 +87,7 @@ def test_a_random_slip_on_a_random_body_is_never_measured_wrongly(seed):
         {"body.inertia": [80, 80.5, 79.7], "profile": "none"},
         {"effects.torque_delay.value": [0.4], "effects.actuator_lag.value": [0.5]},
         {"effects.gravity_offset.value": [0.1, -0.2, -0.3]},
+        AT_REST | {"gyro.bias": [4e-3, -3e-3, 2e-3]},
     ],
 )
 def test_a_recording_with_no_slip_is_at_no_time_accused(changes):
