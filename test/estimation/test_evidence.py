@@ -6,6 +6,7 @@ from scipy import stats
 
 from boosted_ukf_ros.estimation.belief.effect_priors import Priors
 from boosted_ukf_ros.estimation.belief.evidence import (
+    Evidence,
     Gaussian,
     disagreement,
     evidence_beyond,
@@ -80,6 +81,18 @@ def test_blurring_adds_covariance_and_disagreement_is_a_chi_square(seed):
     np.testing.assert_allclose(blurred.covariance, total, atol=1e-9)
     found = disagreement(first.evidence(), second.evidence())
     assert found == pytest.approx(offset @ np.linalg.solve(total, offset), rel=2e-3)
+
+
+@given(seeds, some.sampled_from([1e-18, 1e-9, 1.0]))
+def test_blurring_one_sharp_direction_says_nothing_of_the_others(seed, along):
+    """A body that turns about one axis, and a blur that is widest where nothing is known."""
+    axes = np.linalg.qr(np.random.default_rng(seed).normal(size=(6, 6)))[0]
+    sharp = Evidence(np.zeros(6), 1e9 * np.outer(axes[0], axes[0]), 1e5 * axes[0])
+    blurred = sharp.blurred(axes.T @ np.diag([along, *[10.0] * 5]) @ axes)
+    information = axes @ blurred.information @ axes.T
+    assert 1 / information[0, 0] == pytest.approx(1e-9 + along, rel=1e-4)
+    assert axes[0] @ blurred.gradient / information[0, 0] == pytest.approx(1e-4, rel=1e-4)
+    assert np.abs(information[1:]).max() < 1e-4
 
 
 @pytest.mark.parametrize("freedom", [1, 3, 6, 31])

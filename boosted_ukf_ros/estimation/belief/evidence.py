@@ -17,6 +17,7 @@ from ...samples import Array
 Rows = Sequence[int] | Indices
 
 _SMALL = 9  # the size up to which an eigendecomposition is as quick as anything
+_ROUNDING = 1e-14  # an eigenvalue of a matrix with a unit diagonal means nothing below this
 
 DECISIVE_SIGMAS = 4.5
 """The one threshold of evidence, beyond which something is declared: 7 in a million by chance."""
@@ -86,17 +87,22 @@ class Evidence(NamedTuple):
         return Evidence(self.centre, self.information / factor, self.gradient / factor)
 
     def blurred(self, covariance: Array, rows: Rows | None = None) -> "Evidence":
-        """The likelihood after these constants, or the first ones, have moved at random."""
-        rows = range(len(covariance)) if rows is None else rows
-        unit = np.sqrt(covariance.diagonal()) + 1e-300
+        """The likelihood after these constants, or the first ones, have moved at random.
+
+        What it says of them is written as measurements R x = z with unit noise, to which the move
+        adds R C R'. The result stays definite, however sharp or singular either matrix is.
+        """
+        moves = np.flatnonzero(covariance.diagonal())
+        rows = moves if rows is None else np.array(rows)[moves]
+        unit = np.sqrt(np.maximum(self.information[rows, rows], 1e-300))
         both = np.column_stack([self.information, self.gradient])
-        own = both[rows] * unit[:, None]
-        correlation = covariance / unit / unit[:, None]
-        kept = np.linalg.solve(np.eye(len(unit)) + (own[:, rows] * unit) @ correlation, own)
-        both -= own[:, :-1].T @ correlation @ kept
-        moves = unit > 1e-300
-        for row, exact in zip(np.array(rows)[moves], kept[moves] / unit[moves, None], strict=True):
-            both[row], both[:, row] = exact, exact[:-1]  # the difference above cancels badly there
+        values, vectors = np.linalg.eigh(block(both, rows) / unit / unit[:, None])
+        shown = values > _ROUNDING
+        sensor = (vectors[:, shown] / np.sqrt(values[shown])).T @ (both[rows] / unit[:, None])
+        both -= sensor[:, :-1].T @ sensor
+        both[rows] = both[:, rows] = 0.0  # but for rounding
+        noise = np.eye(len(sensor)) + sensor[:, rows] @ block(covariance, moves) @ sensor[:, rows].T
+        both += sensor[:, :-1].T @ invert(noise) @ sensor
         return Evidence(self.centre, both[:, :-1], both[:, -1])
 
     def gaussian(self) -> Gaussian:
@@ -131,7 +137,7 @@ def invert(matrix: Array) -> Array:
         if root is not None and np.abs(root).max() < 1e6:
             return np.asarray((root * unit).T @ (root * unit))
     values, vectors = np.linalg.eigh(scaled)
-    root = unit[:, None] * vectors / np.sqrt(np.maximum(values, 1e-14))
+    root = unit[:, None] * vectors / np.sqrt(np.maximum(values, _ROUNDING))
     return np.asarray(root @ root.T)
 
 
