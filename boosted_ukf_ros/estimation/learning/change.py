@@ -8,6 +8,7 @@ inertia for all the steps once more, with every effect.
 
 import enum
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +29,7 @@ from ..belief.evidence import (
 )
 from ..belief.prior_belief import LEAST_CHANGE, broad
 from . import noise_search, upsets
-from .account import Account, Setup
+from .account import Account, Setup, Upset
 from .buffer import StepBuffer
 from .descent import Descent
 from .fit import Fit
@@ -71,9 +72,10 @@ class Suspicion:
     """In how many coordinates the two were found to differ."""
 
     def with_new_inertia(self) -> Account:
-        """The earlier account, with the rival's inertia."""
+        """The earlier account, with the rival's inertia and the inputs that it heeds."""
         assert self.rival is not None
-        return replace(self.account, point=np.append(self.rival.point[:6], self.account.point[6:]))
+        point = np.append(self.rival.point[:6], self.account.point[6:])
+        return replace(self.account, point=point, driven=self.rival.driven)
 
     def fresh_mark(self, buffer: StepBuffer, at: int) -> Mark:
         """A start at a later step, which keeps only what was known of the gyro's bias."""
@@ -109,20 +111,32 @@ class Suspicion:
                     return Finding.UNCLEAR
         return Finding.CHANGED
 
-    def cost(self, setup: Setup, buffer: StepBuffer, first: Mark, end: int) -> float:
-        """That of the change as an account of all steps, to set beside an `Outcome`'s.
+    def cost(self, whole: Stretch, upset: Iterable[Upset] = ()) -> float:
+        """That of the change as an account of the `whole`, to set beside an `Outcome`'s.
 
-        If it needs a push too, that is paid for as an upset is, with a beginning and an end.
+        The alarm may have had an earlier cause. So the change is also tried where a single inertia
+        is most `upset`.
         """
+        since = [each for each in upset if self.before.at < each.first < self.calm]
+        later = [max(since, key=lambda each: each.density).first] if since else []
+        return min(self._cost_if_at(whole, at) for at in (self.before.at, *later))
+
+    def _cost_if_at(self, whole: Stretch, at: int) -> float:
+        """If it needs a push too, that is paid for as an upset is, with a beginning and an end."""
         assert self.rival is not None
+        setup, buffer, first = whole.setup, whole.buffer, whole.origin
         old, new = self.account.afresh(), self.rival.afresh()
         old = replace(old, upsets=tuple(u for u in old.upsets if u.first < self.before.at))
-        stretch = Stretch(setup, buffer, first, max(self.before.at, first.at + 1))
+        stretch = Stretch(setup, buffer, first, max(at, first.at + 1))
+        if at > self.before.at:
+            old = upsets.find_upsets(stretch, old)[0]
         before = stretch.run(old, marks=True)
         if not before.marks:
             return math.inf
-        origin = before.marks[-1]._replace(data=no_evidence(old.point))
-        stretch = Stretch(setup, buffer, origin, end)
+        # The states at the change follow from the old constants, whatever the new ones are.
+        last = before.marks[-1]
+        origin = last._replace(data=no_evidence(old.point), sensitivity=0 * last.sensitivity)
+        stretch = Stretch(setup, buffer, origin, whole.end)
         pushed = replace(new, covariances={**old.covariances, **self._any_push(setup)}, upsets=())
         unpushed = replace(pushed, point=new.point.copy(), covariances=old.covariances)
         unpushed.point[PLACES[_PUSH]] = old.point[PLACES[_PUSH]]

@@ -26,6 +26,7 @@ from .buffer import StepBuffer
 from .change import Suspicion
 from .fit_history import History
 from .signals import flagged
+from .stretch import Stretch
 from .watch import ChangeWatch
 
 _FEWEST_SAMPLES = 12
@@ -325,7 +326,8 @@ class Learner:
     def _reconcile(self, history: History, change: Suspicion) -> bool:
         """Adopt one inertia that explains all the steps about as well as two, if there is any."""
         outcome = history.fit_all(change.with_new_inertia(), self.ledger.centre(), True)
-        two = change.cost(history.setup, self.buffer, history.marks[0], outcome.final.marks[-1].at)
+        whole = Stretch(history.setup, self.buffer, history.marks[0], outcome.final.marks[-1].at)
+        two = change.cost(whole, outcome.account.upsets)
         if decisive(2 * (outcome.cost - two), change.freedom):
             return False
         history.adopt_all(outcome)

@@ -25,6 +25,7 @@ from boosted_ukf_ros.estimation.learning.upsets import find_upsets
 from boosted_ukf_ros.estimation.learning.watch import ChangeWatch
 from boosted_ukf_ros.estimation.learning.widening import Widening
 from boosted_ukf_ros.model import quantities as q
+from boosted_ukf_ros.model.coordinates import point_of
 from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
 
 RATE, CONFIRM = 25, 4.0
@@ -168,9 +169,26 @@ def test_a_heavier_body_is_a_change_once_it_has_been_calm_for_long_enough():
     assert_allclose(
         suspicion.with_new_inertia().point[:6] - TRUE_POINT, [np.log(1.2), *[0] * 5], atol=5e-3
     )
-    two = suspicion.cost(stretch.setup, stretch.buffer, stretch.origin, stretch.end)
+    two = suspicion.cost(stretch)
     calm = suspected({})[1].run(TRUE).cost
     assert calm + 2 * DECISIVE < two < find_upsets(stretch, TRUE)[1] - 100  # its jump is an upset
+
+
+@pytest.mark.parametrize("second", [20, 27])
+def test_a_large_change_costs_only_its_jump_wherever_after_the_alarm_it_is(second):
+    after = np.array([150.0, 30, -4, 130, 8, 150])
+    suspicion, stretch = suspected({"change.time": second + 0.1, "change.inertia": after.tolist()})
+    suspicion.rival = replace(TRUE, point=np.append(point_of(after, 6), TRUE.point[6:]))
+    suspicion.calm, jump = 29 * RATE, Upset(second * RATE, (second + 1) * RATE, 0.1)
+    faint, late = Upset(22 * RATE, 23 * RATE, 1e-3), Upset(30 * RATE, 31 * RATE, 1.0)
+    calm, one = suspected({})[1].run(TRUE).cost, find_upsets(stretch, TRUE)[1]
+    assert 2 * DECISIVE < suspicion.cost(stretch, [faint, jump, late]) - calm < (one - calm) / 3
+
+
+def test_inputs_that_the_rival_has_come_to_heed_stay_heeded():
+    suspicion = suspected({})[0]
+    suspicion.account, suspicion.rival = replace(TRUE, driven=False), TRUE
+    assert suspicion.with_new_inertia().driven
 
 
 @pytest.mark.parametrize(
@@ -248,8 +266,9 @@ def test_a_change_that_is_none_costs_what_the_one_inertia_does_and_a_push_beside
         suspicion.account = replace(TRUE, levels=Levels(attitude=1.0001))
         weighed(suspicion, stretch)
         suspicion.rival = suspicion.rival if flight else TRUE
-        two = suspicion.cost(stretch.setup, stretch.buffer, stretch.origin, stretch.end)
-        assert -3 < two - suspected({})[1].run(TRUE).cost - UNUSUAL - price < 2 * price + 1
+        two = suspicion.cost(stretch)
+        # Six more coordinates gain half a chi-square by chance.
+        assert -8 < two - suspected({})[1].run(TRUE).cost - UNUSUAL - price < 2 * price + 1
 
 
 def test_the_free_push_is_as_strong_as_the_flight_s_own_torques_in_either_unit():
@@ -301,5 +320,5 @@ def test_the_earlier_upsets_are_paid_for_and_the_later_ones_found_anew():
     suspicion.rival, costs = TRUE, []
     for found in ((), (Upset(100, 110, 1e-9),), (Upset(600, 610, 1e-9),)):
         suspicion.account = replace(TRUE, upsets=found)
-        costs.append(suspicion.cost(stretch.setup, stretch.buffer, stretch.origin, stretch.end))
+        costs.append(suspicion.cost(stretch))
     assert_allclose(np.subtract(costs, costs[0]), [0, 2 * DECISIVE, 0], atol=0.01)
