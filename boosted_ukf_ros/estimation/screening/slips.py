@@ -268,6 +268,11 @@ def _solve(normal: Array, driven: bool, count: int) -> tuple[Array, Array, Array
     # A real flat body comes out a little beyond what can exist.
     excess = np.maximum(moments[:, 2] / 0.55, -moments[:, 0])
     unknowns[:, 1:6] *= (scale / np.maximum(excess, scale))[:, None]
+    if driven:  # that shape has a best size of its own
+        body = unknowns[:, :6] / scale[:, None]
+        square = np.einsum("ni,nij,nj->n", body, own, body) + 1e-300
+        scale = np.maximum(-(body * normal[:, :6, 6]).sum(axis=1) / square, 1e-300)
+        unknowns[:, :6] = scale[:, None] * body
     left = np.maximum(np.einsum("ni,nij,nj->n", unknowns, normal, unknowns), 1e-9 * whole)
     shape = np.linalg.norm(unknowns[:, 1:6], axis=1)
     sure = shape**2 * count > 100 * left * np.trace(inverse[:, -5:, -5:], axis1=1, axis2=2)
