@@ -47,6 +47,22 @@ def test_the_axis_need_not_be_one_of_the_frame():
     assert abs(one.moment - MOMENT) < 4 * one.sigma < 0.08 * MOMENT
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_wheel_gives_its_axis_s_moment_at_all_times(seed):
+    """The first slew of a body at rest. Its evidence is sharp in one direction, and nil beside."""
+    slew = {"profile": "wheel_slew", "torque.scale": 5, "body.initial_rate": [0, 0, 0], "rate": 50}
+    noise = {"gyro.sigma": 1e-4, "wheels.sigma": 8e-3, "attitude.rate": 1, "seed": seed}
+    estimator = Estimator()
+    for count, rows in enumerate(
+        np.array_split(scenario(slew | noise | {"duration": 18}).rows(), 9)
+    ):
+        estimator.add_rows(rows)
+        if count > 1:
+            estimate = estimator.estimate()
+            assert estimate.verdict == "partial" and not estimate.fix
+            assert abs(estimate.one_axis.moment - 100) < 4 * estimate.one_axis.sigma < 10
+
+
 def test_the_saved_state_keeps_it(tmp_path):
     first, second = fed(table()), Estimator()
     first.save(tmp_path / "state")

@@ -14,7 +14,7 @@ from .signals import MOST_DIFFERENCED, rate_series, series, turns, white_noise, 
 _UNDERSTATED = 1.5  # a stated sigma is overruled when the samples show this many times as much
 _SURVEYED_STEPS, _COMPARED_SAMPLES = 16384, 4096
 _FINEST = 3e-5  # of the signal; data without noise would expose the filter's linearisation
-_ANY_BIAS = 0.02  # rad/s, as of an uncalibrated MEMS gyro
+ANY_BIAS = 0.02  # rad/s, as of an uncalibrated MEMS gyro
 
 
 class Sensor(NamedTuple):
@@ -103,7 +103,7 @@ def measure_signals(steps: Array, parameters: Values, previous: SignalStats) -> 
     bias_sigma = parameters["gyro.bias_sigma"]
     if bias_sigma is None:
         # Without an attitude, only the dynamics tell a bias from a rate, so less is allowed.
-        bias_sigma = _ANY_BIAS if counts[1] else min(_ANY_BIAS / 2, 0.1 * rate)
+        bias_sigma = ANY_BIAS if counts[1] else min(ANY_BIAS / 2, 0.1 * rate)
     acceleration = max(_acceleration(times, rates), rate / max(span, 1 / rate) / 10)
     warnings = tuple(each.warning for each in (mismatch, *found) if each and each.warning)
     return SignalStats(

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...model import steps as st
 from ...samples import Array
+from .signal_stats import ANY_BIAS
 from .signals import rate_series, series, varies
 
 _WOBBLE = 0.01  # across the axis over along it; a table is flat and stiff to better than this
-_BIAS = 0.1  # the same for a steady rate that only a gyro shows
+_STEADY = 0.1  # the same for a steady rate, which may be a gyro's bias or a turning frame's
 _BLOCKS = 128
 _RECENT_STEPS = 16384
 _AT = (st.GYRO, st.QUATERNION)
@@ -24,7 +25,7 @@ def fixed_axis(steps: Array, usable: tuple[bool, bool]) -> Array | None:
         return None
     axis = np.linalg.eigh(np.cov(_means(moving[0]).T))[1][:, -1]
     axis *= np.sign(axis[np.abs(axis).argmax()])
-    return None if any(_strays(rates, axis, steady) for rates, steady in sensors) else axis
+    return None if any(_strays(rates, axis, bias) for rates, bias in sensors) else axis
 
 
 def leaves(steps: Array, usable: tuple[bool, bool], axis: Array) -> bool:
@@ -34,12 +35,12 @@ def leaves(steps: Array, usable: tuple[bool, bool], axis: Array) -> bool:
 
 
 def _rates(steps: Array, usable: tuple[bool, bool]) -> Iterator[tuple[Array, float]]:
-    """Each sensor's rates, and the share of them that may be steady and across the axis."""
+    """Each sensor's rates, and the bias in rad/s that they may have."""
     heard = [use and len(series(steps, at)[0]) > 12 for use, at in zip(usable, _AT, strict=True)]
     if heard[0]:
-        yield rate_series(steps, (True, False))[1], math.inf if heard[1] else _BIAS
+        yield rate_series(steps, (True, False))[1], math.inf if heard[1] else ANY_BIAS
     if heard[1]:
-        yield rate_series(steps, (False, True))[1], _BIAS
+        yield rate_series(steps, (False, True))[1], 0.0
 
 
 def _means(rates: Array) -> Array:
@@ -47,9 +48,9 @@ def _means(rates: Array) -> Array:
     return np.asarray(rates[len(rates) % length :].reshape(-1, length, 3).mean(axis=1))
 
 
-def _strays(rates: Array, axis: Array, steady: float) -> bool:
+def _strays(rates: Array, axis: Array, bias: float) -> bool:
     across = rates - np.outer(rates @ axis, axis)
     along = _means(rates) @ axis
-    if np.linalg.norm(across.mean(axis=0)) > steady * math.sqrt((along**2).mean() + 1e-300):
+    if np.linalg.norm(across.mean(axis=0)) > max(bias, _STEADY * math.sqrt((along**2).mean())):
         return True
     return varies(across) and bool(_means(across).var(axis=0).sum() > _WOBBLE**2 * along.var())
