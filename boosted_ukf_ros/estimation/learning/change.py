@@ -25,7 +25,6 @@ from ..belief.evidence import (
     block,
     decisive,
     invert,
-    no_evidence,
 )
 from ..belief.prior_belief import LEAST_CHANGE, broad
 from . import noise_search, upsets
@@ -133,9 +132,7 @@ class Suspicion:
         before = stretch.run(old, marks=True)
         if not before.marks:
             return math.inf
-        # The states at the change follow from the old constants, whatever the new ones are.
-        last = before.marks[-1]
-        origin = last._replace(data=no_evidence(old.point), sensitivity=0 * last.sensitivity)
+        origin = before.marks[-1].regardless_of(rows_of(_moving_effects(setup), setup.size))
         stretch = Stretch(setup, buffer, origin, whole.end)
         pushed = replace(new, covariances={**old.covariances, **self._any_push(setup)}, upsets=())
         unpushed = replace(pushed, point=new.point.copy(), covariances=old.covariances)
@@ -158,9 +155,7 @@ class Suspicion:
         """The instruments stay as they were; what scales with the body is free."""
         old, centre = self.account, self.account.point.copy()
         covariances = setup.priors(old).covariances
-        moves = {"centre_of_mass"} if setup.parameters["torque.about"] == "origin" else set()
-        moves |= {name for name, effect in EFFECTS.items() if effect.per_moment}
-        free = {name: each for name, each in covariances.items() if name in moves}
+        free = {name: each for name, each in covariances.items() if name in _moving_effects(setup)}
         centre[: setup.size] = 0.0
         priors = Priors(centre, free | self._any_push(setup))
         held = Statements(priors, setup.effects(old, [_PUSH]), setup.statements.in_units, ())
@@ -207,6 +202,12 @@ class Suspicion:
             if decisive(float(square) + 2 * UNUSUAL * (len(pieces) - 1), self.freedom):
                 return True
         return False
+
+
+def _moving_effects(setup: Setup) -> set[str]:
+    """Those whose constants change with the body."""
+    centre = {"centre_of_mass"} if setup.parameters["torque.about"] == "origin" else set()
+    return centre | {name for name, effect in EFFECTS.items() if effect.per_moment}
 
 
 def _change(before: Evidence, after: Evidence, priors: Priors, size: int) -> Gaussian:

@@ -62,6 +62,13 @@ class Mark(NamedTuple):
             sensitivity=np.vstack([self.sensitivity[kept], np.zeros((len(states), CONSTANTS))]),
         )
 
+    def regardless_of(self, rows: Rows) -> "Mark":
+        """For constants that change here: until now they were at the centre, whatever they are."""
+        kept = ~np.isin(np.arange(CONSTANTS), rows)
+        centre, information, gradient = self.data
+        data = Evidence(centre, information * np.outer(kept, kept), gradient * kept)
+        return self._replace(data=data, sensitivity=self.sensitivity * kept)
+
     def believing(self, model: Model, point: Array, constants: Gaussian) -> Belief:
         """The belief of a filter whose first states are constants with this distribution."""
         rows, point = model.states[: model.constants], point.copy()

@@ -12,7 +12,7 @@ from .signals import rate_series, series, varies
 
 _WOBBLE = 0.01  # across the axis over along it; a table is flat and stiff to better than this
 _STEADY = 0.1  # the same for a steady rate, which may be a gyro's bias or a turning frame's
-_BLOCKS = 128
+_BLOCKS, _FEWEST_SAMPLES = 128, 12
 _RECENT_STEPS = 16384
 _AT = (st.GYRO, st.QUATERNION)
 
@@ -36,9 +36,11 @@ def leaves(steps: Array, usable: tuple[bool, bool], axis: Array) -> bool:
 
 def _rates(steps: Array, usable: tuple[bool, bool]) -> Iterator[tuple[Array, float]]:
     """Each sensor's rates, and the bias in rad/s that they may have."""
-    heard = [use and len(series(steps, at)[0]) > 12 for use, at in zip(usable, _AT, strict=True)]
-    if heard[0]:
-        yield rate_series(steps, (True, False))[1], math.inf if heard[1] else ANY_BIAS
+    counts = [use * len(series(steps, at)[0]) for use, at in zip(usable, _AT, strict=True)]
+    heard = [count > _FEWEST_SAMPLES for count in counts]
+    if heard[0]:  # an attitude that has begun to come will soon tell a bias from a rate
+        bias = math.inf if heard[1] else 0.0 if counts[1] else ANY_BIAS
+        yield rate_series(steps, (True, False))[1], bias
     if heard[1]:
         yield rate_series(steps, (False, True))[1], 0.0
 
@@ -51,6 +53,8 @@ def _means(rates: Array) -> Array:
 def _strays(rates: Array, axis: Array, bias: float) -> bool:
     across = rates - np.outer(rates @ axis, axis)
     along = _means(rates) @ axis
-    if np.linalg.norm(across.mean(axis=0)) > max(bias, _STEADY * math.sqrt((along**2).mean())):
+    size = math.sqrt((along**2).mean())
+    steady = bias if bias == math.inf else min(max(bias, _STEADY * size), size)
+    if np.linalg.norm(across.mean(axis=0)) > steady:
         return True
     return varies(across) and bool(_means(across).var(axis=0).sum() > _WOBBLE**2 * along.var())

@@ -112,10 +112,12 @@ def test_an_axis_is_fixed_to_within_a_percent(wobble, fixed):
         assert_allclose(found, axis, atol=1e-3)
 
 
-@pytest.mark.parametrize(("steady", "fixed"), [(0.015, True), (0.03, False)])
-def test_a_slow_table_s_gyro_may_have_an_ordinary_bias(steady, fixed):
+@pytest.mark.parametrize(
+    ("size", "steady", "fixed"), [(0.05, 0.015, True), (0.05, 0.03, False), (0.01, 0.015, False)]
+)
+def test_a_slow_table_s_gyro_may_have_an_ordinary_bias_below_its_motion(size, steady, fixed):
     steps = steps_of({"attitude.rate": 0})
-    rates = 0.02 * np.sin(steps[:, st.TIME, None] / 2) * [0, 0, 1] + [steady, 0, 0]
+    rates = size * np.sin(steps[:, st.TIME, None] / 2) * [0, 0, 1] + [steady, 0, 0]
     steps[:, st.GYRO : st.GYRO + 3] = rates + 1e-4 * normal(len(steps), 3)
     assert (fixed_axis(steps, BOTH) is not None) == fixed
 
