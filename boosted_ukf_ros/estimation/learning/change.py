@@ -145,6 +145,11 @@ class Suspicion:
         price = upsets.price(old, first.at) + noise_search.price(old.levels, setup)
         return before.cost + price + min(after(unpushed), after(pushed) + 2 * DECISIVE)
 
+    def added_freedom(self, setup: Setup) -> int:
+        """How many more constants the change fits than a single inertia does."""
+        moving = setup.priors(self.account).covariances.keys() & _moving_effects(setup)
+        return self.freedom + len(rows_of(moving))
+
     def _any_push(self, setup: Setup) -> dict[str, Array]:
         """One as strong as the flight's own torques, the gyroscopic one included."""
         sigma = setup.stats.acceleration + setup.stats.rate**2

@@ -328,7 +328,7 @@ class Learner:
         outcome = history.fit_all(change.with_new_inertia(), self.ledger.centre(), True)
         whole = Stretch(history.setup, self.buffer, history.marks[0], outcome.final.marks[-1].at)
         two = change.cost(whole, outcome.account.upsets)
-        if decisive(2 * (outcome.cost - two), change.freedom):
+        if decisive(2 * (outcome.cost - two), change.added_freedom(history.setup)):
             return False
         history.adopt_all(outcome)
         self._follow(history)
