@@ -165,7 +165,8 @@ def _modes_at(peak: _Peak, j: Array, least: float) -> Iterator[_Mode]:
     for answer in np.linalg.eigh(peak.explained)[1].T[::-1]:
         direction = j @ answer
         slope, sharpness = direction @ peak.pull @ answer, direction @ peak.information @ direction
-        if slope > math.sqrt(least * sharpness) and peak.damping < _DAMPINGS[-1]:
+        # Where the other responses explain a direction wholly, rounding decides its sharpness.
+        if sharpness > 0 and slope > math.sqrt(least * sharpness) and peak.damping < _DAMPINGS[-1]:
             yield _Mode(peak.frequency, peak.damping, direction * math.sqrt(slope / sharpness))
 
 

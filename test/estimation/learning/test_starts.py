@@ -14,7 +14,14 @@ from boosted_ukf_ros.estimation.learning.balance import (
     balance_terms,
     linear_start,
 )
-from boosted_ukf_ros.estimation.learning.resonance import Roughness, _changes, _floor, propose_modes
+from boosted_ukf_ros.estimation.learning.resonance import (
+    Roughness,
+    _changes,
+    _floor,
+    _modes_at,
+    _Peak,
+    propose_modes,
+)
 from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.hinge import hinge_about
@@ -176,3 +183,9 @@ def test_no_mode_is_proposed_that_is_slow_beside_the_body_s_rate():
     assert not len(
         propose_modes(steps, BOTH, np.eye(3)[np.triu_indices(3)] * 80, Roughness(2e-5, 0, 1e-5, 0))
     )
+
+
+def test_a_direction_that_rounding_has_left_less_than_no_information_gives_no_mode():
+    peak = _Peak(0.3, 0.01, np.diag([100.0, 1.0, -1e-9]), np.diag([200.0, 0.1, 1e-3]))
+    (mode,) = _modes_at(peak, np.eye(3), 25.0)
+    assert_allclose(np.abs(mode.residue), [2**0.5, 0, 0])
