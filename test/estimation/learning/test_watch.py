@@ -185,6 +185,21 @@ def test_a_large_change_costs_only_its_jump_wherever_after_the_alarm_it_is(secon
     assert 2 * DECISIVE < suspicion.cost(stretch, [faint, jump, late]) - calm < (one - calm) / 3
 
 
+def test_a_change_fits_anew_what_scales_with_the_body_and_shares_the_instruments():
+    suspicion, stretch = suspected({})
+    covariances = {"drag": 1e-6 * np.eye(3), "gyro_gain": 1e-4 * np.eye(9)}
+    suspicion.account, suspicion.freedom = replace(TRUE, covariances=covariances), 6
+    assert suspicion.added_freedom(stretch.setup) == 6 + 3
+
+    mark = stretch.run(suspicion.account, marks=True).marks[-1]
+    free, model = mark.regardless_of(range(6)), stretch.setup.model(suspicion.account)
+    for row, shared in ((0, False), (PLACES["gyro_gain"][0], True)):
+        point = TRUE.point + 0.01 * np.eye(CONSTANTS)[row]
+        moved = free.held_at(model, point, []).mean - mark.held_at(model, point, []).mean
+        assert moved.any() != shared
+        assert free.data.cost_at(point) == pytest.approx(shared * mark.data.cost_at(point))
+
+
 def test_inputs_that_the_rival_has_come_to_heed_stay_heeded():
     suspicion = suspected({})[0]
     suspicion.account, suspicion.rival = replace(TRUE, driven=False), TRUE
