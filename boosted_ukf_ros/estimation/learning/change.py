@@ -159,8 +159,8 @@ class Suspicion:
     def _fit_rival(self, setup: Setup, buffer: StepBuffer, steps: range, shape: float) -> Account:
         """The instruments stay as they were; what scales with the body is free."""
         old, centre = self.account, self.account.point.copy()
-        covariances = setup.priors(old).covariances
-        free = {name: each for name, each in covariances.items() if name in _moving_effects(setup)}
+        covariances, moving = setup.priors(old).covariances, _moving_effects(setup)
+        free = {name: each for name, each in covariances.items() if name in moving}
         centre[: setup.size] = 0.0
         priors = Priors(centre, free | self._any_push(setup))
         held = Statements(priors, setup.effects(old, [_PUSH]), setup.statements.in_units, ())

@@ -133,11 +133,12 @@ def _signals(steps: Array, motion: _Motion) -> Array:
         gained = np.diff(impulse, axis=0, prepend=impulse[:1])
         world = -np.cumsum(_seen_from(motion.attitudes, gained), axis=0)
     # A steady torque, drag, and a delay of the rate against the inputs.
-    others = [np.eye(3) * (t - t[0])[:, None, None], integral(t, w)[..., None]]
+    angles = integral(t, w)[..., None]
+    others = [np.eye(3) * (t - t[0])[:, None, None], angles]
     others.append(np.gradient(w, axis=0)[..., None])
     if wheels.any():
         # Momentum that is misread, as by a gyro's bias. Wheels often leave no other to be turned.
-        others.append(cross(integral(t, w)[..., None], np.eye(3)[None]))
+        others.append(cross(angles, np.eye(3)[None]))
     turned = [integral(t, cross(w[..., None], each)) for each in (own, held)]
     return np.concatenate([own, turned[0], held, turned[1], pushed, world[..., None], *others], 2)
 
