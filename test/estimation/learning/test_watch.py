@@ -283,7 +283,7 @@ def test_a_change_that_is_none_costs_what_the_one_inertia_does_and_a_push_beside
         suspicion.rival = suspicion.rival if flight else TRUE
         two = suspicion.cost(stretch)
         # Six more coordinates gain half a chi-square by chance.
-        assert -8 < two - suspected({})[1].run(TRUE).cost - UNUSUAL - price < 2 * price + 1
+        assert -4 < two - suspected({})[1].run(TRUE).cost - UNUSUAL - price < 2 * price + 1
 
 
 def test_the_free_push_is_as_strong_as_the_flight_s_own_torques_in_either_unit():
