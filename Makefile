@@ -13,7 +13,7 @@ $(error ROS 2 is sourced, but .venv holds the one from PyPI: remove .venv, or us
 endif
 endif
 
-.PHONY: demo test test-all benchmark study mutants
+.PHONY: demo test test-all benchmark study
 
 demo: .venv/.installed-core $(ROS)
 	$(BIN)/python -m boosted_ukf_ros demo $(ARGS)
@@ -30,9 +30,6 @@ benchmark: .venv/.installed-peers $(ROS)
 
 study: .venv/.installed-tools
 	$(BIN)/python -m boosted_ukf_ros study $(ARGS)
-
-mutants: .venv/.installed-tools
-	$(BIN)/python tools/mutate.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_OPTIONS) .venv

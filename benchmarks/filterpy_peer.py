@@ -65,7 +65,7 @@ def pose(rows: Array, guess: Array, size: int, bias: bool, kind: str = "ukf") ->
 def solve_with_filterpy(problem: Problem) -> tuple[Array, Array]:
     """Return the mean and covariance after every step, with no process noise."""
     model, _, noise, start, steps = problem
-    states, size = len(model.states), model.constants
+    states, size = len(model.states), model.estimated
     sensed = np.eye(states)[-6:]
     if (bias := model.places[quantities.BIAS]) >= 0:
         sensed[:3, bias : bias + 3] = np.eye(3)

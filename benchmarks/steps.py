@@ -74,8 +74,8 @@ def _against_dynamax(work: str, problem: Problem, size: int, times: float) -> Re
 
 def measure() -> Iterator[Result]:
     """The API's estimator has no parameters: it does far more than the step that it is held to."""
-    yield _against_dynamax("UKF step, principal moments", _problem(3), 3, 20)
-    yield _against_dynamax("UKF step, full tensor and gyro bias", _problem(6), 6, 20)
+    yield _against_dynamax("UKF step, principal moments", _problem(3), 3, 15)
+    yield _against_dynamax("UKF step, full tensor and gyro bias", _problem(6), 6, 15)
     yield _against_dynamax("UKF step, all effects", _with_all_effects(), 6, 10)
     for size, name, times in ((3, "principal moments", 80), (6, "full tensor and gyro bias", 30)):
         problem = _problem(size)

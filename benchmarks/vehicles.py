@@ -99,19 +99,26 @@ def _seconds_a_throw(data: Path) -> float:
     return float(np.median(seconds))
 
 
+def data_folder() -> Path | None:
+    """Where the flights and recordings are; or else None, after saying so."""
+    data = Path(os.environ.get("BOOSTED_UKF_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if (data / "flights").is_dir():
+        return data
+    print(f"No flights at {data / 'flights'}; set BOOSTED_UKF_DATA.", file=sys.stderr)
+    return None
+
+
 def measure() -> Iterator[Result]:
     """Online, with no parameters."""
     Estimator().warm_up()
-    data = os.environ.get("BOOSTED_UKF_DATA", Path(__file__).parents[2] / "shared" / "data")
-    if not (folder := Path(data, "flights")).is_dir():
-        print(f"No flights at {folder}; set BOOSTED_UKF_DATA.", file=sys.stderr)
+    if (data := data_folder()) is None:
         return
-    costs = {case: 1e6 * _seconds_a_row(folder, case) for case in ORDINARY}
+    costs = {case: 1e6 * _seconds_a_row(data / "flights", case) for case in ORDINARY}
     peer, median = 1e6 * filterpy_step(3), float(np.median([*costs.values()]))
     work = "Eleven ordinary vehicles, median: CPU a row, against a step of FilterPy"
     yield at_most(work, median, peer, "µs", 1)
     yield at_most("The same for `everything`", costs["everything"], peer, "µs", 0.5)
-    yield within("A real throw, median: CPU", _seconds_a_throw(Path(data)), 0.5)
+    yield within("A real throw, median: CPU", _seconds_a_throw(data), 0.5)
 
 
 def main(folder: Path) -> None:

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.estimation.results.effect_result import (
-    ATTITUDE_MEMORY,
     GYRO_DELAY,
     MODE_PROPERTIES,
-    wheel_noise,
+    NOISE_PROPERTIES,
 )
 from boosted_ukf_ros.files import write_text
 from boosted_ukf_ros.model.effects import EFFECTS, OPTIONAL
@@ -71,15 +70,14 @@ def line(*cells: str) -> str:
 
 
 def effect_rows() -> Iterator[str]:
-    stated, noise = {each.name: each for each in VALUE_PARAMETERS}, wheel_noise(1.0)
+    stated = {each.name: each for each in VALUE_PARAMETERS}
     for name, effect in {**OPTIONAL, "accelerometer_bias": EFFECTS["accelerometer_bias"]}.items():
         parameter = stated.get(f"effects.{name}.value")
         limits = f"{parameter.at_least:g} to {parameter.at_most:g}" if parameter else "no"
         values = "one an actuator" if effect.terms_for else " ".join(effect.labels) or "one"
         yield line(f"`{name}`", effect.unit, values, limits, effect.meaning)
     yield line("`gyro_delay`", "s", "one", "no", GYRO_DELAY)
-    yield line(f"`{noise.name}`", noise.unit, "one", "no", noise.meaning)
-    for values, properties in (("one a mode", MODE_PROPERTIES), ("one", ATTITUDE_MEMORY)):
+    for values, properties in (("one a mode", MODE_PROPERTIES), ("one", NOISE_PROPERTIES)):
         for name, (unit, meaning) in properties.items():
             yield line(f"`{name}`", unit, values, "no", meaning)
 

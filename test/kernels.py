@@ -9,7 +9,7 @@ from boosted_ukf_ros.filters.run import run_steps
 from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.layout import Choice, make_model
-from boosted_ukf_ros.model.noise import Noise
+from boosted_ukf_ros.model.noise import Levels, Noise
 from boosted_ukf_ros.physics.inertia import to_elements
 
 INERTIA = np.array([[3.0, 0.4, -0.2], [0.4, 2.0, 0.3], [-0.2, 0.3, 2.5]])
@@ -25,8 +25,9 @@ def blank_steps(count, dt):
     return steps
 
 
-def noise_of(**levels):
-    return Noise(np.full(3, 0.01), np.full(3, 0.02), np.zeros((2, 3)))._replace(**levels)
+def noise_of(levels=None, **stated):
+    stated["levels"] = np.array([Levels(**levels or {})], dtype=float)
+    return Noise(np.full(3, 0.01), np.full(3, 0.02), np.zeros((2, 3)))._replace(**stated)
 
 
 def resting(model, held=0):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..estimation.belief.prior_parameters import FROM_FLIGHT
 from ..estimation.compiling import compile_on_two_cores
 from ..estimation.estimator import Estimator
 from ..estimation.intake.fingerprints import signed
@@ -288,7 +289,7 @@ def _write_prior(
     if estimate.verdict != "measured":
         warn(f"The prior in {path} is weak. {estimate.reason}")
     chosen = estimated(estimate.covariance)
-    made_by = printable(f"estimate of {', '.join(each.name for each in recordings)}")
+    made_by = printable(FROM_FLIGHT + ", ".join(each.name for each in recordings))
     inherited = parameters["prior.made_by"] if parameters["filter"] == "boosted_ukf" else ""
     made_by = signed(made_by, [Watched(each, "Marking") for each in recordings], inherited)
     write_prior(

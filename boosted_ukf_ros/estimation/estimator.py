@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from ..samples import (
     widened,
 )
 from .belief import state_file
+from .inference.signals import flagged
 from .intake.averaging import Averager
 from .intake.conditioning import remap_matrix, to_body_frame
 from .intake.overlaps import PRIOR_WARNING, PriorWatch, set_prior_aside
@@ -32,12 +32,10 @@ from .intake.saturation import SaturationGuard
 from .intake.timeline import FLUSH, INTERRUPT, Timeline
 from .intake.tracker import TrackerGuard
 from .intake.world_frame import WorldFrame
-from .learning.learner import Learner
-from .learning.signals import flagged
+from .online.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
-from .results import advice, readout
+from .results import advice, readout, status
 from .results.records import Estimate, Event, InputStatus, Status
-from .screening.screen import Screen
 from .threads import one_thread
 
 _BATCH = 512  # single samples are gathered up to this many
@@ -73,7 +71,7 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
-        self._learn_with(Learner(self.parameters))
+        self._learner = Learner(self.parameters)
         self._timeline = Timeline(self.parameters, self._thrusts)
         self._world = WorldFrame(self.parameters)
         self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
@@ -132,17 +130,15 @@ class Estimator:
     def estimate(self) -> Estimate:
         """The inertia as it is known now."""
         self._catch_up()
-        screened = readout.Screened(self._screen.slip, self._screen.stretches)
         warnings = self._warnings_about_data()
         with one_thread():
-            return readout.estimate(self._learner, self._timeline, warnings, screened)
+            return readout.estimate(self._learner, self._timeline, warnings)
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""
         self._catch_up()
         learning = not (self._paused or self._repeats.repeating)
-        status = readout.status(self._learner, self._inputs(), self._timeline.wheel_sigma, learning)
-        return replace(status, phase="held") if self._screen.holding else status
+        return status.status(self._learner, self._inputs(), self._timeline.wheel_sigma, learning)
 
     def save(self, path: str | Path) -> None:
         """Write what has been learned, atomically."""
@@ -154,7 +150,7 @@ class Estimator:
         learner, repeats = Learner(self.parameters), Repeats()
         elapsed, measurements = state_file.load(path, learner, repeats)
         self.reset()
-        self._learn_with(learner)
+        self._learner = learner
         self._repeats, self._elapsed = repeats, elapsed
         self._prior_watch.resume(measurements)
         if self._prior_watch.noticed:
@@ -168,16 +164,12 @@ class Estimator:
         scratch.flush()
         scratch.estimate()
 
-    def _learn_with(self, learner: Learner) -> None:
-        self._learner, self._screen = learner, Screen(learner)
-
     def _inputs(self) -> dict[str, InputStatus]:
         dropped = {"gyro": {"saturated": self._saturation.count}, "attitude": self._tracker.counts}
-        return readout.input_status(self._learner, self._timeline, dropped)
+        return status.input_status(self._learner, self._timeline, dropped)
 
     def _warnings_about_data(self) -> list[str]:
         warnings = advice.about_data(self._learner, self._timeline, self._inputs())
-        warnings = [*advice.about_slip(self._screen.slip), *warnings]
         return [PRIOR_WARNING, *warnings] if self._prior_watch.noticed else warnings
 
     def _end(self, ending: int) -> None:
@@ -187,7 +179,6 @@ class Estimator:
 
     def _finish(self) -> None:
         with one_thread():
-            self._screen.finish()
             self._learner.finish()
 
     def _catch_up(self) -> None:
@@ -235,4 +226,4 @@ class Estimator:
         if len(ledger.events) < _MOST_EVENTS:
             ledger.events += [Event(time, "time_jump") for time in jumps]
         with one_thread():
-            self._screen.feed(steps)
+            self._learner.feed(steps)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..samples import Array
-from .belief.evidence import Gaussian
+from .belief.likelihood import Gaussian
 from .estimator import Estimator
-from .learning.track import Track
+from .online.running_filter import RunningFilter
 from .results.readout import with_motion
 from .results.records import Estimate
 
@@ -25,7 +25,7 @@ class LiveEstimator(Estimator):
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
         self._unlearned: deque[tuple[Array, Sequence[float], bool]] = deque()
-        self._branch: tuple[Track, Gaussian] | None = None
+        self._branch: tuple[RunningFilter, Gaussian] | None = None
         self._lead_left = 0
         super().reset()
 
@@ -48,9 +48,9 @@ class LiveEstimator(Estimator):
         """What has been learned, with the motion at the newest step."""
         estimate, learner = super().estimate(), self._learner
         self._branch = None
-        if learner.history and self._screen.is_open:
-            track = learner.history.track.branch()
-            self._branch = track, learner.ledger.place(learner.present())
+        if learner.solution:
+            branch = learner.filter.branch()
+            self._branch = branch, learner.ledger.place(learner.present())
             covered = min(learner.buffer.end, self.parameters["replay.steps"])
             self._lead_left = max(_LEAST_LEAD, round(_LEAD_SHARE * covered))
             for steps, *_ in self._unlearned:
@@ -61,11 +61,11 @@ class LiveEstimator(Estimator):
         """The last `estimate`, with the motion at the newest step."""
         if self._branch is None:
             return estimate
-        track, constants = self._branch
-        track.advance()
-        newest = track.branch()
+        branch, posterior = self._branch
+        branch.advance()
+        newest = branch.branch()
         newest.advance(to_the_end=True)
-        return with_motion(estimate, newest, newest.states(constants))
+        return with_motion(estimate, newest, newest.states(posterior))
 
     def save(self, path: str | Path) -> None:
         """Write what has been learned, atomically. Its record of used samples must match that."""

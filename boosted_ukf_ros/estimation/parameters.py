@@ -95,7 +95,7 @@ ESTIMATOR_PARAMETERS = (
     Parameter("input.time_scale", "float", 1.0,
               "Multiplies every stamp; 0.001 turns milliseconds into seconds.", above=0),
     Parameter("input.screen", "bool", True,
-              "Look for slips of unit, sign and frame, and leave out the stretches in which the "
+              "Look for errors of unit, sign and frame, and leave out the stretches in which the "
               "body is held."),
     Parameter("effects.find", "bool", True,
               "Look for the effects that are not stated. Off rules them all out."),

@@ -4,18 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..parameters.actuators import Actuators
 from ..parameters.definition import resolve
 from ..samples import Array
-from .belief.evidence import decisive, disagreement
 from .belief.learned import Learned
-from .belief.prior_belief import PriorBelief, broad, read_prior_belief
+from .belief.likelihood import Gaussian, decisive, disagreement
+from .belief.prior_belief import PriorBelief, any_body, broad, read_prior_belief
 from .estimator import Estimator
 from .intake.overlaps import Overlaps, set_prior_aside
-from .learning.learner import Learner
+from .online.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
 from .results import readout
 from .results.records import Estimate
@@ -60,23 +58,25 @@ def _fit(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estim
     return estimator
 
 
-def _pooled(learners: list[Learner]) -> tuple[Learned, float]:
-    """What the recordings say together, and the factor by which they disagree beyond noise."""
+def _pooled(learners: list[Learner]) -> tuple[Learned, list[Gaussian]]:
+    """What the recordings say together; and each one's body, if they disagree beyond noise."""
     parts = [each.ledger.this_run(each.present()) for each in learners]
     total, scatter = parts[0], 0.0
     for part in parts[1:]:
         scatter += disagreement(total.on_inertia(), part.on_inertia())
         total = total.lasting().then(part)
-    freedom = total.size * (len(parts) - 1)
-    factor = scatter / freedom if decisive(scatter, freedom) else 1.0
-    return total._replace(data=total.data.discounted(factor)), factor
+    if not decisive(scatter, total.size * (len(parts) - 1)):
+        return total, []
+    # What a recording leaves open is taken from the others.
+    joint = total.on_inertia().plus(any_body(total.data.centre[: total.size])).discounted(scatter)
+    bodies = [part.on_inertia().plus(joint).gaussian() for part in parts]
+    return total, [Gaussian(body.mean, body.covariance / len(parts)) for body in bodies]
 
 
 def _together(fits: dict[int, Estimator]) -> Estimate:
     estimators = list(fits.values())
     learners = [each._learner for each in estimators]
-    parameters = estimators[0].parameters
-    prior_belief = read_prior_belief(parameters)
+    prior_belief = read_prior_belief(estimators[0].parameters)
     if any(each._prior_watch.noticed for each in estimators):
         set_prior_aside(prior_belief.claims)
     # A recording that leaves part of the inertia open is linearised where the others put it.
@@ -86,27 +86,25 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
             prior_belief.size, {"other recordings": broad(joint)}
         )
         learner.finish(refine=True)
-    learned, factor = _pooled(learners)
+    learned, bodies = _pooled(learners)
     warnings = [
         f"Recording {number}: {text}"
         for number, each in fits.items()
         for text in each._warnings_about_data()
     ]
-    if factor > 1:
+    if bodies:
         warnings.append(
             "The recordings disagree on the inertia beyond their noise, so sigma has been widened "
-            f"{np.sqrt(factor):.2g} times. Check that they are of one body."
+            "to cover each. Check that they are of one body."
         )
     estimates = [each.estimate() for each in estimators]
-    slips = [each._screen.slip for each in estimators if each._screen.slip]
-    slip = min(slips, key=lambda each: each.left_out, default=None)
-    stretches = [stretch for each in estimators for stretch in each._screen.stretches]
-    fits_all = factor == 1 and all(each.model_fits for each in estimates)
-    free = all(each.free_body for each in estimates)
-    driven = any(learner.driven for learner in learners)
-    pooled = readout.Pooled(learned, prior_belief, driven, fits_all, free)
-    screened, timeline = readout.Screened(slip, stretches), estimators[-1]._timeline
+    fits_all = not bodies and all(each.model_fits for each in estimates)
+    free, driven = all(each.free_body for each in estimates), any(each.driven for each in learners)
+    pooled = readout.Knowledge(learned, prior_belief, driven, fits_all, free, bodies)
+    last = max(reversed(estimators), key=lambda each: each._learner.screen.blocks)
     return replace(
-        readout.estimate(learners[-1], timeline, warnings, screened, pooled),
+        readout.estimate(last._learner, last._timeline, warnings, pooled),
         events=tuple(event for each in estimates for event in each.events),
+        free_flight=tuple(span for each in estimates for span in each.free_flight if free),
+        fix=next((each.fix for each in (last.estimate(), *estimates) if each.fix), {}),
     )

@@ -1,7 +1,7 @@
 """The Cramér-Rao bound: the least covariance that an unbiased estimate of the inertia can have.
 
 The unknowns are the initial attitude, the initial rate, the inertia, and any effects. A batch pass
-of the estimator's own model over noise-free samples, with the constants held at the truth, sums
+of the estimator's own model over noise-free samples, with the parameters held at the truth, sums
 their Fisher information. It goes a step at a time, because differences of whole runs fail when the
 motion amplifies perturbations.
 """
@@ -21,7 +21,7 @@ from ..model import coordinates
 from ..model import quantities as q
 from ..model import steps as st
 from ..model.alignment import timing_of
-from ..model.effects import CONSTANTS, EFFECTS, OPTIONAL, PLACES
+from ..model.effects import EFFECTS, OPTIONAL, PARAMETER_COUNT, PLACES
 from ..model.effects.effect import Flight
 from ..model.layout import Choice, Model, make_model
 from ..model.noise import GYRO, Noise
@@ -31,7 +31,7 @@ from ..simulation.scenario import Scenario
 from .ideal_steps import ideal_steps
 
 # Sizes are in rad, rad/s and s, and in mean moments where the unit holds a mass.
-_NUDGE = 1e-6  # of a forward difference: far above rounding, and far below any curvature
+_INCREMENT = 1e-6  # of a forward difference: far above rounding, and far below any curvature
 _UNKNOWN = 1e3  # a sigma that says nothing
 _RESOLUTION = 1e-12  # a share of the information that is only the error of those differences
 _FIRST_TURN = 3.0  # rad between attitude samples; a filter that knows less drops the attitude
@@ -99,8 +99,8 @@ def _checked_times(scenario: Scenario, times: Sequence[float] | None) -> Array:
 
 
 def _true_constants(scenario: Scenario) -> tuple[Array, Array]:
-    """The model's constants for the ideal steps, and the natural size of each."""
-    truth, sizes = np.zeros(CONSTANTS), np.ones(CONSTANTS)
+    """The model's parameters for the ideal steps, and the natural size of each."""
+    truth, sizes = np.zeros(PARAMETER_COUNT), np.ones(PARAMETER_COUNT)
     truth[:6] = coordinates.point_of(scenario.truth(0.0), 6)
     for name, effect in EFFECTS.items():
         truth[PLACES[name]] = scenario.effects.values.get(name, 0.0)
@@ -115,7 +115,7 @@ def _true_constants(scenario: Scenario) -> tuple[Array, Array]:
 def _can_act(name: str, flight: Flight) -> bool:
     if name == "actuator_scale":
         return flight.torque or flight.wheels > 0
-    return EFFECTS[name].ordinary(flight) is not None
+    return EFFECTS[name].prior(flight) is not None
 
 
 def _root(information: Array) -> Array:
@@ -129,7 +129,7 @@ def _start(scenario: Scenario, model: Model, truth: Array, held: int) -> Belief:
     """On the true motion, of which it knows next to nothing."""
     belief, rates = make_belief(model, held), scenario.rates
     wxyz = np.array(scenario.parameters["body.initial_attitude"])
-    belief.mean[:CONSTANTS], belief.attitude[:] = truth, wxyz / np.linalg.norm(wxyz)
+    belief.mean[:PARAMETER_COUNT], belief.attitude[:] = truth, wxyz / np.linalg.norm(wxyz)
     belief.mean[q.RATE : q.RATE + 3] = scenario.parameters["body.initial_rate"]
     sigma = _UNKNOWN * scenario.parameters["gyro.sigma"]
     belief.covariance[-6:-3, -6:-3] = np.eye(3) * (
@@ -146,9 +146,9 @@ def _information(
     values, rates = scenario.parameters, scenario.rates
     on = tuple(name for name in EFFECTS if name in unknown or truth[PLACES[name]].any())
     model, held = make_model(Choice(on, in_units=on), truth), rows_of(unknown, 6)
-    nudges = np.full(q.COUNT, _NUDGE)
-    nudges[:CONSTANTS] *= sizes
-    method = make_batch_method(np.array(held, dtype=np.int64), nudges, _GATE_SIGMAS)
+    increments = np.full(q.COUNT, _INCREMENT)
+    increments[:PARAMETER_COUNT] *= sizes
+    method = make_batch_method(np.array(held, dtype=np.int64), increments, _GATE_SIGMAS)
     sigmas = np.outer([values["gyro.sigma"], values["attitude.sigma"]], np.ones(3))
     noise, belief = (
         Noise(sigmas[0], sigmas[1], sigmas**2),

@@ -37,6 +37,20 @@ def new_monitor() -> Array:
     return monitor
 
 
+def colour_of(monitor: Array) -> Array:
+    """How much larger than for white noise the innovations' averages are, beyond doubt."""
+    count = np.maximum(monitor[:, ACCEPTED, None], 1)
+    squares = monitor[:, COLOUR : COLOUR + len(WINDOWS)] / count
+    return np.where(squares > 1.1 + 4 * np.sqrt(np.array(WINDOWS) / count), squares, 1.0)
+
+
+def is_white(monitor: Array) -> bool:
+    """Whether the innovations are as large as expected, and no slower."""
+    count = np.maximum(monitor[:, ACCEPTED], 1)
+    off = np.abs(monitor[:, SQUARES] - count) / count > 0.06 + 3 / np.sqrt(count)
+    return not (off.any() or monitor[:, ALARMS].any() or colour_of(monitor).max() > 1)
+
+
 @part
 def weigh(monitor: Array, volume: float, z: Vec, gate: float, counted: bool) -> float:
     """The robust loss: return a whitened innovation's weight, and add its cost to the monitor.

@@ -10,7 +10,7 @@ from ..model.layout import Indices
 from ..samples import Array
 from .innovations import WINDOWS
 
-SIGMA_POINTS, ENSEMBLE, NUDGES = range(3)
+SIGMA_POINTS, ENSEMBLE, DIFFERENCES = range(3)
 
 
 class Method(NamedTuple):
@@ -22,8 +22,8 @@ class Method(NamedTuple):
     shift_weight: float  # of the shift's outer product in the covariance
     ensemble: Array  # (states, members): the first draw, with mean 0 and covariance I
     gate: float  # the squared innovation from which a sample is an outlier
-    held: Indices = np.zeros(0, dtype=np.int64)  # the constants whose information is summed
-    nudges: Array = np.zeros(0)  # for each quantity, the step of a forward difference
+    held: Indices = np.zeros(0, dtype=np.int64)  # the parameters whose information is summed
+    increments: Array = np.zeros(0)  # for each quantity, the step of a forward difference
     colour: Array = np.ones((3, len(WINDOWS)))  # the usual mean square of each window's average
     virtual_sensor: Array = np.zeros((0, 1))  # at every step: rows [h, z] of h . states = z ± 1
 
@@ -44,10 +44,10 @@ def make_method(
     return Method(SIGMA_POINTS, alpha * math.sqrt(states), 1.0, 2.0 - alpha**2, none, gate)
 
 
-def make_batch_method(held: Indices, nudges: Array, gate_sigmas: float) -> Method:
-    """An extended filter that holds constants still, and sums what the data says of them."""
+def make_batch_method(held: Indices, increments: Array, gate_sigmas: float) -> Method:
+    """An extended filter that holds parameters still, and sums what the data says of them."""
     gate = chi_square_limit(3, gate_sigmas)
-    return Method(NUDGES, 0.0, 0.0, 0.0, np.zeros((0, 0)), gate, held, nudges)
+    return Method(DIFFERENCES, 0.0, 0.0, 0.0, np.zeros((0, 0)), gate, held, increments)
 
 
 @functools.lru_cache(maxsize=8)

@@ -7,17 +7,18 @@ import numpy as np
 
 from ..model import quantities as q
 from ..model import steps as st
-from ..model.dynamics import fly, inertia_of, is_body
+from ..model.dynamics import inertia_of, is_body, propagate
 from ..model.hinge import is_held
 from ..model.lanes import fill, put, quaternion_of
 from ..model.layout import Model
 from ..model.noise import (
     ACCELEROMETER,
     ATTITUDE,
+    COLOURED,
+    CORNERS,
     GYRO,
     Noise,
     add_process_noise,
-    fade_attitude_bias,
 )
 from ..model.sensors import read_accelerometer, read_attitude, read_gyro
 from ..physics.compiled import kernel, part
@@ -35,9 +36,10 @@ from .ensemble import (
     update_members,
 )
 from .innovations import ACCEPTED, FAILURES, RESET_AT, RUN, STARTED, calm, raise_alarm, watch, weigh
-from .method import ENSEMBLE, NUDGES, Method
+from .level_slopes import TABLE_ROWS, condition_slopes, decay_coloured_noise, project_slopes
+from .method import DIFFERENCES, ENSEMBLE, Method
 from .points import cholesky, draw_points, gather_points
-from .sensitivity import gather_nudges, nudge_constants, nudge_states
+from .sensitivity import gather_differences, perturb_parameters, perturb_states
 from .update import (
     apply_virtual_sensor,
     condition,
@@ -64,6 +66,7 @@ class _Work(NamedTuple):
     second: Array
     slopes: Array
     gain: Array
+    tables: Array  # for each noise level
     sound: Array  # the last inertia that was a body's
 
 
@@ -94,7 +97,7 @@ def _lose_rate(noise: Noise, belief: Belief, dt: float) -> None:
 @part
 def _restart(model: Model, noise: Noise, belief: Belief) -> None:
     """Take the motion afresh from the next samples."""
-    for first in range(q.MODE_SWING, q.MODE_SPEED + 3, 3):
+    for first in range(q.MODE_SWING, q.DAMPER_SPEED + 3, 3):
         if model.places[first] >= 0:
             put(belief.mean, first, _NOTHING)
             forget(belief, model.places[first], (_RINGING * noise.rate) ** 2)
@@ -102,7 +105,7 @@ def _restart(model: Model, noise: Noise, belief: Belief) -> None:
     if belief.monitor[GYRO, STARTED] or not dot(rate, rate) < 1e6:
         put(belief.mean, q.RATE, _NOTHING)
     put(belief.mean, q.ACCELERATION, _NOTHING)
-    belief.mean[q.FELT_STEPS] = 0.0
+    belief.mean[q.SPECIFIC_FORCE_STEPS] = 0.0
     _lose_rate(noise, belief, 0.0)
     belief.monitor[GYRO, STARTED] = belief.monitor[ATTITUDE, STARTED] = 0.0
 
@@ -113,31 +116,29 @@ def _predict(
 ) -> bool:
     """Move the belief over a step; False, with the states untouched, if that fails."""
     lanes = work.lanes
-    if method.kind == NUDGES:
-        nudge_states(model, method, belief.mean, lanes, work.width)
+    if method.kind == DIFFERENCES:
+        perturb_states(model, method, belief.mean, lanes, work.width)
     elif method.kind == ENSEMBLE:
         renew_members(method, belief, work.root)
         place_members(model, belief, lanes, work.width)
     else:
         cholesky(belief.covariance, work.root)
         draw_points(model, method, belief.mean, work.root, lanes, work.width)
-    if not fly(model, noise, belief.mean, belief.attitude, lanes, work.width, step):
+    if not propagate(model, noise, belief.mean, belief.attitude, lanes, work.width, step):
         return False
-    if method.kind == NUDGES:
-        finite = gather_nudges(model, method, belief, lanes, work.first, work.second)
+    if method.kind == DIFFERENCES:
+        finite = gather_differences(model, method, belief, lanes, work.first, work.second)
     elif method.kind == ENSEMBLE:
         finite = gather_members(model, belief, lanes)
     else:
         finite = gather_points(model, method, belief, work.root, lanes, work.first, work.second)
     if finite:
         _turn_reference(belief.attitude, quaternion_of(lanes, 0))
-        add_process_noise(
-            model, noise, belief.mean, belief.covariance, inertia_of(lanes, 0), step, work.gain
-        )
-        if model.places[q.ATTITUDE_BIAS] >= 0:
-            follows = belief.members if method.kind == ENSEMBLE else belief.sensitivity
-            dt = step[st.DURATION]
-            fade_attitude_bias(model, noise, belief.mean, belief.covariance, follows, dt)
+        decay_coloured_noise(model, noise, belief, step[st.DURATION])
+        for row in range(1 + len(belief.covariance_slopes)):
+            p = belief.covariance_slopes[row - 1] if row else belief.covariance
+            inertia = inertia_of(lanes, 0)
+            add_process_noise(model, noise, row, belief.mean, p, inertia, step, work.gain)
         if method.kind == ENSEMBLE:
             disturb_members(belief, work.root, work.first[0])
     return finite
@@ -154,7 +155,8 @@ def _start_sensor(model: Model, noise: Noise, belief: Belief, step: Array, senso
         forget(belief, at + 3, 1.0)
         if model.places[q.ATTITUDE_BIAS] >= 0:
             put(belief.mean, q.ATTITUDE_BIAS, _NOTHING)
-            forget(belief, model.places[q.ATTITUDE_BIAS], noise.attitude_bias**2)
+            density, corner = noise.levels[0, COLOURED + 1], noise.levels[0, CORNERS + 1]
+            forget(belief, model.places[q.ATTITUDE_BIAS], density / (2 * corner))
     elif sensor == GYRO and _rate_variance(belief) > 0.25 * noise.rate**2:  # not from the attitude
         measured = add_scaled(vector_at(step, st.GYRO), -1.0, vector_at(belief.mean, q.BIAS))
         put(belief.mean, q.RATE, measured)
@@ -181,6 +183,9 @@ def _fuse(
         innovation, r = read_accelerometer(model, noise, belief.mean, step, work.slopes)
     else:
         innovation, r = read_attitude(model, noise, belief.mean, belief.attitude, step, work.slopes)
+    project_slopes(model, noise, belief, work.slopes, sensor, r, work.tables)
+    r = scaled(noise.levels[0, sensor] if sensor != ACCELEROMETER else 1.0, r)
+    if sensor == ATTITUDE:
         # Rotations do not add as vectors, which matters when a large correction is expected.
         bend = min(dot(innovation, innovation), p[-3, -3] + p[-2, -2] + p[-1, -1]) ** 2 / 4
         r = add_scaled(r, bend, (1.0, 1.0, 1.0))
@@ -209,8 +214,9 @@ def _fuse(
     elif weight > 0.0:
         root = math.sqrt(weight)
         w = scaled(root, (w[0], w[1], w[2])) + scaled(root, (w[3], w[4], w[5]))
-        frozen = model.constants if flags & st.FROZEN else 0
+        frozen = model.estimated if flags & st.FROZEN else 0
         condition(model, belief, work.gain, w, scaled(root, z), frozen, learning)
+        condition_slopes(belief, work.gain, w, scaled(root, z), work.tables, learning)
         if method.kind == ENSEMBLE:
             update_members(belief, work.gain, w, work.first, frozen)
 
@@ -241,7 +247,7 @@ def _step(
     flags = int(step[st.FLAGS])
     if method.kind == ENSEMBLE:
         seed_draws(step)
-    unused = flags & st.FROZEN and method.kind == NUDGES
+    unused = flags & st.FROZEN and method.kind == DIFFERENCES
     fresh = not (belief.monitor[GYRO, STARTED] or _rate_variance(belief) > 0.0)
     anew = flags & st.RESTART or fresh or unused
     if anew or not _predict(model, method, noise, belief, step, work):
@@ -249,9 +255,11 @@ def _step(
         belief.monitor[GYRO, FAILURES] += not anew
     elif flags & st.BLIND:
         _lose_rate(noise, belief, step[st.DURATION])
-    felt = belief.mean[q.FELT_STEPS] * belief.mean[q.FELT_STEPS + 1] > 0.0
+    specific_force = (
+        belief.mean[q.SPECIFIC_FORCE_STEPS] * belief.mean[q.SPECIFIC_FORCE_STEPS + 1] > 0.0
+    )
     for sensor in range(0 if unused else 3):
-        used = felt if sensor == ACCELEROMETER else noise.use[sensor] > 0.0
+        used = specific_force if sensor == ACCELEROMETER else noise.use[sensor] > 0.0
         if used and not math.isnan(step[_READINGS[sensor]]):
             _fuse(model, method, noise, belief, step, sensor, work)
     if not flags & st.FROZEN:
@@ -267,8 +275,8 @@ def _run(
     for quantity in range(q.COUNT):
         fill(work.lanes, quantity, work.width, belief.mean[quantity] if quantity < q.BIAS else 0.0)
     fill(work.lanes, q.ONE, work.width, 1.0)
-    if method.kind == NUDGES:
-        nudge_constants(model, method, work.lanes, work.first[model.moving])
+    if method.kind == DIFFERENCES:
+        perturb_parameters(model, method, work.lanes, work.first[model.moving])
     for k in range(6):
         work.sound[k] = belief.mean[q.INERTIA + k]
     for i in range(len(steps)):
@@ -278,8 +286,8 @@ def _run(
 @kernel
 def run_steps(model: Model, method: Method, noise: Noise, belief: Belief, steps: Array) -> None:
     """Advance `belief` in place over aligned steps."""
-    n, held = len(model.states), len(method.held)
-    points = n + held if method.kind == NUDGES else 2 * n
+    n, held, levels = len(model.states), len(method.held), len(belief.covariance_slopes)
+    points = n + held if method.kind == DIFFERENCES else 2 * n
     points = belief.members.shape[1] if method.kind == ENSEMBLE else points
     table = (model.moving + 1, q.LANES)
     work = _Work(
@@ -289,7 +297,8 @@ def run_steps(model: Model, method: Method, noise: Noise, belief: Belief, steps:
         np.zeros(table),
         np.zeros(table),
         np.zeros((q.COUNT, 3)),
-        np.zeros((3, n + held + 4)),
+        np.zeros((3, n + held + levels + 8)),
+        np.zeros((levels, TABLE_ROWS, (n + 3) & ~3)),
         np.zeros(6),
     )
     _run(model, method, noise, belief, steps, work)

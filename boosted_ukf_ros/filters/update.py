@@ -44,16 +44,17 @@ def project(
 ) -> Tensor:
     """Return H P H' + R, and clear the sensor's `slopes` H for the next.
 
-    The columns of `gain` get H P, then the innovation's derivatives by the held constants, H S + D.
+    The columns of `gain` get H P, then the reading's derivatives H S + D by each column of S.
     """
     p, s = belief.covariance, belief.sensitivity
-    n, held = len(p), len(method.held)
+    n, held = len(p), s.shape[1]
     stride = gain.shape[1]
     for axis in range(3):
         set_row(gain, axis * stride, (n + 3) & ~3, 0.0)
-        for k in range(held):
+        set_row(gain, axis * stride + n + len(method.held), (held - len(method.held) + 3) & ~3, 0.0)
+        for k in range(len(method.held)):
             gain[axis, n + k], slopes[method.held[k], axis] = slopes[method.held[k], axis], 0.0
-    first = n  # most states are constants that no sensor reads
+    first = n  # most states are parameters that no sensor reads
     for i in range(n):
         h = vector_at(slopes[model.states[i]], 0)
         if h != (0.0, 0.0, 0.0):
@@ -130,4 +131,7 @@ def forget(belief: Belief, at: int, variance: float) -> None:
             p[k, i] = p[i, k] = 0.0
         for i in range(belief.sensitivity.shape[1]):
             belief.sensitivity[k, i] = 0.0
+        for dp in belief.covariance_slopes:
+            for i in range(len(p)):
+                dp[k, i] = dp[i, k] = 0.0
         p[k, k] = variance

@@ -1,10 +1,10 @@
-"""What the force does, and what an accelerometer at r from the centre of mass feels:
+"""What the force does, and what an accelerometer at r from the centre of mass reads:
 
     f / m + w' x r + w x (w x r)
 
-The step's mean of w' is its change of rate over its duration. The state `FELT` leaves out the part
-of that which follows the rate at the step's end, and the sensor adds it again. Whatever noise then
-moves the rate moves the reading too, with no noise terms of its own.
+The step's mean of w' is its change of rate over its duration. The state `SPECIFIC_FORCE` leaves out
+the part of that which follows the rate at the step's end, and the sensor adds it again. Noise that
+moves the rate then moves the reading too, with no noise terms of its own.
 """
 
 from ..physics.compiled import part
@@ -25,7 +25,7 @@ _SHORTEST = 1e-6  # s; over a shorter step, the change of rate is mostly roundin
 @part
 def set_force(model: Model, mean: Array, lanes: Array, width: int, step: Array) -> None:
     """The reported force, before the terms that move it in time."""
-    if model.about_origin or model.places[q.FELT] >= 0:
+    if model.about_origin or model.places[q.SPECIFIC_FORCE] >= 0:
         for k in range(3):
             fill(lanes, q.FORCE + k, width, step[st.FORCE + k])
             mean[q.REPORTED_FORCE + k] = step[st.FORCE + k]
@@ -34,41 +34,45 @@ def set_force(model: Model, mean: Array, lanes: Array, width: int, step: Array) 
 
 
 @part
-def move_torque_to_centre(lanes: Array, width: int, heeded: float) -> None:
+def move_torque_to_centre(lanes: Array, width: int, used: float) -> None:
     """A torque about the origin acts about the centre c as itself less c x f."""
     for p in range(width):
         turning = cross(vector_of(lanes, _CENTRE, p), vector_of(lanes, q.FORCE, p))
-        set_vector(lanes, q.TORQUE, p, add_scaled(vector_of(lanes, q.TORQUE, p), -heeded, turning))
+        set_vector(lanes, q.TORQUE, p, add_scaled(vector_of(lanes, q.TORQUE, p), -used, turning))
 
 
 @part
 def note_rates(lanes: Array, width: int) -> None:
-    """Before a step: `FELT` holds the rates until `feel`."""
+    """Before a step: `SPECIFIC_FORCE` holds the rates until `set_specific_force`."""
     for p in range(width):
-        set_vector(lanes, q.FELT, p, vector_of(lanes, q.RATE, p))
+        set_vector(lanes, q.SPECIFIC_FORCE, p, vector_of(lanes, q.RATE, p))
 
 
 @part
-def feel(model: Model, mean: Array, lanes: Array, width: int, step: Array) -> None:
+def set_specific_force(model: Model, mean: Array, lanes: Array, width: int, step: Array) -> None:
     """After a step: each point's specific force, and how fast the mean's has changed."""
-    position, dt, before = vector_at(model.imu_position, 0), step[st.DURATION], mean[q.FELT_STEPS]
+    position, dt, before = (
+        vector_at(model.imu_position, 0),
+        step[st.DURATION],
+        mean[q.SPECIFIC_FORCE_STEPS],
+    )
     per_step = 1.0 / dt if dt > _SHORTEST else 0.0
     lever = scaled(per_step, add_scaled(position, -1.0, vector_of(lanes, _CENTRE, 0)))
     for p in range(width):
         r = add_scaled(position, -1.0, vector_of(lanes, _CENTRE, p))
-        first, last = vector_of(lanes, q.FELT, p), vector_of(lanes, q.RATE, p)
+        first, last = vector_of(lanes, q.SPECIFIC_FORCE, p), vector_of(lanes, q.RATE, p)
         per_mass = lanes[_PER_MASS * LANES + p] / lanes[q.PER_GAIN * LANES + p]
         driven = scaled(per_mass, vector_of(lanes, q.FORCE, p))
         driven = add_scaled(driven, per_step, cross(add_scaled(last, -1.0, first), r))
         centripetal = cross(first, cross(first, r))
         if p == 0:
             for k in range(3):
-                at, slope = q.FELT_PARTS + k, q.FELT_BY_DELAY + k
+                at, slope = q.SPECIFIC_FORCE_PARTS + k, q.SPECIFIC_FORCE_BY_DELAY + k
                 mean[slope] = 2 * (mean[at] - driven[k]) / (before + dt + _SHORTEST**2)
                 mean[slope + 3] = (mean[at + 3] - centripetal[k]) / (before + _SHORTEST**2)
                 mean[at], mean[at + 3] = driven[k], centripetal[k]
         whole = add_scaled(driven, 1.0, centripetal)
-        set_vector(lanes, q.FELT, p, add_scaled(whole, -1.0, cross(last, lever)))
+        set_vector(lanes, q.SPECIFIC_FORCE, p, add_scaled(whole, -1.0, cross(last, lever)))
     put(mean, q.LEVER, lever)
     known = per_step and not (int(step[st.FLAGS]) & st.BLIND or step[st.IMPULSE_VARIANCE] > 0.0)
-    mean[q.FELT_STEPS], mean[q.FELT_STEPS + 1] = dt if known else 0.0, before
+    mean[q.SPECIFIC_FORCE_STEPS], mean[q.SPECIFIC_FORCE_STEPS + 1] = dt if known else 0.0, before

@@ -23,7 +23,7 @@ _HELD = (
     (st.TORQUE, st.TORQUE_BY_DELAY, st.TORQUE_BY_LAG),
     (st.FORCE, st.FORCE_BY_DELAY, st.FORCE_BY_LAG),
 )
-_FORGOTTEN = 40.0  # time constants, after which a lag's start is lost in rounding
+_FORGOTTEN = 40.0  # time parameters, after which a lag's start is lost in rounding
 
 
 class Timing(NamedTuple):
@@ -52,10 +52,10 @@ class Timing(NamedTuple):
         return 2.5 * self.period
 
 
-def timing_of(constants: Array, period: float) -> Timing:
-    """The timing in a vector of constants."""
+def timing_of(parameters: Array, period: float) -> Timing:
+    """The timing in a vector of parameters."""
     delay, lag, wheels, attitude = (
-        float(constants[PLACES[name][0]]) for name in Timing._fields[:4]
+        float(parameters[PLACES[name][0]]) for name in Timing._fields[:4]
     )
     return Timing(delay, max(lag, 0.0), wheels, attitude, period)
 

@@ -68,16 +68,20 @@ def shape_covariance(point: Array, sigma: float) -> Array:
     return columns.T @ columns
 
 
-def physical_point(point: Array, covariance: Array) -> Array:
-    """The most likely point at which no moment exceeds the sum of the other two."""
-    point = point.copy()
-    point[0] = min(max(point[0], -60.0), 60.0)
+def physical_point(point: Array, covariance: Array, size: int = 0) -> Array:
+    """The most likely point at which no moment exceeds the sum of the other two.
+
+    If only the first `size` numbers are the inertia's, the others move with them.
+    """
+    point, size = point.copy(), size or len(point)
     for _ in range(4):
-        moments, axes = np.linalg.eigh(to_matrix(elements_of(point) / math.exp(point[0])))
+        moments, axes = np.linalg.eigh(to_matrix(IDENTITY + point[1:size] @ BASIS[: size - 1]))
         excess = moments[2] - 1.5 * (1 - 1e-6)
         if excess <= 0:
             break
-        slope = to_matrix(BASIS[: len(point) - 1]) @ axes[:, 2] @ axes[:, 2]
-        direction = covariance[1:, 1:] @ slope
-        point[1:] -= direction * excess / (slope @ direction)
-    return point_of(nearest_physical(elements_of(point), 1e-7), len(point))
+        slope = to_matrix(BASIS[: size - 1]) @ axes[:, 2] @ axes[:, 2]
+        direction = covariance[:, 1:size] @ slope
+        point -= direction * excess / (slope @ direction[1:size])
+    point[0] = min(max(point[0], -60.0), 60.0)
+    point[:size] = point_of(nearest_physical(elements_of(point[:size]), 1e-7), size)
+    return point

@@ -1,9 +1,18 @@
-"""Flies every point of a filter over one step, with the terms of the effects that are on."""
+"""Propagates every point of a filter over one step, with the terms of the effects that are on."""
 
 import math
 
 from ..physics.compiled import part
-from ..physics.motion import Tensor, apply, between, inverse, rk4_rising, substeps, vector_at
+from ..physics.motion import (
+    Tensor,
+    apply,
+    between,
+    inverse,
+    momentum_slope,
+    rk4_rising,
+    substeps,
+    vector_at,
+)
 from ..physics.rotations import (
     Quat,
     Vec,
@@ -20,11 +29,11 @@ from ..physics.simd import add_products
 from ..samples import Array
 from . import quantities as q
 from . import steps as st
-from .accelerometer import feel, move_torque_to_centre, note_rates, set_force
+from .accelerometer import move_torque_to_centre, note_rates, set_force, set_specific_force
 from .coordinates import tensor
-from .flexing import mode_substeps, rk4_flexing
+from .flexing import added, mode_substeps, rk4_flexing
 from .hinge import is_held, keep_along, make_spheres
-from .lanes import fill, put, quaternion_of, set_quaternion, set_vector, vector_of
+from .lanes import fill, put, quaternion_of, set_quaternion, set_vector, tensor_of, vector_of
 from .layout import Model
 from .noise import TORQUE, WHEELS, Noise, wheel_retention
 from .quantities import LANES
@@ -36,23 +45,30 @@ _MAX_SUBSTEPS = 1000
 
 @part
 def _add_terms(model: Model, stage: int, mean: Array, lanes: Array, width: int) -> None:
-    """target += factor * (constant - its origin) * common * own, for each term of a stage."""
+    """target += factor * (parameter - its origin) * common * own, for each term of a stage."""
     for n in range(model.stages[stage], model.stages[stage + 1]):
         factor = model.factors[n] * mean[model.terms[n, 2]]
         if factor != 0.0:
-            target, constant, own = model.terms[n, 0], model.terms[n, 1], model.terms[n, 3]
-            origin = model.origin[constant]
+            target, parameter, own = model.terms[n, 0], model.terms[n, 1], model.terms[n, 3]
+            origin = model.origin[parameter]
             add_products(
-                lanes, target * LANES, width, factor, constant * LANES, origin, own * LANES
+                lanes, target * LANES, width, factor, parameter * LANES, origin, own * LANES
             )
 
 
 @part
 def inertia_of(lanes: Array, p: int) -> Tensor:
-    """The inertia with which a point was last flown."""
+    """The inertia with which a point was last propagated."""
     _, c0, c1 = vector_of(lanes, q.BODY, p)
     xy, xz, yz = vector_of(lanes, q.BODY + 3, p)
     return tensor(lanes[q.SCALE * LANES + p], c0, c1, xy, xz, yz)
+
+
+@part
+def _is_rigid(model: Model) -> bool:
+    return bool(
+        max(model.places[q.MODE_SWING], model.places[q.DAMPER_SPEED]) < 0 and not model.articulated
+    )
 
 
 @part
@@ -61,11 +77,17 @@ def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
         set_vector(lanes, q.BODY, p, vector_of(lanes, q.INERTIA, p))
         set_vector(lanes, q.BODY + 3, p, vector_of(lanes, q.INERTIA + 3, p))
     _add_terms(model, _BODY, mean, lanes, width)
-    for p in range(width if model.has_units or model.places[q.FELT] >= 0 else 0):
-        true = lanes[q.INERTIA * LANES + p] + lanes[(q.WALKED + q.INERTIA) * LANES + p]
+    for p in range(width if model.has_units or model.places[q.SPECIFIC_FORCE] >= 0 else 0):
+        true = lanes[q.INERTIA * LANES + p] + lanes[q.DRIFT * LANES + p]
         lanes[q.PER_GAIN * LANES + p] = math.exp(lanes[q.BODY * LANES + p] - true)
     if is_held(model.hinge):
         make_spheres(model.hinge, lanes, width)
+    if model.linear_in_mobility:
+        origin = model.origin[q.BODY]
+        scale = math.exp(origin)
+        for p in range(width):
+            lanes[q.SCALE * LANES + p] = scale / max(1.0 + origin - lanes[q.BODY * LANES + p], 0.05)
+        return
     usual = lanes[q.BODY * LANES]
     fill(lanes, q.SCALE, width, math.exp(usual))
     for p in range(width):
@@ -93,18 +115,18 @@ def _set_inputs(
         fill(lanes, q.WHEELS_BEFORE + k, width, mean[q.REPORTED_BEFORE + k])
         fill(lanes, q.WHEELS_AFTER + k, width, mean[q.REPORTED_AFTER + k])
     for k in range(len(step) - st.ALIGNED_WIDTH):
-        mean[q.THRUST + k] = torque * step[st.ALIGNED_WIDTH + k]
+        mean[q.COLUMN + k] = (torque if k < model.thrusts else 1.0) * step[st.ALIGNED_WIDTH + k]
     scale = q.SCALE * LANES
     for k in range(3 if model.places[q.WHEEL_ERROR] >= 0 else 0):
         error, one, keep = (
             (q.WHEEL_ERROR + k) * LANES,
             q.ONE * LANES,
-            wheel_retention(noise, step, k),
+            wheel_retention(step, k),
         )
         add_products(lanes, (q.WHEELS_BEFORE + k) * LANES, width, 1.0, error, 0.0, scale)
         add_products(lanes, error, width, keep - 1.0, error, 0.0, one)
         add_products(lanes, (q.WHEELS_AFTER + k) * LANES, width, 1.0, error, 0.0, scale)
-    last = q.LOAD if model.places[q.MODE_SWING] >= 0 else q.FRAME_RATE + 3 * model.frame_turns
+    last = q.FRAME_RATE + 3 * model.frame_turns if _is_rigid(model) else q.LOAD
     for quantity in range(q.FRAME_RATE, last):
         fill(lanes, quantity, width, 0.0)
     set_force(model, mean, lanes, width, step)
@@ -128,7 +150,7 @@ def _seen_from(turn: Quat, v: Vec) -> Vec:
 def _set_loads(
     model: Model, mean: Array, lanes: Array, width: int, up: Vec, change: Vec, dt: float
 ) -> None:
-    """The torques that depend on the motion, half way through a substep of `dt`.
+    """The torques that depend on the motion, `dt` into a substep.
 
     `change` is that of the mean's rate by then, which is near enough for every point.
     """
@@ -140,20 +162,17 @@ def _set_loads(
         )
         set_vector(lanes, q.TURNING_BY_SPEED, p, scaled(math.sqrt(dot(w, w)), w))
         own = _seen_from(quaternion_of(lanes, p), up)
-        set_vector(lanes, q.UP, p, add_scaled(own, dt / 2, cross(own, w)))
+        set_vector(lanes, q.UP, p, add_scaled(own, dt, cross(own, w)))
     for k in range(6):
         fill(lanes, q.LOAD + k, width, 0.0)
     _add_terms(model, _LOADS, mean, lanes, width)
 
 
 @part
-def _acceleration(lanes: Array, j: Tensor, dt: float) -> Vec:
-    """Euler's equation for point 0, with the loads of the substep before."""
-    w, wheels = vector_of(lanes, q.RATE, 0), vector_of(lanes, q.WHEELS_BEFORE, 0)
-    spin_up = add_scaled(vector_of(lanes, q.WHEELS_AFTER, 0), -1.0, wheels)
-    torque = add_scaled(vector_of(lanes, q.TORQUE, 0), -1.0 / max(dt, 1e-12), spin_up)
-    torque = add_scaled(torque, -1.0, cross(w, add_scaled(wheels, 1.0, apply(j, w))))
-    return apply(inverse(j), torque)
+def _with_added(lanes: Array, p: int, j: Tensor, fraction: float) -> Tensor:
+    """A point's inertia and the known one that moves, at a `fraction` of the step."""
+    before, after = tensor_of(lanes, q.ADDED_BEFORE, p), tensor_of(lanes, q.ADDED_AFTER, p)
+    return added(added(j, 1.0 - fraction, before), fraction, after)
 
 
 @part
@@ -162,7 +181,9 @@ def _inputs_of(lanes: Array, p: int, i: int, parts: int, rise: Vec) -> tuple[Vec
     before, after = vector_of(lanes, q.WHEELS_BEFORE, p), vector_of(lanes, q.WHEELS_AFTER, p)
     torque, per_gain = vector_of(lanes, q.TORQUE, p), lanes[q.PER_GAIN * LANES + p]
     torque = add_scaled(torque, per_gain, vector_of(lanes, q.LOAD, p))
-    torque = add_scaled(torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.PUSH, p))
+    torque = add_scaled(
+        torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.NORMALISED_TORQUE, p)
+    )
     torque = add_scaled(torque, i + (1 - parts) / 2, rise)
     return torque, between(before, after, i / parts), between(before, after, (i + 1) / parts)
 
@@ -176,10 +197,10 @@ def _turn_frame(reference: Quat, lanes: Array, width: int, dt: float) -> None:
 
 
 @part
-def fly(
+def propagate(
     model: Model, noise: Noise, mean: Array, attitude: Array, lanes: Array, width: int, step: Array
 ) -> bool:
-    """Fly the points in the lanes, or return False if the step is too long for the motion.
+    """Move the points in the lanes, or return False if the step is too long for the motion.
 
     Afterwards `QUATERNION` is each one's turn from the reference `attitude`, and `ERROR` is counted
     from point 0.
@@ -188,26 +209,39 @@ def fly(
     _set_body(model, mean, lanes, width)
     _set_inputs(model, noise, mean, lanes, width, step)
     j, rate = inertia_of(lanes, 0), vector_of(lanes, q.RATE, 0)
+    j = _with_added(lanes, 0, j, 0.5) if model.articulated else j
     fastest = add_scaled(rate, dt, apply(inverse(j), vector_of(lanes, q.TORQUE, 0)))
     parts = substeps(j, fastest, vector_of(lanes, q.WHEELS_AFTER, 0), dt, _MAX_TURN)
-    flexes = model.places[q.MODE_SWING] >= 0
+    flexes = not _is_rigid(model)
     if flexes:
         parts = max(parts, mode_substeps(lanes, dt))
     if parts > _MAX_SUBSTEPS:
         return False
     for p in range(width):
         set_quaternion(lanes, p, from_rodrigues(vector_of(lanes, q.ERROR, p)))
-    feels = model.places[q.FELT] >= 0
-    if feels:
+    accelerometer = model.places[q.SPECIFIC_FORCE] >= 0
+    if accelerometer:
         note_rates(lanes, width)
-    heeded = 0.0 if int(step[st.FLAGS]) & st.BLIND else noise.use[TORQUE]
-    rise = scaled(heeded / parts, vector_at(step, st.TORQUE_RISE))
+    used = 0.0 if int(step[st.FLAGS]) & st.BLIND else noise.use[TORQUE]
+    rise = scaled(used / parts, vector_at(step, st.TORQUE_RISE))
     reference = (attitude[0], attitude[1], attitude[2], attitude[3])
     for i in range(parts):
-        if model.stages[_LOADS + 1] > model.stages[_LOADS]:
-            up = _seen_from(reference, (0.0, 0.0, 1.0))
-            change = scaled(dt / parts / 2, _acceleration(lanes, j, dt))
-            _set_loads(model, mean, lanes, width, up, change, dt / parts)
+        # The midpoint rule: the loads at the start lead point 0 to the rate half way through.
+        change = (0.0, 0.0, 0.0)
+        for half in range(
+            1 - model.loads_vary, 2 * (model.stages[_LOADS + 1] > model.stages[_LOADS])
+        ):
+            up, ahead = _seen_from(reference, (0.0, 0.0, 1.0)), half * dt / parts / 2
+            _set_loads(model, mean, lanes, width if half else 4, up, change, ahead)
+            if not half:
+                torque, h0, h1 = _inputs_of(lanes, 0, i, parts, rise)
+                w = vector_of(lanes, q.RATE, 0)
+                gained = scaled(
+                    dt / parts, momentum_slope(w, add_scaled(h0, 1.0, apply(j, w)), torque)
+                )
+                change = scaled(
+                    0.5, apply(inverse(j), add_scaled(gained, 1.0, add_scaled(h0, -1.0, h1)))
+                )
         for p in range(0 if flexes else width):
             torque, h0, h1 = _inputs_of(lanes, p, i, parts, rise)
             turn, w = quaternion_of(lanes, p), vector_of(lanes, q.RATE, p)
@@ -217,11 +251,15 @@ def fly(
         for p in range(width if flexes else 0):
             torque, h0, h1 = _inputs_of(lanes, p, i, parts, rise)
             own, turn = inertia_of(lanes, p), quaternion_of(lanes, p)
-            turn, w = rk4_flexing(lanes, p, own, turn, torque, rise, h0, h1, dt / parts)
+            ends = (
+                _with_added(lanes, p, own, i / parts),
+                _with_added(lanes, p, own, (i + 1) / parts),
+            )
+            turn, w = rk4_flexing(lanes, p, ends, turn, torque, rise, h0, h1, dt / parts)
             set_quaternion(lanes, p, turn)
             set_vector(lanes, q.RATE, p, w)
-    if feels:
-        feel(model, mean, lanes, width, step)
+    if accelerometer:
+        set_specific_force(model, mean, lanes, width, step)
     if model.frame_turns:
         _turn_frame(reference, lanes, width, dt)
     back = conjugate(quaternion_of(lanes, 0))

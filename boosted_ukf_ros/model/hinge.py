@@ -1,8 +1,8 @@
 """A body that turns about one fixed axis, as on a flat table.
 
-Only its moment about that axis acts, so it is flown as a sphere with that moment. The log of the
-moment is taken as linear in the inertia's coordinates. The evidence then has exactly one direction,
-and says nothing at all of the other five.
+Only its moment about that axis acts, so it is propagated as a sphere with that moment. The log of
+the moment is taken as linear in the inertia's coordinates. The likelihood then has exactly one
+direction, and says nothing at all of the other five.
 """
 
 import math
@@ -29,7 +29,7 @@ class Hinge(NamedTuple):
     offset: float = 0.0
 
     def log_moment(self, point: Array) -> float:
-        """At these constants."""
+        """At these parameters."""
         return float(self.offset + self.slopes[: len(point)] @ point[:6])
 
 

@@ -1,6 +1,7 @@
 """Reading and writing the lanes, in which a filter's points lie side by side."""
 
 from ..physics.compiled import part
+from ..physics.motion import Tensor
 from ..physics.rotations import Quat, Vec
 from ..physics.simd import set_row
 from ..samples import Array
@@ -12,6 +13,12 @@ def vector_of(lanes: Array, quantity: int, point: int) -> Vec:
     """One point's value of a vector."""
     at = quantity * LANES + point
     return (lanes[at], lanes[at + LANES], lanes[at + 2 * LANES])
+
+
+@part
+def tensor_of(lanes: Array, quantity: int, point: int) -> Tensor:
+    """One point's value of a tensor's six elements."""
+    return vector_of(lanes, quantity, point) + vector_of(lanes, quantity + 3, point)
 
 
 @part

@@ -20,30 +20,38 @@ STAGES = (q.BODY, q.FORCE, q.LOAD, q.GYRO, q.FILTERED_GYRO, q.ATTITUDE, q.ACCELE
 
 
 class Choice(NamedTuple):
-    """What a model holds. Constants are given by their quantities' numbers."""
+    """What a model holds. Parameters are given by their quantities' numbers."""
 
     effects: tuple[str, ...] = ()
     in_units: tuple[str, ...] = ()
     """The effects that are held in their own units, though they could be over the mean moment."""
     estimated: tuple[int, ...] = ()
-    """The constants that are states."""
-    walking: tuple[int, ...] = ()
+    """The parameters that are states."""
+    drifting: int = 0
+    """How many of the inertia's coordinates drift."""
     bias: bool = False
     wheel_error: bool = False
-    attitude_bias: bool = False
+    coloured_torque: bool = False
+    coloured_attitude: bool = False
     imu_position: tuple[float, ...] | None = None
     """Where the accelerometer is, if it is read."""
     about_origin: bool = False
     """Whether the torque is reported about the frame's origin."""
     actuators: Columns = ()
+    known: tuple[Term, ...] = ()
+    """What logged signals fix: an inertia, a momentum or a torque, and its slopes by parameters.
+
+    Each term's `common` is a column of the steps. Its parameter is a quantity, or `ONE`.
+    """
 
 
 class Model(NamedTuple):
-    """All that a filter needs to fly a vehicle and predict its sensors."""
+    """All that a filter needs to propagate a vehicle and predict its sensors."""
 
     states: Indices
-    """Their quantities: constants, walks and bias, which a step leaves alone; then the moving."""
-    constants: int
+    """Their quantities: parameters, drift and biases, which a step leaves alone; then the rest."""
+    estimated: int
+    """How many of them are parameters."""
     moving: int
     """The last six are always the rate and the attitude error."""
     places: Indices
@@ -64,16 +72,23 @@ class Model(NamedTuple):
     frame_turns: bool
     imu_position: Array
     about_origin: bool
+    thrusts: int
+    articulated: bool
+    """Whether a known inertia moves."""
     hinge: Hinge = Hinge()
+    linear_in_mobility: bool = False
+    """Whether the first coordinate x gives the scale exp(o) / (1 - x + o), about its origin o."""
 
 
-def make_model(choice: Choice, constants: Array | None = None, hinge: Hinge | None = None) -> Model:
-    """Lay out the states. The steps must be aligned with the timing in `constants`."""
+def make_model(
+    choice: Choice, parameters: Array | None = None, hinge: Hinge | None = None
+) -> Model:
+    """Lay out the states. The steps must be aligned with the timing in `parameters`."""
     model, origin = _laid_out(choice), np.zeros(q.COUNT)
-    if constants is not None:
+    if parameters is not None:
         for name in choice.effects:
             if EFFECTS[name].timing:
-                value = constants[PLACES[name][0]]
+                value = parameters[PLACES[name][0]]
                 origin[PLACES[name][0]] = max(value, 0.0) if EFFECTS[name].positive else value
     lag = float(origin[PLACES["gyro_lowpass"][0]])
     return model._replace(origin=origin, gyro_lag=lag, hinge=hinge or model.hinge)
@@ -84,37 +99,47 @@ def _laid_out(choice: Choice) -> Model:
     targets = {term.target for name in choice.effects for term in EFFECTS[name].terms}
     flexes = not targets.isdisjoint(_vector(q.MODE_FREQUENCY))
     moving = [*range(q.MODE_SWING, q.MODE_SPEED + 3)] * flexes
-    moving += [*_vector(q.FELT)] * (choice.imu_position is not None)
+    moving += [*_vector(q.DAMPER_SPEED)] * (q.DAMPER_RATE in targets)
+    moving += [*_vector(q.SPECIFIC_FORCE)] * (choice.imu_position is not None)
     moving += [*_vector(q.WHEEL_ERROR)] * choice.wheel_error + [*range(q.RATE, q.ERROR + 3)]
-    still = [q.WALKED + each for each in choice.walking] + [*_vector(q.BIAS)] * choice.bias
-    still += [*_vector(q.ATTITUDE_BIAS)] * choice.attitude_bias
+    additive = [(q.GYRO, q.BIAS)] * choice.bias
+    additive += [(q.NORMALISED_TORQUE, q.DISTURBANCE)] * choice.coloured_torque
+    additive += [(q.ATTITUDE, q.ATTITUDE_BIAS)] * choice.coloured_attitude
+    terms = [Term(q.BODY + k, q.DRIFT + k) for k in range(choice.drifting)]
+    terms += [Term(target + k, state + k) for target, state in additive for k in range(3)]
+    still = [term.parameter for term in terms]
     states = np.array([*choice.estimated, *still, *moving], dtype=np.int64)
     places = np.full(q.COUNT, -1, dtype=np.int64)
     places[states] = np.arange(len(states))
 
-    terms = [Term(q.GYRO + k, q.BIAS + k) for k in range(3) if choice.bias]
-    terms += [Term(q.ATTITUDE + k, q.ATTITUDE_BIAS + k) for k in range(3) if choice.attitude_bias]
     for name in choice.effects:
         made = EFFECTS[name].terms_for
         own = tuple(made(choice.actuators)) if made else EFFECTS[name].terms
         own = tuple(map(_in_units, own)) if name in choice.in_units else own
-        terms += [term._replace(constant=PLACES[name][term.constant]) for term in own]
-    walking = [Term(q.BODY + k, q.INERTIA + k) for k in range(6)] + terms
-    terms += [
-        term._replace(constant=q.WALKED + term.constant)
-        for term in walking
-        if term.constant in choice.walking
-    ]
+        terms += [term._replace(parameter=PLACES[name][term.parameter]) for term in own]
     merged: dict[tuple[int, ...], float] = {}
-    for term in sorted(terms):
+    for term in sorted([*terms, *choice.known]):
         merged[term[:4]] = merged.get(term[:4], 0.0) + term.factor
     table = np.array([*merged], dtype=np.int64).reshape(-1, 4)
     stages = np.searchsorted(table[:, 0], STAGES).astype(np.int64)
-    factors, origin = np.array([*merged.values()], dtype=float), np.zeros(q.COUNT)
-    vary, counts = bool((table[:, 3] >= q.TURNING).any()), (len(choice.estimated), len(moving))
-    units, turns = bool(choice.in_units), q.FRAME_RATE in targets
-    laid = (states, *counts, places, table, factors, stages, vary, units, origin, 0.0, turns)
-    return Model(*laid, np.array(choice.imu_position or (0.0, 0.0, 0.0)), choice.about_origin)
+    return Model(
+        states=states,
+        estimated=len(choice.estimated),
+        moving=len(moving),
+        places=places,
+        terms=table,
+        factors=np.array([*merged.values()], dtype=float),
+        stages=stages,
+        loads_vary=bool((table[:, 3] >= q.TURNING).any()),
+        has_units=bool(choice.in_units),
+        origin=np.zeros(q.COUNT),
+        gyro_lag=0.0,
+        frame_turns=q.FRAME_RATE in targets,
+        imu_position=np.array(choice.imu_position or (0.0, 0.0, 0.0)),
+        about_origin=choice.about_origin,
+        thrusts=len(choice.actuators),
+        articulated=any(q.ADDED_BEFORE <= term.target < q.LOAD for term in choice.known),
+    )
 
 
 def _vector(first: int) -> Iterable[int]:
@@ -122,6 +147,6 @@ def _vector(first: int) -> Iterable[int]:
 
 
 def _in_units(term: Term) -> Term:
-    if term.target in _vector(q.PUSH):
-        return term._replace(target=term.target - q.PUSH + q.LOAD)
+    if term.target in _vector(q.NORMALISED_TORQUE):
+        return term._replace(target=term.target - q.NORMALISED_TORQUE + q.LOAD)
     return term._replace(own=q.PER_GAIN) if term.own == q.SCALE else term

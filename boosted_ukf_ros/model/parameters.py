@@ -51,6 +51,6 @@ SIGMA_PARAMETERS = tuple(
 
 
 def stated_value(parameters: Values, name: str) -> Array | None:
-    """An effect's constants as the parameters give them, if they do."""
+    """An effect's parameters as the parameters give them, if they do."""
     value = parameters.get(f"effects.{name}.value")
     return None if value is None else np.array(value, dtype=float)

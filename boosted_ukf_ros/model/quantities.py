@@ -2,14 +2,13 @@
 
 A vector takes three numbers in a row. The same number is the quantity's place in a belief's mean,
 and its row in the *lanes*: one flat array, `lanes[quantity * LANES + point]`, in which a filter's
-points lie side by side so that the compiler flies several at once.
+points lie side by side so that the compiler propagates several at once.
 """
 
 import itertools
 
-from ..samples import MOST_THRUSTS
-
 LANES = 296  # the most points, with the mean
+MOST_PARAMETERS, MOST_COLUMNS = 160, 64
 _numbers = itertools.count()
 
 
@@ -18,13 +17,15 @@ def _take(count: int) -> int:
 
 
 # What a filter can estimate.
-INERTIA = _take(104)  # the constants: six coordinates of the inertia, then those of each effect
-WALKED = _take(104)  # how far each constant has walked from its first value
+INERTIA = _take(MOST_PARAMETERS)  # six coordinates of the inertia, then each effect's parameters
+DRIFT = _take(6)  # how far each of those coordinates has walked from its first value
 BIAS = _take(3)  # the gyro's
-ATTITUDE_BIAS = _take(3)  # the part of the attitude sensor's noise that has a memory
+DISTURBANCE = _take(3)  # the coloured part of the normalised torque
+ATTITUDE_BIAS = _take(3)  # the coloured part of the attitude sensor's noise
 MODE_SWING = _take(3)  # for each of three modes, its coordinate times its angular frequency
 MODE_SPEED = _take(3)  # and the coordinate's rate of change
-FELT = _take(3)  # the specific force at the IMU over the last step, less RATE x LEVER
+DAMPER_SPEED = _take(3)  # its rate against the body
+SPECIFIC_FORCE = _take(3)  # the specific force at the IMU over the last step, less RATE x LEVER
 WHEEL_ERROR = _take(3)  # the true wheel momentum less the measured one, over the mean moment
 RATE = _take(3)
 ERROR = _take(3)  # of the attitude, about a reference quaternion
@@ -39,8 +40,12 @@ FRAME_RATE = _take(3)  # of the frame against which the attitude is given, in th
 MODE_FREQUENCY = _take(3)  # rad/s
 MODE_DAMPING = _take(3)
 MODE_COUPLING = _take(9)  # a vector for each mode
+DAMPER_RATE = _take(1)  # 1/s
+DAMPER_SHARE = _take(6)  # the elements of its inertia, over the mean moment
+ADDED_BEFORE = _take(6)  # the elements of a known inertia that moves, at the step's start
+ADDED_AFTER = _take(6)
 LOAD = _take(3)  # a torque that depends on the motion
-PUSH = _take(3)  # the same over the mean moment, so free of the scale
+NORMALISED_TORQUE = _take(3)  # the same over the mean moment, so free of the scale
 GYRO = _take(3)  # its reading, before its filter
 FILTERED_GYRO = _take(3)
 ATTITUDE = _take(3)  # its reading, as a turn from the reference
@@ -51,7 +56,7 @@ ONE = _take(1)
 COMMAND = _take(3)  # the reported torque
 FORWARD_COMMAND = _take(3)  # its positive part
 BACKWARD_COMMAND = _take(3)
-THRUST = _take(MOST_THRUSTS)  # each actuator's
+COLUMN = _take(MOST_COLUMNS)  # a step's further columns: each actuator's thrust, then any others
 REPORTED_FORCE = _take(3)
 COMMAND_BY_DELAY = _take(3)
 COMMAND_BY_LAG = _take(3)
@@ -65,9 +70,9 @@ GYRO_BY_LAG = _take(3)  # the derivative of the filtered reading by the filter's
 ATTITUDE_BY_DELAY = _take(3)
 ACCELERATION = _take(3)  # over the last step
 LEVER = _take(3)  # from the centre of mass to the IMU, over the step's duration
-FELT_PARTS = _take(6)  # of the last step: from the force and the acceleration; and centripetal
-FELT_BY_DELAY = _take(6)  # the derivative of each part by its delay
-FELT_STEPS = _take(2)  # the durations of the last step and the one before; 0 if they were not felt
+SPECIFIC_FORCE_PARTS = _take(6)  # from the force and the acceleration; and centripetal
+SPECIFIC_FORCE_BY_DELAY = _take(6)  # the derivative of each part by its delay
+SPECIFIC_FORCE_STEPS = _take(2)  # the durations of the last two steps; 0 if it is not known
 
 # Factors that differ from point to point. Those of the motion are at the middle of a substep.
 SCALE = _take(1)  # the mean moment

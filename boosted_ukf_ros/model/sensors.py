@@ -23,10 +23,10 @@ def _add_terms(
 ) -> None:
     """Add a stage's terms to the reading at `first`, and `gain` times their derivatives."""
     for n in range(model.stages[stage], model.stages[stage + 1]):
-        target, constant, common = model.terms[n, 0], model.terms[n, 1], model.terms[n, 2]
-        value = model.factors[n] * (mean[constant] - model.origin[constant])
+        target, parameter, common = model.terms[n, 0], model.terms[n, 1], model.terms[n, 2]
+        value = model.factors[n] * (mean[parameter] - model.origin[parameter])
         mean[target] += value * mean[common]
-        slopes[constant, target - first] += gain * model.factors[n] * mean[common]
+        slopes[parameter, target - first] += gain * model.factors[n] * mean[common]
         if model.places[common] >= 0:
             slopes[common, target - first] += gain * value
 
@@ -94,11 +94,15 @@ def read_accelerometer(
 ) -> tuple[Vec, Vec]:
     """Its sample is from the step's start, half a step before the mean that the state holds."""
     lever = vector_at(mean, q.LEVER)
-    felt = add_scaled(vector_at(mean, q.FELT), 1.0, cross(vector_at(mean, q.RATE), lever))
-    felt = add_scaled(felt, step[st.DURATION] / 2, vector_at(mean, q.FELT_BY_DELAY))
-    put(mean, q.ACCELEROMETER, felt)
+    specific_force = add_scaled(
+        vector_at(mean, q.SPECIFIC_FORCE), 1.0, cross(vector_at(mean, q.RATE), lever)
+    )
+    specific_force = add_scaled(
+        specific_force, step[st.DURATION] / 2, vector_at(mean, q.SPECIFIC_FORCE_BY_DELAY)
+    )
+    put(mean, q.ACCELEROMETER, specific_force)
     for k in range(3):
-        slopes[q.FELT + k, k] += 1.0
+        slopes[q.SPECIFIC_FORCE + k, k] += 1.0
         slopes[q.RATE + (k + 1) % 3, k] += lever[(k + 2) % 3]
         slopes[q.RATE + (k + 2) % 3, k] -= lever[(k + 1) % 3]
     _add_terms(model, _ACCELEROMETER, q.ACCELEROMETER, mean, slopes, 1.0)

@@ -2,6 +2,7 @@
 
 The timeline writes the first `WIDTH` columns. `alignment` adds the rest. Where actuators have gains
 of their own, their thrusts follow the last column in either case, and are held like the torque.
+After those, an aligned step may have the columns of a model's `known` terms.
 """
 
 TIME = 0  # at the step's end; never goes back
@@ -33,7 +34,7 @@ WHEELS_SLOPE_BEFORE = 48
 WHEELS_SLOPE_AFTER = 51
 PREVIOUS_GYRO = 54  # the gyro's sample before this one
 GYRO_INTERVAL = 57  # s since that sample; 0 if there is none
-DISTURBANCE = 58  # rad/s²/√Hz, beyond the flight's usual density
+DISTURBANCE = 58  # (rad/s²)²/Hz of white normalised torque, beyond the flight's usual density
 TORQUE_RISE = 59  # over the step, of the straight line that best stands for the torque
 FORCE_BY_DELAY = 62
 FORCE_BY_LAG = 65
@@ -41,6 +42,7 @@ ALIGNED_WIDTH = 68
 
 RESTART = 1  # the motion before this step says nothing of the motion after it
 BLIND = 2  # the torque or the wheels are unknown, so the step teaches nothing
-FROZEN = 4  # follow the motion, but leave the constants as they are
+FROZEN = 4  # follow the motion, but leave the parameters as they are
 NEW_CLOCK = 8  # the first step of all, or the first after time jumped back
 LATE_INPUT = 16  # torque or wheels are first heard here, and may have acted before
+HELD = 32  # the body is not known to be free; such a step is FROZEN once it is aligned

@@ -41,10 +41,16 @@ def advanced(q: Quat, factor: float, d: Quat) -> Quat:
 
 
 @inlined
+def momentum_slope(w: Vec, total: Vec, torque: Vec) -> Vec:
+    """Euler's equation, H' = torque - w x H."""
+    return add_scaled(torque, -1.0, cross(w, total))
+
+
+@inlined
 def _slopes(a: Tensor, q: Quat, total: Vec, torque: Vec, wheels: Vec) -> tuple[Quat, Vec]:
     """Return 2 q' and H', given a = inverse(J)."""
     w = apply(a, add_scaled(total, -1.0, wheels))
-    return multiply(q, (0.0, w[0], w[1], w[2])), add_scaled(torque, -1.0, cross(w, total))
+    return multiply(q, (0.0, w[0], w[1], w[2])), momentum_slope(w, total, torque)
 
 
 @inlined

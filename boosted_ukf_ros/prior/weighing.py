@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..estimation.belief.evidence import decisive
+from ..estimation.belief.likelihood import decisive
 from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..samples import Array

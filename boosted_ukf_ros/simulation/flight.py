@@ -12,7 +12,7 @@ from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
 from .body import Body
-from .integration import Drive, angular_accelerations, fly_body
+from .integration import MODE_ROWS, Drive, angular_accelerations, fly_body
 from .known_effects import KnownEffects, lagged
 from .profiles import Profile, no_torque
 from .sampling import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
@@ -142,7 +142,7 @@ def true_motion(
     push = [] if start is None else [start, start + values["push.duration"]]
     corners = np.array([nanoseconds(t) for t in (*push, *body.corners())], dtype=np.int64)
     scale, commanded, disturbed = values["torque.scale"], _Held(), _Held()
-    actuators, swings = _Actuators(effects), np.zeros((3, 2))
+    actuators, swings = _Actuators(effects), np.zeros((MODE_ROWS, 2))
     thrusters, thrust = _Actuators(effects), _Held()
     feels, position = values["accelerometer.enabled"], values["imu.position"] or np.zeros(3)
     wxyz = np.array(values["body.initial_attitude"])
@@ -171,7 +171,7 @@ def true_motion(
         wheels = scale * (profile.momentum or no_torque)(t)
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
         inertia = body.elements(t)
-        swung = np.zeros((len(t) if feels else 0, 3, 2))
+        swung = np.zeros((len(t) if feels else 0, MODE_ROWS, 2))
         attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects, swings, swung)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(

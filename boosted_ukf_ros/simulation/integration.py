@@ -8,7 +8,16 @@ import numpy as np
 from ..model import quantities as q
 from ..model.lanes import put
 from ..physics.compiled import kernel, part
-from ..physics.motion import Tensor, advance, apply, between, inverse, substeps, vector_at
+from ..physics.motion import (
+    Tensor,
+    advance,
+    apply,
+    between,
+    inverse,
+    momentum_slope,
+    substeps,
+    vector_at,
+)
 from ..physics.rotations import Quat, Vec, add_scaled, cross, dot, multiply, normalised, scaled
 from ..samples import Array
 from .known_effects import KnownEffects, Terms
@@ -18,6 +27,7 @@ _MOST_SUBSTEPS = 1000
 _LAG_SHARE = 0.25  # of the lag, or later of the time gone, in one step: 1e-6 of the impulse is lost
 _SHORTEST = 1e-9  # of a step; no substep is shorter, however short the lag
 _MAX_CYCLES = 0.02  # of a mode in one step
+MODE_ROWS = 6  # three modes, and a damper's three axes
 _STAGE, _SLOPE, _END = range(3)
 # The classical Runge-Kutta method: how far each stage looks ahead, and its weight.
 _STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
@@ -40,7 +50,7 @@ class Drive(NamedTuple):
 class _Modes(NamedTuple):
     """With a coupling d: H = J w + h + m sum(d x'), and x'' + 2 z W x' + W² x = -d . w'."""
 
-    constants: Array
+    values: Array
     swings: Array
     stages: Array
     """Scratch: for each mode, its state at a stage, its slope there, and its state at the end."""
@@ -58,13 +68,15 @@ def fly_body(
     """The attitudes and rates, with an inertia (n, 6) for each instant. A change keeps J w.
 
     `swings` has each mode's coordinate and its rate, and is moved along; by default they rest.
-    `swung` (n, 3, 2) receives them at each instant.
+    `swung` (n, MODE_ROWS, 2) receives them at each instant.
     """
     if effects.changes_torque:
         modes = _Modes(
-            effects.modes, np.zeros((3, 2)) if swings is None else swings, np.zeros((3, 3, 2))
+            effects.modes,
+            np.zeros((MODE_ROWS, 2)) if swings is None else swings,
+            np.zeros((MODE_ROWS, 3, 2)),
         )
-        kept = np.empty((0, 3, 2)) if swung is None else swung
+        kept = np.empty((0, MODE_ROWS, 2)) if swung is None else swung
         flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag, modes, kept)
     else:
         flown = _fly_bare(inertia, wxyz, rate, drive.t, drive.torque, drive.momentum)
@@ -127,26 +139,26 @@ def _plus(a: Quat, factor: float, b: Quat) -> Quat:
 
 
 @part
-def _held(constants: Array, swings: Array) -> Vec:
+def _held(values: Array, swings: Array) -> Vec:
     """The modes' momentum, over the mean moment."""
     total = (0.0, 0.0, 0.0)
-    for n in range(3):
-        total = add_scaled(total, swings[n, 1], vector_at(constants[n], 2))
+    for n in range(MODE_ROWS):
+        total = add_scaled(total, swings[n, 1], vector_at(values[n], 2))
     return total
 
 
 @part
-def _rate(j: Tensor, momentum: Vec, constants: Array, swings: Array) -> Vec:
+def _rate(j: Tensor, momentum: Vec, values: Array, swings: Array) -> Vec:
     scale = (j[0] + j[3] + j[5]) / 3
-    return apply(inverse(j), add_scaled(momentum, -scale, _held(constants, swings)))
+    return apply(inverse(j), add_scaled(momentum, -scale, _held(values, swings)))
 
 
 @part
-def _hub(j: Tensor, constants: Array) -> Tensor:
+def _hub(j: Tensor, values: Array) -> Tensor:
     """The inertia without what swings."""
     scale, hub = (j[0] + j[3] + j[5]) / 3, j
-    for n in range(3):
-        x, y, z = vector_at(constants[n], 2)
+    for n in range(MODE_ROWS):
+        x, y, z = vector_at(values[n], 2)
         hub = add_scaled((hub[0], hub[1], hub[2]), -scale * x, (x, y, z)) + add_scaled(
             (hub[3], hub[4], hub[5]), -scale, (y * y, y * z, z * z)
         )
@@ -154,24 +166,23 @@ def _hub(j: Tensor, constants: Array) -> Tensor:
 
 
 @part
-def _spring(constants: Array, x: float, speed: float) -> float:
+def _spring(values: Array, x: float, speed: float) -> float:
     """A mode's own acceleration."""
-    frequency = 2 * math.pi * float(constants[0])
-    return -frequency * (frequency * x + 2 * float(constants[1]) * speed)
+    frequency = 2 * math.pi * float(values[0])
+    friction = float(values[1]) * (2 * frequency if frequency else 1.0)
+    return -frequency * frequency * x - friction * speed
 
 
 @part
 def _swing(modes: _Modes, hub_inverse: Tensor, scale: float, torque: Vec, share: float) -> None:
     """Find the modes' slopes at a stage, and add their share to the end."""
-    for n in range(3):
+    for n in range(MODE_ROWS):
         x, speed = modes.stages[n, _STAGE]
-        spring = _spring(modes.constants[n], x, speed)
+        spring = _spring(modes.values[n], x, speed)
         modes.stages[n, _SLOPE, 0], modes.stages[n, _SLOPE, 1] = speed, spring
-        torque = add_scaled(torque, -scale * spring, vector_at(modes.constants[n], 2))
-    for n in range(3):
-        modes.stages[n, _SLOPE, 1] -= dot(
-            vector_at(modes.constants[n], 2), apply(hub_inverse, torque)
-        )
+        torque = add_scaled(torque, -scale * spring, vector_at(modes.values[n], 2))
+    for n in range(MODE_ROWS):
+        modes.stages[n, _SLOPE, 1] -= dot(vector_at(modes.values[n], 2), apply(hub_inverse, torque))
         for i in range(2):
             modes.stages[n, _END, i] += share * modes.stages[n, _SLOPE, i]
 
@@ -190,24 +201,23 @@ def _advance_loaded(
 ) -> tuple[Quat, Vec]:
     """From instant k to the next, by H' = torque - w x H with H = J w + h, and the modes' part."""
     scale, dt = (j[0] + j[3] + j[5]) / 3, drive.t[k + 1] - drive.t[k]
-    a = inverse(_hub(j, modes.constants))
+    a = inverse(_hub(j, modes.values))
     h0, h1 = vector_at(drive.momentum[k], 0), vector_at(drive.momentum[k + 1], 0)
     command, output = vector_at(drive.command[k], 0), vector_at(drive.output[k], 0)
     unreported = add_scaled(vector_at(drive.torque[k], 0), -1.0, command)
-    total = add_scaled(
-        add_scaled(h0, 1.0, apply(j, w)), scale, _held(modes.constants, modes.swings)
-    )
+    total = add_scaled(add_scaled(h0, 1.0, apply(j, w)), scale, _held(modes.values, modes.swings))
     now = 0.0
     longest = _longest_substep(terms, j, w, h0, dt)
-    for n in range(3):
-        longest = min(longest, _MAX_CYCLES / max(modes.constants[n, 0], 1e-30))
+    for n in range(MODE_ROWS):
+        hertz = modes.values[n, 0] or modes.values[n, 1] / (2 * math.pi)
+        longest = min(longest, _MAX_CYCLES / max(hertz, 1e-30))
     while dt - now > _SHORTEST * dt:
         step = min(longest, dt - now)
         if lag > 0.0:
             step = min(step, max(_LAG_SHARE * max(lag, now), _SHORTEST * dt))
         turning, gaining = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         next_turn, next_total = turn, total
-        for n in range(3):
+        for n in range(MODE_ROWS):
             for i in range(2):
                 modes.stages[n, _END, i] = modes.swings[n, i]
         for ahead, weight in _STAGES:
@@ -215,25 +225,25 @@ def _advance_loaded(
             its_turn = _plus(turn, ahead * step, turning)
             its_total = add_scaled(total, ahead * step, gaining)
             own = add_scaled(its_total, -1.0, between(h0, h1, since / dt))
-            for n in range(3):
+            for n in range(MODE_ROWS):
                 for i in range(2):
                     moved = ahead * step * modes.stages[n, _SLOPE, i]
                     modes.stages[n, _STAGE, i] = modes.swings[n, i] + moved
-            w = _rate(j, own, modes.constants, modes.stages[:, _STAGE])
+            w = _rate(j, own, modes.values, modes.stages[:, _STAGE])
             left = math.exp(-since / lag) if lag > 0.0 else 0.0
             torque = _torque(terms, factors, between(command, output, left), its_turn, w)
             torque = add_scaled(torque, 1.0, unreported)
             turning = multiply(its_turn, (0.0, w[0] / 2, w[1] / 2, w[2] / 2))
-            gaining = add_scaled(torque, -1.0, cross(w, its_total))
+            gaining = momentum_slope(w, its_total, torque)
             spinning = add_scaled(gaining, -1.0 / dt, add_scaled(h1, -1.0, h0))
             _swing(modes, a, scale, spinning, weight * step)
             next_turn = _plus(next_turn, weight * step, turning)
             next_total = add_scaled(next_total, weight * step, gaining)
         turn, total, now = normalised(next_turn), next_total, now + step
-        for n in range(3):
+        for n in range(MODE_ROWS):
             for i in range(2):
                 modes.swings[n, i] = modes.stages[n, _END, i]
-    return turn, _rate(j, add_scaled(total, -1.0, h1), modes.constants, modes.swings)
+    return turn, _rate(j, add_scaled(total, -1.0, h1), modes.values, modes.swings)
 
 
 @kernel
@@ -259,7 +269,7 @@ def _fly_loaded(
             if old != new:
                 w = apply(inverse(new), apply(old, w))
         if len(swung):
-            for n in range(3):
+            for n in range(MODE_ROWS):
                 swung[k, n, 0], swung[k, n, 1] = modes.swings[n, 0], modes.swings[n, 1]
         attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3] = turn
         rates[k, 0], rates[k, 1], rates[k, 2] = w
@@ -275,9 +285,9 @@ def angular_accelerations(
     drive: Drive,
     taken: Array,
     terms: Terms,
-    constants: Array,
+    values: Array,
 ) -> Array:
-    """w' just after each instant of a flight. `taken` is h' + J' w; `constants` are the modes'."""
+    """w' just after each instant of a flight. `taken` is h' + J' w; `values` are the modes'."""
     found, factors = np.empty((len(drive.t), 3)), np.full(q.COUNT, math.nan)
     factors[q.ONE] = 1.0
     for k in range(len(drive.t)):
@@ -285,13 +295,13 @@ def angular_accelerations(
         turn = (attitudes[k, 0], attitudes[k, 1], attitudes[k, 2], attitudes[k, 3])
         scale = (j[0] + j[3] + j[5]) / 3
         total = add_scaled(vector_at(drive.momentum[k], 0), 1.0, apply(j, w))
-        total = add_scaled(total, scale, _held(constants, swung[k]))
+        total = add_scaled(total, scale, _held(values, swung[k]))
         torque = _torque(terms, factors, vector_at(drive.output[k], 0), turn, w)
         torque = add_scaled(torque, 1.0, vector_at(drive.torque[k], 0))
         torque = add_scaled(torque, -1.0, vector_at(drive.command[k], 0))
         torque = add_scaled(add_scaled(torque, -1.0, cross(w, total)), -1.0, vector_at(taken[k], 0))
-        for n in range(3):
-            spring = _spring(constants[n], swung[k, n, 0], swung[k, n, 1])
-            torque = add_scaled(torque, -scale * spring, vector_at(constants[n], 2))
-        found[k, 0], found[k, 1], found[k, 2] = apply(inverse(_hub(j, constants)), torque)
+        for n in range(MODE_ROWS):
+            spring = _spring(values[n], swung[k, n, 0], swung[k, n, 1])
+            torque = add_scaled(torque, -scale * spring, vector_at(values[n], 2))
+        found[k, 0], found[k, 1], found[k, 2] = apply(inverse(_hub(j, values)), torque)
     return found

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import quantities as q
-from ..model.effects import CONSTANTS, EFFECTS, PLACES
-from ..model.effects.modes import MODES
+from ..model.effects import EFFECTS, PARAMETER_COUNT, PLACES
+from ..model.effects.modes import DAMPER, MODES
 from ..model.layout import Choice, Indices, make_model
 from ..model.parameters import stated_value
 from ..parameters.definition import Values
 from ..physics.compiled import kernel
+from ..physics.inertia import to_matrix
 from ..samples import Array
 
 _TORQUES = [first + k for first in (q.TORQUE, q.LOAD) for k in range(3)]
@@ -42,12 +43,12 @@ class KnownEffects:
 
     def __init__(self, values: Mapping[str, Array]) -> None:
         self.values = {name: values[name] for name in EFFECTS if np.any(values.get(name, 0.0))}
-        constants = np.zeros(CONSTANTS)
+        parameters = np.zeros(PARAMETER_COUNT)
         for name, value in self.values.items():
-            constants[PLACES[name]] = value
+            parameters[PLACES[name]] = value
         names = tuple(name for name in self.values if not EFFECTS[name].timing)
         model = make_model(Choice(names, in_units=names))
-        self._table, self._weights = model.terms, model.factors * constants[model.terms[:, 1]]
+        self._table, self._weights = model.terms, model.factors * parameters[model.terms[:, 1]]
         self.gain = math.exp(-self._weights[self._table[:, 0] == q.BODY].sum())
         """The gains' common part."""
         self.lag = max(self.seconds("actuator_lag"), 0.0)
@@ -57,10 +58,19 @@ class KnownEffects:
         self.torque = Terms._make(map(np.concatenate, zip(driven, loads, strict=True)))
         """All torque on the body, from the actuators' output and from the motion."""
         self.changes_torque = bool(self.lag or np.isin(self._table[:, 0], _TORQUES).any())
-        self.modes = np.array([constants[PLACES[mode.name]] for mode in MODES])
-        """A row of constants for each."""
-        if (self.modes[:, 0] < 0).any() or (self.modes[:, 2:] ** 2).sum() >= 1:
-            raise InputError("a mode needs a positive frequency, and couplings of less than 1")
+        rate, *elements = parameters[PLACES[DAMPER.name]]
+        shares, axes = np.linalg.eigh(to_matrix(np.array(elements)))
+        rings = [[0.0, rate, *axis] for axis in (axes * np.sqrt(np.maximum(shares, 0.0))).T]
+        self.modes = np.array([*(parameters[PLACES[mode.name]] for mode in MODES), *rings])
+        """A row of parameters for each. A damper is three with no spring, damped at its rate."""
+        if (
+            min(*self.modes[:, 0], rate, shares[0] + 1e-12) < 0
+            or (self.modes[:, 2:] ** 2).sum() >= 1
+        ):
+            raise InputError(
+                "a mode needs a positive frequency, a damper a positive rate and inertia, and "
+                "their shares must sum to less than 1"
+            )
         self.changes_torque |= self.gain != 1.0 or bool(self.modes.any())
 
     def seconds(self, name: str) -> float:

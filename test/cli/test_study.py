@@ -58,7 +58,7 @@ def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
 
 
 def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
-    rigid = {x.name for x in VALUE_PARAMETERS if not x.name.startswith("effects.mode_")}
+    rigid = {x.name for x in VALUE_PARAMETERS if not re.match("effects.(mode_|damper)", x.name)}
     assert {f"effects.{x}.value" for x in ordinary.VALUES} == rigid
     monkeypatch.setattr(ordinary, "VALUES", {"drag": [5.0, 4.0, 6.0]})
     assert study(tmp_path, "--parts", "ordinary") == 0

@@ -80,10 +80,11 @@ def test_a_declared_drift_is_followed():
     result.assert_within(0.02)  # the body has lost 4%, and only a torque now and then shows it
 
 
-def test_the_phase_is_suspecting_from_an_alarm_until_that_has_had_its_time():
+def test_the_phase_is_suspecting_from_an_alarm_until_the_same_body_explains_the_motion():
     flight = scenario({"duration": 400, "rate": 10, "push.time": 60, "profile": "persistent"})
     estimator, suspected = Estimator({"change.confirm_time": 8.0}), []
     for block in np.array_split(flight.rows(), 80):
         estimator.add_rows(block)
         suspected += [block[-1, 0]] * (estimator.status().phase == "suspecting")
-    assert 60 < suspected[0] < 80 and 200 < suspected[-1] < 260
+    assert 60 < suspected[0] < 80 and suspected[-1] < 260
+    assert estimator.status().phase == "tracking" and not estimator.estimate().events

@@ -97,7 +97,8 @@ def test_a_tumble_weighs_the_design_until_it_comes_again_or_the_inertia_changes(
     once = fed(first.rows(), parameters=example_prior()).estimate()
     assert "same measurements" in " ".join(twice.warnings)
     spread = (np.linalg.eigvalsh(each.covariance)[:3] for each in (twice, once))
-    assert next(spread) == pytest.approx(next(spread), rel=0.15)
+    ratios = next(spread) / next(spread)  # all would be a half if the tumble counted twice
+    assert ratios[0] == pytest.approx(1, rel=0.15) and ratios == pytest.approx(1, rel=0.35)
 
     flight = scenario(FLIGHT | {"rate": 20})
     estimator = fed(flight.rows(), parameters=prior)

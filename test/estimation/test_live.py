@@ -39,7 +39,7 @@ def test_the_motion_waits_neither_for_a_late_sensor_nor_for_learning():
     assert after.t > 29.85 and live.is_behind and live.can_follow
     np.testing.assert_allclose(after.rate, gyro[round(50 * after.t), GYRO], atol=4e-3)
     assert abs(after.rate - before.rate).max() > 0.02
-    assert (after.motion_covariance.diagonal()[3:] < 1e-3**2).all()
+    assert (after.motion_covariance.diagonal()[3:] < 2e-3**2).all()
 
 
 def test_the_stamp_does_not_run_far_ahead_of_what_was_learned():

@@ -7,7 +7,7 @@ import pytest
 from flights import TENSOR, fed, scenario
 
 from boosted_ukf_ros import Estimator, refine
-from boosted_ukf_ros.estimation.learning import accelerometer_trial
+from boosted_ukf_ros.estimation.inference import accelerometer
 from boosted_ukf_ros.samples import ACCELEROMETER, FORCE, ROW_WIDTH, TIME
 
 MASS, CENTRE = 150.0, [0.05, -0.02, 0.08]
@@ -125,9 +125,7 @@ def test_readings_in_g_are_known_by_the_density_that_they_imply():
     rows[:, ACCELEROMETER] /= 9.80665
     rows[:, FORCE] *= 4  # a body of 600 kg, which is about as dense as water
     estimate = fed(rows, parameters=PLACED).estimate()
-    assert (
-        estimate.mass is None and estimate.accelerometer_left_out == accelerometer_trial.TOO_DENSE
-    )
+    assert estimate.mass is None and estimate.accelerometer_left_out == accelerometer.TOO_DENSE
 
 
 def test_without_an_accelerometer_nothing_changes():

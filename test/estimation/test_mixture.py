@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from boosted_ukf_ros.estimation.belief.design_prior import DesignPrior
-from boosted_ukf_ros.estimation.belief.evidence import Evidence, Gaussian, disagreement
+from boosted_ukf_ros.estimation.belief.likelihood import Gaussian, Likelihood, disagreement
 from boosted_ukf_ros.estimation.belief.mixture import Mixture
 from boosted_ukf_ros.estimation.belief.prior_belief import PriorBelief
 
@@ -25,7 +25,7 @@ def random_mixture(count, size):
 
 def shape_only(point, sigma):
     weights = np.append(0.0, np.full(len(point) - 1, sigma**-2.0))
-    return Evidence(np.array(point, dtype=float), np.diag(weights), np.zeros(len(point)))
+    return Likelihood(np.array(point, dtype=float), np.diag(weights), np.zeros(len(point)))
 
 
 def two_places(weight, apart):
@@ -57,7 +57,7 @@ def test_the_product_with_singular_evidence_is_that_of_importance_sampling(size,
 
 def test_one_component_disagrees_with_the_data_as_a_gaussian_does():
     mixture, data = random_mixture(1, 6), shape_only([9, 3, -2, 1, 0, 4], 1e-6)
-    expected = disagreement(data, mixture.gaussian().evidence())
+    expected = disagreement(data, mixture.gaussian().likelihood())
     assert mixture.given(data)[1] == pytest.approx(expected, rel=1e-3)
 
 
@@ -85,7 +85,7 @@ def test_an_unlikely_component_hardly_widens_sigma():
 
 def test_a_guess_tips_the_odds_unless_it_is_far_from_every_component():
     def posterior(size):
-        guess = Gaussian(np.array([size, 0.0, 0.0]), 0.3**2 * np.eye(3)).evidence()
+        guess = Gaussian(np.array([size, 0.0, 0.0]), 0.3**2 * np.eye(3)).likelihood()
         prior_belief = PriorBelief(
             3, {"guess": guess, "prior": DesignPrior((), (), two_places(0.5, 0))}
         )

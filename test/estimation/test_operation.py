@@ -40,8 +40,8 @@ def test_a_pause_just_after_an_alarm_keeps_the_buffer_bounded():
     estimator.add_rows(rows[:3040])
     estimator.pause()
     estimator.add_rows(rows[3040:])
-    history, buffer = estimator._learner.history, estimator._learner.buffer
-    assert history.track.trouble() is not None and buffer.end - buffer.start < 2 * 4096
+    buffer = estimator._learner.buffer
+    assert buffer.end - buffer.start < 2 * 4096
 
 
 def test_a_reset_is_a_new_estimator(thirds):

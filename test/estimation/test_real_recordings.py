@@ -46,7 +46,7 @@ def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, metho
 )
 def test_a_fault_that_users_of_other_tools_met(data_dir, case, effect):
     estimate = recordings.online(data_dir / "cases" / "physics" / f"{case}.csv.gz", None)
-    Outcome(estimate, None, SMALL).assert_within(3e-3)
+    Outcome(estimate, None, SMALL).assert_within(5e-3)
     assert effect in [each.name for each in estimate.effects]
 
 

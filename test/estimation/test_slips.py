@@ -6,7 +6,7 @@ from flights import TENSOR, fed, outcome, scenario
 from scipy.spatial.transform import Rotation
 
 from boosted_ukf_ros import Estimator, InputError
-from boosted_ukf_ros.estimation.learning.slip import REMAPS
+from boosted_ukf_ros.estimation.inference.frame_error import REMAPS
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE
 
 FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 20, "gyro.sigma": 1e-3}

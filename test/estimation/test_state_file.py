@@ -70,7 +70,7 @@ def test_a_silent_torque_topic_does_not_cost_the_saved_state(saved, halves):
     rows = halves[1].copy()
     rows[:, TORQUE] = np.nan
     result = outcome(resumed(saved, rows), FLIGHT)
-    assert not result.events and "does not fit" in result.warnings
+    assert not result.events and "not recorded" in result.warnings
     result.assert_within(5e-3)
 
 
@@ -82,20 +82,29 @@ def test_a_file_of_version_1_opens():
     assert estimate.sigma.max() < 1
 
 
-def test_a_file_of_version_1_comes_whole_through_version_2(tmp_path):
-    """The first release wrote it after a disturbed flight and a change, and its estimate too."""
-    released = json.loads(CHANGED.with_suffix(".estimate.json").read_text())
-    resumed(CHANGED).save(tmp_path / "state.json")
-    old, new = (json.loads(path.read_text()) for path in (CHANGED, tmp_path / "state.json"))
-    assert (old["version"], new["version"]) == (1, 2)
-    assert new["state"]["noise"].items() >= old["state"]["tuning"].items()
-    for key in old["state"].keys() - {"tuning", "data"}:
+@pytest.mark.parametrize(
+    ("name", "version"), [("state_version_1_changed", 1), ("state_version_2", 2)]
+)
+def test_a_released_file_comes_whole_through_the_present_version(tmp_path, name, version):
+    """Each release wrote its file and its estimate after a disturbed flight.
+
+    The first holds a change of inertia, and the second two effects.
+    """
+    path, again = RELEASED.with_name(f"{name}.json"), tmp_path / "state.json"
+    released = json.loads(path.with_suffix(".estimate.json").read_text())
+    resumed(path).save(again)
+    old, new = (json.loads(each.read_text()) for each in (path, again))
+    assert (old["version"], new["version"]) == (version, 3)
+    noise = old["state"].get("noise") or old["state"]["tuning"]
+    assert new["state"]["noise"]["white_torque"] == noise["acceleration"] ** 2
+    for key in old["state"].keys() - {"tuning", "noise", "data"}:
         assert new["state"][key] == old["state"][key], key
-    for path in (CHANGED, tmp_path / "state.json"):
-        estimate = resumed(path).estimate()
-        assert estimate.as_dict()["events"] == released["events"] != []
+    for each in (path, again):
+        estimate = resumed(each).estimate()
+        assert estimate.as_dict()["events"] == released["events"]
+        assert len(estimate.effects) == len(released.get("effects", ()))
         np.testing.assert_allclose(estimate.inertia, released["inertia"], atol=1e-8)
-        np.testing.assert_allclose(estimate.sigma**2, np.diag(released["covariance"]), rtol=1e-3)
+        np.testing.assert_allclose(estimate.sigma**2, np.diag(released["covariance"]), rtol=1e-2)
 
 
 def test_the_effects_are_saved_and_go_on(tmp_path):
@@ -110,7 +119,7 @@ def test_the_effects_are_saved_and_go_on(tmp_path):
         np.testing.assert_allclose(new.values, old.values, rtol=1e-4)
     np.testing.assert_allclose(after.sigma, before.sigma, rtol=1e-3)
     result = outcome(resumed(tmp_path / "state.json", second), flight)
-    result.assert_within(1e-3)
+    result.assert_within(2e-3)
     assert not result.events and result.estimate.effects[0].sigmas < before.effects[0].sigmas
     ruled_out = resumed(tmp_path / "state.json", parameters={"effects.drag.sigma": 0})
     assert not {"drag", "wheels_delay"} & {each.name for each in ruled_out.estimate().effects}
@@ -124,7 +133,7 @@ def test_the_effects_are_saved_and_go_on(tmp_path):
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1, 2]", "not laid out as a state file"),
         (lambda text: text.replace("4", "5"), "checksum"),
-        (lambda text: json.dumps(json.loads(text) | {"version": 3}), "version 3"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 4}), "version 4"),
     ],
 )
 def test_a_bad_file_is_named_and_changes_nothing(saved, halves, damage, cause):

@@ -24,7 +24,7 @@ from boosted_ukf_ros.physics.rotations import (
 from boosted_ukf_ros.samples import Array
 
 _MOTION = 6
-_NUDGE = 1e-5
+_INCREMENT = 1e-5
 _UNKNOWN = 1e3  # a sigma that says nothing, in rad, rad/s and mean moments
 
 
@@ -90,15 +90,15 @@ def _carry(
             moved[:] = 0.0
             for state in free:
                 value = x[state]
-                x[state] = value + _NUDGE
+                x[state] = value + _INCREMENT
                 q1, w1 = _step(x, unit, q, held, h, dt, n)
-                x[state] = value - _NUDGE
+                x[state] = value - _INCREMENT
                 q0, w0 = _step(x, unit, q, held, h, dt, n)
                 x[state] = value
                 turn = to_rodrigues(multiply(conjugate(q0), q1))
                 for axis in range(3):
                     for column in range(len(row)):
-                        weight = root[state, column] / (2 * _NUDGE)
+                        weight = root[state, column] / (2 * _INCREMENT)
                         moved[axis, column] += weight * turn[axis]
                         moved[3 + axis, column] += weight * (w1[axis] - w0[axis])
             root[:_MOTION] = moved

@@ -23,15 +23,15 @@ def differenced_bound(parameters, chosen, effects=()):
     lowpass = parameters.get("effects.gyro_lowpass.value", [0])[0]
     kept = lowpass / (lowpass + 1 / parameters.get("rate", 100))
 
-    def measured(nudge):
+    def measured(increment):
         elements = Scenario(parameters).truth(0)
-        elements[chosen] += nudge[6 : edges[0]]
+        elements[chosen] += increment[6 : edges[0]]
         start = {
-            "body.initial_attitude": np.roll(Rotation.from_rotvec(nudge[:3]).as_quat(), 1),
-            "body.initial_rate": 0.1 + nudge[3:6],
+            "body.initial_attitude": np.roll(Rotation.from_rotvec(increment[:3]).as_quat(), 1),
+            "body.initial_rate": 0.1 + increment[3:6],
             "body.inertia": elements,
         }
-        for name, change in zip(names, np.split(nudge, edges)[1:], strict=False):
+        for name, change in zip(names, np.split(increment, edges)[1:], strict=False):
             start[name] = parameters[name] + change
         rows = Scenario({**parameters, **start, "gyro.sigma": 0, "attitude.sigma": 0}).rows()
         wxyz, rates = rows[present(rows, ATTITUDE), ATTITUDE], rows[present(rows, GYRO), GYRO]
@@ -39,8 +39,8 @@ def differenced_bound(parameters, chosen, effects=()):
         return Rotation.from_quat(np.roll(wxyz, -1, axis=1)), rates
 
     columns = []
-    for nudge in 1e-5 * np.eye(edges[-1]):
-        (q1, w1), (q0, w0) = measured(nudge), measured(-nudge)
+    for increment in 1e-5 * np.eye(edges[-1]):
+        (q1, w1), (q0, w0) = measured(increment), measured(-increment)
         change = [(q0.inv() * q1).as_rotvec().ravel() / 0.01, (w1 - w0).ravel() / 0.005]
         columns.append(np.concatenate(change) / 2e-5)
     return np.linalg.inv(np.inner(columns, columns))[6 : edges[0], 6 : edges[0]]

@@ -55,8 +55,9 @@ def test_a_blind_step_loses_the_rate_and_so_the_turn_and_heeds_no_input():
 
 
 def test_after_a_restart_the_first_samples_are_taken_as_they_are():
-    model = make_model(Choice(bias=True, attitude_bias=True))
-    belief, noise = turning(model), NOISE._replace(attitude_bias=0.03)
+    model = make_model(Choice(bias=True, coloured_attitude=True))
+    coloured = {"coloured_attitude": 2 * 0.03**2, "attitude_corner": 1.0}
+    belief, noise = turning(model), NOISE._replace(levels=noise_of(coloured).levels)
     belief.mean[q.BIAS], belief.mean[q.ATTITUDE_BIAS], belief.mean[q.ACCELERATION] = 0.1, 0.2, 9.0
     blank = filtered(model, noise, belief, one_step(st.RESTART))
     assert not (

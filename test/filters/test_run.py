@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.filterpy_peer import Problem, pose, solve_with_filterpy
-from boosted_ukf_ros.estimation.belief.evidence import Gaussian, sensor_rows
+from boosted_ukf_ros.estimation.belief.likelihood import Gaussian, sensor_rows
 from boosted_ukf_ros.filters.belief import make_belief
 from boosted_ukf_ros.filters.innovations import COST, FAILURES, REJECTED, STARTED
 from boosted_ukf_ros.filters.method import make_method
@@ -92,7 +92,7 @@ def test_the_baselines_agree_with_the_ukf_near_the_answer(rows, kind):
 
 def test_the_virtual_sensor_at_a_step_is_the_update_applied_afterwards(rows):
     problem = pose(rows[:2], GUESS, 3, False)
-    prior = Gaussian(np.array([4.4, 0.1, 0.05]), 1e-3 * (np.eye(3) + 0.5)).evidence()
+    prior = Gaussian(np.array([4.4, 0.1, 0.05]), 1e-3 * (np.eye(3) + 0.5)).likelihood()
     sensor = np.ascontiguousarray(np.insert(sensor_rows(prior), [3] * 6, 0.0, axis=1))
     boosted = problem._replace(method=problem.method._replace(virtual_sensor=sensor)).solve()
     plain, states = problem.solve(), problem.model.states[:6]

@@ -68,9 +68,9 @@ def test_it_is_not_read_until_two_steps_with_known_inputs_have_passed():
 
 
 def test_a_reading_corrects_the_rate_by_the_centripetal_acceleration():
-    wanted, nudge = BIAS + sum(felt_at(DT)), np.array([1e-3, -2e-3, 5e-4])
+    wanted, increment = BIAS + sum(felt_at(DT)), np.array([1e-3, -2e-3, 5e-4])
     plain, moved = (
-        flown(reading(wanted + each, 2), variance=1e-6, sigma=0.01) for each in (0, nudge)
+        flown(reading(wanted + each, 2), variance=1e-6, sigma=0.01) for each in (0, increment)
     )
     r, moves = IMU - CENTRE, 1e-6 * np.eye(3)
 
@@ -81,5 +81,7 @@ def test_a_reading_corrects_the_rate_by_the_centripetal_acceleration():
     slopes = np.transpose([felt(RATE + each) - felt(RATE) for each in moves]) / 1e-6
     gain = 1e-6 * slopes.T @ np.linalg.inv(1e-6 * slopes @ slopes.T + 1e-4 * np.eye(3))
     assert_allclose(
-        (moved.mean - plain.mean)[q.RATE :][:3], gain @ nudge, atol=0.05 * abs(gain @ nudge).max()
+        (moved.mean - plain.mean)[q.RATE :][:3],
+        gain @ increment,
+        atol=0.05 * abs(gain @ increment).max(),
     )

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.alignment import MARGIN, Timing, align, timing_of
-from boosted_ukf_ros.model.effects import CONSTANTS
+from boosted_ukf_ros.model.effects import PARAMETER_COUNT
 
 FINE = 1e-5  # s; every instant below is a multiple of it
 FIRST, LAST = 60, 90
@@ -236,4 +236,4 @@ def test_a_timing_says_how_far_its_samples_lie():
     assert Timing(0.1, 0.0, -0.1, -0.1).ahead == Timing(-0.1, 0.0, 0.1, 0.1).behind == 0
     assert Timing(0.1, 0.1, period=0.04).behind == pytest.approx(0.1 + 40 * 0.15 + 0.1)
     assert Timing(wheels_delay=-0.2).behind == Timing(attitude_delay=-0.2).behind == 0.2
-    assert timing_of(np.full(CONSTANTS, -1.0), 0.1) == Timing(-1.0, 0.0, -1.0, -1.0, 0.1)
+    assert timing_of(np.full(PARAMETER_COUNT, -1.0), 0.1) == Timing(-1.0, 0.0, -1.0, -1.0, 0.1)

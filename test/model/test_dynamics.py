@@ -1,4 +1,4 @@
-"""The filter's model, flown open loop, against the simulator's motion for each effect."""
+"""The filter's model, propagated open loop, against the simulator's motion for each effect."""
 
 import numpy as np
 import pytest
@@ -13,13 +13,15 @@ from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
 from boosted_ukf_ros.model.alignment import timing_of
-from boosted_ukf_ros.model.effects import CONSTANTS, EFFECTS, PLACES
+from boosted_ukf_ros.model.effects import EFFECTS, PARAMETER_COUNT, PLACES
+from boosted_ukf_ros.model.effects.effect import Term
 from boosted_ukf_ros.model.layout import Choice, make_model
+from boosted_ukf_ros.physics.inertia import to_elements
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 START = [0.3, -0.2, 0.4]
 MODES = {"mode_1": [0.7, 0.03, 0.2, 0.1, -0.1], "mode_3": [1.1, 0.01, 0.0, -0.15, 0.2]}
-CASES = {
+CASES = {"modes": MODES, "damper": {"damper": [0.7, 0.03, 0.005, 0.0, 0.02, -0.004, 0.01]}} | {
     name: {name: values}
     for name, values in VALUES.items()
     if not name.startswith(("gyro", "attitude", "wheels"))
@@ -31,7 +33,7 @@ def missed(truth, believed):
     flight = {"body.inertia": TENSOR, "duration": 10, "rate": 50, "body.initial_rate": START}
     flight |= {f"effects.{name}.value": values for name, values in truth.items()}
     flight |= {"profile": "wheel_slew" if "wheel" in "".join(truth) else "full"}
-    point = np.zeros(CONSTANTS)
+    point = np.zeros(PARAMETER_COUNT)
     point[:6] = coordinates.point_of(np.array(TENSOR), 6)
     for name, values in believed.items():
         point[PLACES[name]] = values
@@ -39,7 +41,7 @@ def missed(truth, believed):
     last, model = steps[-1].copy(), make_model(Choice((*believed,), (*believed,)), point)
     steps[:, [st.GYRO, st.QUATERNION]] = np.nan
     belief = resting(model)
-    belief.mean[:CONSTANTS], belief.mean[q.RATE : q.RATE + 3] = point, START
+    belief.mean[:PARAMETER_COUNT], belief.mean[q.RATE : q.RATE + 3] = point, START
     end = filtered(model, noise_of(), belief, steps)
     ours, true = (
         Rotation.from_quat(np.roll(wxyz, -1)) for wxyz in (end.attitude, last[st.QUATERNION :][:4])
@@ -48,28 +50,28 @@ def missed(truth, believed):
     return np.hypot(rate, (ours.inv() * true).magnitude())
 
 
-@pytest.mark.parametrize("name", [*CASES, "modes"])
+@pytest.mark.parametrize("name", CASES)
 def test_an_effect_accounts_for_all_but_a_trace_of_what_it_does(name):
-    truth = CASES.get(name, MODES)
+    truth = CASES[name]
     assert missed(truth, truth) < 2e-4 * missed(truth, {})
 
 
-def test_a_rigid_body_is_flown_to_the_accuracy_of_rk4():
+def test_a_rigid_body_is_propagated_to_the_accuracy_of_rk4():
     assert missed({}, {}) < 1e-8
 
 
-def test_there_is_room_for_every_constant_and_every_sigma_point():
-    everything = Choice((*EFFECTS,), (), (*range(CONSTANTS),), (*range(9),), True, True, True)
+def test_there_is_room_for_every_parameter_and_every_sigma_point():
+    everything = Choice((*EFFECTS,), (), (*range(PARAMETER_COUNT),), 6, True, True, True, True)
     model = make_model(everything._replace(imu_position=(0.0, 0.0, 0.0)))
-    assert CONSTANTS <= q.WALKED - q.INERTIA and 2 * len(model.states) + 4 <= q.LANES
+    assert PARAMETER_COUNT <= q.MOST_PARAMETERS and 2 * len(model.states) + 4 <= q.LANES
 
 
-def one_step(choice, constants, inputs, dt=0.05):
+def one_step(choice, parameters, inputs, dt=0.05):
     """The belief after a step from a tumble, with inputs at some of the step's columns."""
     model, step = make_model(choice), blank_steps(1, dt)
     belief = resting(model)
     belief.mean[q.RATE : q.RATE + 3] = START
-    for name, values in constants.items():
+    for name, values in parameters.items():
         belief.mean[PLACES[name]] = values
     for at, values in inputs.items():
         step[0, at : at + len(values)] = values
@@ -89,6 +91,32 @@ def test_a_torque_that_rises_over_a_long_step_is_followed_as_it_rises(effects):
     end = one_step(Choice(effects), {}, inputs, dt=1.0).mean
     np.testing.assert_allclose(end[q.RATE :][:3], wanted, atol=1e-7)
     np.testing.assert_allclose(end[q.ACCELERATION :][:3], wanted - START, atol=1e-7)
+
+
+def test_a_known_inertia_that_moves_adds_to_the_unknown_one():
+    count, dt, torque = 40, 0.05, np.array([0.3, -0.6, 0.4])
+    swing = np.array([[0.8, 0.1, -0.2], [0.1, 0.5, 0.3], [-0.2, 0.3, 0.9]])
+
+    def added(t):
+        return swing * np.interp(
+            t, dt * np.arange(count + 1), np.sin(np.arange(count + 1) / 8) ** 2
+        )
+
+    def slope(t, momentum):
+        return torque - np.cross(np.linalg.solve(INERTIA + added(t), momentum), momentum)
+
+    end = count * dt
+    momentum = solve_ivp(slope, (0, end), INERTIA @ START, max_step=dt / 4, rtol=1e-10).y[:, -1]
+    columns = [
+        [*to_elements(added(t - dt)), *to_elements(added(t))] for t in dt * (1 + np.arange(count))
+    ]
+    steps = np.hstack([blank_steps(count, dt), columns])
+    steps[:, st.TORQUE : st.TORQUE + 3] = torque
+    terms = tuple(Term(q.ADDED_BEFORE + k, q.ONE, q.COLUMN + k) for k in range(12))
+    belief = resting(model := make_model(Choice(known=terms)))
+    belief.mean[q.RATE : q.RATE + 3] = START
+    rate = filtered(model, noise_of(), belief, steps).mean[q.RATE : q.RATE + 3]
+    np.testing.assert_allclose(rate, np.linalg.solve(INERTIA + added(end), momentum), atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +139,7 @@ def test_what_is_left_of_a_timing_moves_the_input_along_its_derivative(name, der
     assert abs(same - none)[q.RATE :][:3].max() > 1e-4
 
 
-def test_an_input_that_is_not_heeded_moves_nothing():
+def test_an_input_that_is_not_used_moves_nothing():
     model, step = make_model(Choice(("centre_of_mass",), about_origin=True)), blank_steps(1, 0.1)
     step[0, [st.TORQUE, st.TORQUE_RISE, st.FORCE + 1, st.WHEELS_AFTER]] = 1.0
     belief = resting(model)
@@ -121,9 +149,9 @@ def test_an_input_that_is_not_heeded_moves_nothing():
 
 
 def test_a_torque_in_its_own_units_does_not_grow_with_the_actuators_gain():
-    def rate(constants, inputs):
+    def rate(parameters, inputs):
         choice = Choice(("actuator_scale", "slow_torque"), in_units=("slow_torque",))
-        return one_step(choice, constants, inputs).mean[q.RATE :][:3]
+        return one_step(choice, parameters, inputs).mean[q.RATE :][:3]
 
     torque, scale = np.array([1.0, -2, 3]), {"actuator_scale": np.log(2)}
     wanted = rate({}, {st.TORQUE: torque})

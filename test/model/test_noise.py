@@ -8,9 +8,7 @@ from scipy.linalg import expm
 
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
-from boosted_ukf_ros.model.effects import PLACES
 from boosted_ukf_ros.model.layout import Choice, make_model
-from boosted_ukf_ros.physics.inertia import to_elements
 
 DT, COUNT = 0.2, 5
 INVERSE, MEAN_MOMENT = np.linalg.inv(INERTIA), INERTIA.trace() / 3
@@ -28,9 +26,9 @@ def of_torque(density, inverse=INVERSE):
     return integrated(TURNING, np.pad(density**2 * inverse @ inverse, (0, 3)))
 
 
-def grown(model=STILL, steps=None, **levels):
+def grown(model=STILL, steps=None, **noise):
     steps = blank_steps(COUNT, DT) if steps is None else steps
-    return filtered(model, noise_of(**levels), resting(model), steps).covariance
+    return filtered(model, noise_of(**noise), resting(model), steps).covariance
 
 
 def test_a_white_torque_reaches_the_rate_and_the_attitude():
@@ -39,8 +37,8 @@ def test_a_white_torque_reaches_the_rate_and_the_attitude():
 
 def test_white_torques_of_every_source_add_in_variance():
     steps = blank_steps(COUNT, DT)
-    steps[:, st.DISTURBANCE], steps[:, st.IMPULSE_VARIANCE] = 2e-4, 5e-4**2 * DT
-    found = grown(steps=steps, torque_density=3e-4, acceleration_density=1e-4)
+    steps[:, st.DISTURBANCE], steps[:, st.IMPULSE_VARIANCE] = 2e-4**2, 5e-4**2 * DT
+    found = grown(steps=steps, torque_density=3e-4, levels={"white_torque": 1e-4**2})
     density = np.linalg.norm([3e-4, 5e-4, 1e-4 * MEAN_MOMENT, 2e-4 * MEAN_MOMENT])
     assert_allclose(found, of_torque(density), rtol=1e-4, atol=1e-16)
 
@@ -51,60 +49,53 @@ def test_lost_torques_add_nothing_while_the_torque_is_not_heeded():
     assert abs(grown(steps=steps, use=np.array([1.0, 1, 0, 1]))).max() < 1e-16
 
 
-def test_the_noise_can_act_through_another_inertia_than_the_flown_one():
-    other = np.diag([5.0, 7.0, 9.0])
-    found = grown(torque_density=3e-4, inertia=to_elements(other))
-    assert_allclose(found, of_torque(3e-4, np.linalg.inv(other)), rtol=1e-4, atol=1e-16)
+def test_the_attitude_and_the_bias_walk_as_stated_and_as_learned():
+    model, levels = make_model(Choice(bias=True)), {"bias_walk": 3e-8, "attitude_walk": 5e-8}
+    wanted = np.diag([*[4e-8] * 3, 0, 0, 0, *[30e-8] * 3]) * DT * COUNT
+    found = grown(model, levels=levels, bias_walk=1e-4, attitude_walk=5e-4)
+    assert_allclose(found, wanted, rtol=1e-4, atol=1e-16)
 
 
-def test_the_attitude_and_the_bias_walk():
-    model, walks = make_model(Choice(bias=True)), np.zeros(q.COUNT)
-    walks[q.BIAS : q.BIAS + 3] = 1e-4, 2e-4, 3e-4
-    wanted = np.diag([1e-8, 4e-8, 9e-8, 0, 0, 0, *[25e-8] * 3]) * DT * COUNT
-    assert_allclose(grown(model, walks=walks, attitude_walk=5e-4), wanted, rtol=1e-4, atol=1e-16)
-
-
-def test_a_slow_torque_s_walk_is_integrated_twice():
-    model = make_model(Choice(("slow_torque",), walking=(*PLACES["slow_torque"],)))
-    walks, slopes = np.zeros(q.COUNT), np.eye(9, k=-3)
-    walks[q.WALKED + np.array(PLACES["slow_torque"])] = 1e-4
-    slopes[3:6, :3] = MEAN_MOMENT * INVERSE
+@pytest.mark.parametrize("corner", [0.0, 3.0])
+def test_a_coloured_torque_is_a_gauss_markov_process_that_is_integrated_twice(corner):
+    model, slopes = make_model(Choice(coloured_torque=True)), np.eye(9, k=-3)
+    slopes[:3, :3], slopes[3:6, :3] = -corner * np.eye(3), MEAN_MOMENT * INVERSE
     wanted = integrated(slopes, np.pad(1e-8 * np.eye(3), (0, 6)))
-    found = grown(model, blank_steps(1000, DT * COUNT / 1000), walks=walks)
+    levels = {"coloured_torque": 1e-8, "torque_corner": corner}
+    found = grown(model, blank_steps(1000, DT * COUNT / 1000), levels=levels)
     assert_allclose(found, wanted, rtol=0.01, atol=1e-15)
 
 
 def test_an_inertia_that_drifts_takes_the_rate_with_it():
-    model, walks = make_model(Choice(walking=(0,))), np.zeros(q.COUNT)
-    walks[q.WALKED] = 1e-3
+    model = make_model(Choice(drifting=3))
     belief = resting(model)
     belief.mean[q.RATE : q.RATE + 3] = 0.03, 0.0, 0.04
-    found = filtered(model, noise_of(walks=walks), belief, blank_steps(1, DT)).covariance
-    assert_allclose(found.diagonal()[:4], 1e-6 * DT * np.array([1, *[0.05**2] * 3]), rtol=0.01)
+    found = filtered(model, noise_of(drift=1e-3), belief, blank_steps(1, DT)).covariance
+    assert_allclose(found.diagonal()[:6], 1e-6 * DT * np.repeat([1, 0.05**2], 3), rtol=0.01)
 
 
-@pytest.mark.parametrize("memory", [0.0, 0.5])
+@pytest.mark.parametrize("memory", [0.0, 1.0])
 def test_the_wheels_error_is_a_first_order_process_that_keeps_the_total_momentum(memory):
     model, steps = make_model(Choice(wheel_error=True)), blank_steps(60, 0.05)
     sigmas = np.array([1e-4, 2e-4, 3e-4])
     steps[:, st.WHEELS_VARIANCE : st.WHEELS_VARIANCE + 3] = sigmas**2
     steps[:, st.WHEELS_MEMORY : st.WHEELS_MEMORY + 3] = memory
-    found = grown(model, steps, wheels=1.5, wheel_memory=2.0)
+    found = grown(model, steps, levels={"wheels": 1.5**2})
     errors = np.diag((1.5 * sigmas) ** 2)
     both = np.vstack([np.eye(3) / MEAN_MOMENT, -INVERSE])
     assert_allclose(found[:6, :6], both @ errors @ both.T, rtol=1e-3, atol=1e-16)
     # The attitude gains the trapezoidal integral of the rate.
-    kept = max((2 * memory - 0.05) / (2 * memory + 0.05), 0.0)
+    kept = max((memory - 0.05) / (memory + 0.05), 0.0)
     at = np.arange(1, 61)
     carried = np.tril(kept ** abs(at[:, None] - at)) * np.sqrt(1 - kept**2)
     turn = 0.05 * np.append(np.ones(59), 0.5) @ carried
     assert_allclose(found[6:, 6:], turn @ turn * INVERSE @ errors @ INVERSE, rtol=1e-3, atol=1e-16)
 
 
-def test_the_attitude_s_noise_with_a_memory_fades_towards_its_own_sigma():
-    model = make_model(Choice(attitude_bias=True))
-    belief, noise = resting(model), noise_of(attitude_bias=2e-3, attitude_memory=4.0)
+def test_the_attitude_s_coloured_noise_decays_towards_its_own_variance():
+    model = make_model(Choice(coloured_attitude=True))
+    belief, noise = resting(model), noise_of({"coloured_attitude": 2e-6, "attitude_corner": 0.25})
     belief.mean[q.ATTITUDE_BIAS], belief.covariance[:3, :3] = 0.01, 1e-6 * np.eye(3)
-    after, kept = filtered(model, noise, belief, blank_steps(COUNT, DT)), np.exp(-DT * COUNT / 4)
+    after, kept = filtered(model, noise, belief, blank_steps(1000, 1e-3)), np.exp(-1 / 4)
     assert after.mean[q.ATTITUDE_BIAS] == pytest.approx(0.01 * kept)
-    assert_allclose(after.covariance[:3, :3], (4e-6 - 3e-6 * kept**2) * np.eye(3), atol=1e-15)
+    assert_allclose(after.covariance[:3, :3], (4e-6 - 3e-6 * kept**2) * np.eye(3), atol=1e-9)

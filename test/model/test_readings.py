@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from boosted_ukf_ros.filters.innovations import ACCEPTED, COST, SQUARES
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model import steps as st
-from boosted_ukf_ros.model.effects import CONSTANTS, PLACES
+from boosted_ukf_ros.model.effects import PARAMETER_COUNT, PLACES
 from boosted_ukf_ros.model.layout import Choice, make_model
 
 RATE, NUDGE = np.array([0.3, -0.2, 0.4]), np.array([0.004, -0.007, 0.002])
@@ -24,7 +24,7 @@ def assert_kalman(model, noise, step, predict, reading, variances, constants=Non
     belief.covariance[:] = p = root @ root.T
     belief.mean[q.RATE : q.RATE + 3] = RATE
     if constants is not None:
-        belief.mean[6:CONSTANTS] = constants[6:]
+        belief.mean[6:PARAMETER_COUNT] = constants[6:]
     moves = 1e-6 * np.eye(q.COUNT)[states]
     slopes = (
         np.transpose([predict(belief.mean + d) - predict(belief.mean - d) for d in moves]) / 2e-6
@@ -63,7 +63,7 @@ def test_a_gyro_s_noise_follows_its_message_and_the_samples_that_were_averaged()
 
 
 def test_a_gyro_with_bias_gain_and_a_filter():
-    effects, constants = ("gyro_lowpass", "gyro_gain"), np.zeros(CONSTANTS)
+    effects, constants = ("gyro_lowpass", "gyro_gain"), np.zeros(PARAMETER_COUNT)
     (lag,), gains = PLACES["gyro_lowpass"], PLACES["gyro_gain"]
     constants[lag], constants[gains] = 0.03, np.linspace(-0.02, 0.02, 9)
     model = make_model(Choice(effects, estimated=(lag, *gains), bias=True), constants)
@@ -79,7 +79,7 @@ def test_a_gyro_with_bias_gain_and_a_filter():
 
 def test_an_attitude_that_is_older_than_the_step_and_has_an_error_with_a_memory():
     (delay,) = PLACES["attitude_delay"]
-    model = make_model(Choice(("attitude_delay",), estimated=(delay,), attitude_bias=True))
+    model = make_model(Choice(("attitude_delay",), estimated=(delay,), coloured_attitude=True))
     step, usual, own = attitude_step(NUDGE), np.array([1.0, 2, 4]), np.array([3.0, 1, 8])
     step[0, st.ATTITUDE_VARIANCE : st.ATTITUDE_VARIANCE + 3] = own
     step[0, st.ATTITUDE_AGE], step[0, st.ATTITUDE_SAMPLES] = 0.05, 2

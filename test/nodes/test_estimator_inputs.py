@@ -147,12 +147,14 @@ def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(
 
 def test_a_slip_is_an_error_with_the_parameters_that_mend_it(probe):
     rows = Scenario({"duration": 60, "rate": 20}).rows()
-    rows[:, GYRO] *= [1, -1, -1]
+    rows[:, TORQUE] *= [1, -1, -1]
     probe.start_estimator({})
     assert (probe.figures["verdict"], probe.status.level) == ("unusable", probe.status.WARN)
     probe.send(probe.discovered_publishers(), rows)
     probe.wait(lambda: probe.figures["fix"])
-    assert probe.figures["fix"] == "-p gyro.remap:=x,-y,-z" and probe.figures["fix"] in probe.words
+    assert (
+        probe.figures["fix"] == "-p torque.remap:=x,-y,-z" and probe.figures["fix"] in probe.words
+    )
     assert (probe.figures["verdict"], probe.status.level) == ("unusable", probe.status.ERROR)
 
 

@@ -13,7 +13,7 @@ from tumbles import tumble
 
 from boosted_ukf_ros import Estimator, InputError
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.estimation.belief.evidence import Evidence, decisive
+from boosted_ukf_ros.estimation.belief.likelihood import Likelihood, decisive
 from boosted_ukf_ros.evaluation.study.free_flyer import free_flyer
 from boosted_ukf_ros.model.coordinates import point_of
 from boosted_ukf_ros.parameters.definition import resolve
@@ -53,7 +53,7 @@ def scored(blueprint, mixture):
     for elements, chosen in zip(drawn.elements, blueprint.chosen(drawn.picks), strict=True):
         point = point_of(elements, 6)
         posterior, chi_square = mixture.given(
-            Evidence(point + 2e-4 * rng.normal(size=6), information, np.zeros(6))
+            Likelihood(point + 2e-4 * rng.normal(size=6), information, np.zeros(6))
         )
         mean, covariance = posterior.gaussian()
         named = ((posterior.weights @ posterior.odds)[chosen > 0] > 0.5).all()

@@ -38,6 +38,7 @@ VALUES = {
     "mode_1": [0.8, 0.05, 0.3, -0.2, 0.1],
     "mode_2": [0.4, 0.02, -0.1, 0.2, 0.3],
     "mode_3": [1.3, 0.1, 0.2, 0.1, -0.2],
+    "damper": [0.7, 0.06, 0.01, -0.005, 0.04, 0.008, 0.03],
 }
 
 
@@ -90,15 +91,17 @@ def misfit(rows, effects):
     modes = np.array([e[f"mode_{n}"] for n in (1, 2, 3)])
     pulsatance, couplings = 2 * np.pi * modes[:, 0], modes[:, 2:] * np.sqrt(np.trace(J) / 3)
 
+    damper = e["damper"][1:][[[0, 1, 2], [1, 3, 4], [2, 4, 5]],] * np.trace(J) / 3
+
     def rate(t, state):
-        """The last six are the modes' coordinates, and their momenta x' + d . w."""
-        hub = J - couplings.T @ couplings
-        return np.linalg.solve(hub, state[4:7] - momentum(t) - state[13:] @ couplings)
+        """The last nine: the modes' coordinates, their momenta x' + d . w, the damper's rate."""
+        hub, inner = J - couplings.T @ couplings - damper, state[13:16] @ couplings
+        return np.linalg.solve(hub, state[4:7] - momentum(t) - inner - damper @ state[16:])
 
     def slopes(t, state, command):
         (s, *v), total, output = state[:4], state[4:7], state[7:10] if lag else command
         w = rate(t, state)
-        speeds = state[13:] - couplings @ w
+        speeds = state[13:16] - couplings @ w
         springs = -pulsatance * (pulsatance * state[10:13] + 2 * modes[:, 1] * speeds)
         torque = output * (1 + np.where(output > 0, e["torque_gain"][:3], e["torque_gain"][3:]))
         torque += np.array([[0, xy, xz], [yx, 0, yz], [zx, zy, 0]]) @ output
@@ -107,11 +110,13 @@ def misfit(rows, effects):
         torque += np.cross(e["gravity_offset"], rotation(state[:4]).inv().apply([0, 0, -9.80665]))
         torque += e["slow_torque"]
         turning = [-np.dot(v, w) / 2, *(s * w + np.cross(v, w)) / 2]
+        inner = [*speeds, *springs, *e["damper"][0] * (w - state[16:])]
         following = (command - output) / (lag or 1)
-        return [*turning, *(torque - np.cross(w, total)), *following, *speeds, *springs]
+        return [*turning, *(torque - np.cross(w, total)), *following, *inner]
 
     edges = np.unique(np.clip(np.concatenate([wheel_t, torque_t]).round(9), 0, DURATION))
     state = np.concatenate([START, J @ RATE + momentum(0), torques[0], [0] * 3, couplings @ RATE])
+    state = np.append(state, RATE)
     states = {0.0: state}
     for span in itertools.pairwise(edges):
         command = torques[max(np.searchsorted(torque_t, np.mean(span)) - 1, 0)]

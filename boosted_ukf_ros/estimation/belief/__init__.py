@@ -1,1 +1,1 @@
-"""Evidence, what was known before it, and the saved state."""
+"""Likelihood, what was known before it, and the saved state."""

@@ -77,16 +77,16 @@ def _rounded(numbers: Array) -> list[float]:
     return [float(f"{x:.{_DIGITS}g}") if abs(x) > 1e-99 else 0.0 for x in numbers.ravel().tolist()]
 
 
-def read_design_prior(parameters: Values) -> DesignPrior | None:
-    """The mixture in the parameters, checked. A version 1 file, loaded later, replaces it."""
+def read_design_prior(settings: Values) -> DesignPrior | None:
+    """The mixture in the settings, checked. A version 1 file, loaded later, replaces it."""
     given: dict[str, Any] = {
         name.removeprefix(_PREFIX): value
-        for name, value in parameters.items()
+        for name, value in settings.items()
         if name.startswith(_PREFIX) and value
     }
-    if not given or parameters["prior.format_version"] == 1:
+    if not given or settings["prior.format_version"] == 1:
         return None
-    if parameters["prior.mean"] is None or "weights" not in given:
+    if settings["prior.mean"] is None or "weights" not in given:
         raise _damaged("weights", "and prior.mean must be given with the rest of the mixture")
     links, parts, choices = (given.get(name, []) for name in ("links", "parts", "choices"))
     if len(parts) != len(choices):

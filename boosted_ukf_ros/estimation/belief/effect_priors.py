@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.effects import CONSTANTS, EFFECTS, PLACES
+from ...model.effects import EFFECTS, PARAMETER_COUNT, PLACES
 from ...model.effects.mass_and_centre import CENTRE_SIGMA
 from ...model.parameters import stated_value
 from ...parameters.definition import Values
 from ...samples import Array
-from .evidence import Evidence, Gaussian, invert
+from .likelihood import Gaussian, Likelihood, invert
 
 
 def rows_of(effects: Iterable[str], size: int = 0) -> list[int]:
-    """The places of the effects' constants in order, after the first `size` of the inertia."""
+    """The places of the effects' parameters in order, after the first `size` of the inertia."""
     return [*range(size), *sorted(row for name in effects for row in PLACES[name])]
 
 
@@ -29,15 +29,15 @@ class Priors(NamedTuple):
         return Priors(self.centre, {**covariances, **self.covariances})
 
     def gaussian(self) -> Gaussian:
-        """Over all constants, with no variance for those that are not estimated."""
-        covariance = np.zeros((CONSTANTS, CONSTANTS))
+        """Over all parameters, with no variance for those that are not estimated."""
+        covariance = np.zeros((PARAMETER_COUNT, PARAMETER_COUNT))
         for name, own in self.covariances.items():
             at = slice(PLACES[name].start, PLACES[name].stop)
             covariance[at, at] = own
         return Gaussian(self.centre, covariance)
 
-    def with_inertia(self, inertia: Evidence) -> Evidence:
-        """The whole prior, over the inertia and the estimated constants."""
+    def with_inertia(self, inertia: Likelihood) -> Likelihood:
+        """The whole prior, over the inertia and the estimated parameters."""
         rows = rows_of(self.covariances)
         size, effects = len(inertia.centre), self.gaussian().marginal(rows)
         information = np.zeros((size + len(rows),) * 2)
@@ -45,35 +45,58 @@ class Priors(NamedTuple):
         if rows:
             information[size:, size:] = invert(effects.covariance)
         centre = np.concatenate([inertia.centre, effects.mean])
-        return Evidence(centre, information, np.concatenate([inertia.gradient, 0 * effects.mean]))
+        return Likelihood(centre, information, np.concatenate([inertia.gradient, 0 * effects.mean]))
 
-    def held(self, data: Evidence, size: int) -> Evidence:
-        """The data's evidence on the inertia and the estimated constants."""
+    def held(self, data: Likelihood, size: int) -> Likelihood:
+        """The data's likelihood on the inertia and the estimated parameters."""
         rows, point = rows_of(self.covariances, size), self.centre.copy()
         point[rows] = data.centre[rows]
         return data.about(point).only(rows)
 
-    def averaged(self, data: Evidence, effects: Iterable[str]) -> Evidence:
-        """The data's evidence with some effects integrated out, so that it says nothing of them."""
+    def averaged(self, data: Likelihood, effects: Iterable[str]) -> Likelihood:
+        """The likelihood with some effects integrated out, so that it says nothing of them."""
         rows = rows_of(effects)
         if not rows:
             return data
-        point, others = data.centre.copy(), sorted({*range(CONSTANTS)} - {*rows})
+        point, others = data.centre.copy(), sorted({*range(PARAMETER_COUNT)} - {*rows})
         point[rows] = self.centre[rows]
         blurred = data.about(point).blurred(self.gaussian().marginal(rows).covariance, rows)
         return blurred.only(others).among(point, others)
 
-    def on_inertia(self, data: Evidence, size: int) -> Evidence:
+    def on_inertia(self, data: Likelihood, size: int) -> Likelihood:
         """What the data says of the inertia, whatever the effects are."""
         averaged = self.averaged(data, self.covariances)
         return Priors(self.centre, {}).held(averaged, size)
 
-    def posterior(self, data: Evidence, inertia: Evidence) -> Gaussian:
-        """Over all constants, given what else is known of the `inertia`."""
+    def negative_log_evidence(self, data: Likelihood, inertia: Likelihood) -> float:
+        """-log of the marginal likelihood, counted from the likelihood at the data's centre."""
+        held, point = self.held(data, len(inertia.centre)), self.centre.copy()
+        point[rows_of(self.covariances, len(inertia.centre))] = held.centre
+        return data.cost_at(point) + held.negative_log_evidence(self.with_inertia(inertia))
+
+    def integrated_out(
+        self, data: Likelihood, inertia: Likelihood, rows: list[int]
+    ) -> tuple[Likelihood, float]:
+        """The likelihood of all but the `rows`, and its -log at the centre.
+
+        Those hold the inertia and every effect that has a prior here.
+        """
+        prior, own = self.with_inertia(inertia), rows_of(self.covariances, len(inertia.centre))
+        point, others = data.centre.copy(), np.delete(np.arange(PARAMETER_COUNT), rows)
+        point[rows] = self.centre[rows]
+        point[own] = prior.centre
+        moved = data.about(point)
+        cost = data.cost_at(point) + moved.only(own).negative_log_evidence(prior)
+        return moved.blurred(invert(prior.information), own).only(others).among(
+            data.centre, others
+        ), cost
+
+    def posterior(self, data: Likelihood, inertia: Likelihood) -> Gaussian:
+        """Over all parameters, given what else is known of the `inertia`."""
         size = len(inertia.centre)
         rows = rows_of(self.covariances, size)
         found = self.held(data, size).plus(self.with_inertia(inertia)).gaussian()
-        whole = Gaussian(self.centre.copy(), np.zeros((CONSTANTS, CONSTANTS)))
+        whole = Gaussian(self.centre.copy(), np.zeros((PARAMETER_COUNT, PARAMETER_COUNT)))
         whole.mean[rows], whole.covariance[np.ix_(rows, rows)] = found
         return whole
 
@@ -89,15 +112,15 @@ class Statements(NamedTuple):
     """The effects that are left to the data."""
 
 
-def read_statements(parameters: Values) -> Statements:
+def read_statements(settings: Values) -> Statements:
     """A value alone is exact, a sigma makes it a prior, and a sigma of 0 alone rules it out."""
-    centre, covariances, on, left = np.zeros(CONSTANTS), {}, [], []
+    centre, covariances, on, left = np.zeros(PARAMETER_COUNT), {}, [], []
     for name, effect in EFFECTS.items():
-        value, sigma = stated_value(parameters, name), parameters.get(f"effects.{name}.sigma")
+        value, sigma = stated_value(settings, name), settings.get(f"effects.{name}.sigma")
         if name == "actuator_scale":
-            sigma = parameters["torque.scale_sigma"]
+            sigma = settings["torque.scale_sigma"]
         if effect.certain:
-            acts = name == "centre_of_mass" and parameters["torque.about"] == "origin"
+            acts = name == "centre_of_mass" and settings["torque.about"] == "origin"
             sigma = CENTRE_SIGMA * acts
         if value is not None:
             centre[PLACES[name]] = value
@@ -105,7 +128,7 @@ def read_statements(parameters: Values) -> Statements:
             covariances[name] = sigma**2 * np.eye(effect.size)
         if sigma or centre[PLACES[name]].any():
             on.append(name)
-        elif value is None and sigma is None and parameters["effects.find"]:
+        elif value is None and sigma is None and settings["effects.find"]:
             left.append(name)
     in_units = tuple(name for name in on if EFFECTS[name].per_moment)
     return Statements(Priors(centre, covariances), tuple(on), in_units, tuple(left))

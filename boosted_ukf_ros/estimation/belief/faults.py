@@ -1,7 +1,7 @@
 """Which actuators are far off. Most are within a few percent, but any one may be weak or dead.
 
-A hypothesis names the faulty ones. The evidence is Gaussian in their gains, so each has its odds in
-closed form, as the effects have.
+A hypothesis names the faulty ones. The likelihood is Gaussian in their gains, so each has its odds
+in closed form, as the effects have.
 """
 
 import math
@@ -13,19 +13,19 @@ import numpy as np
 from ...model.effects import EFFECTS, PLACES
 from ...samples import Array
 from .effect_priors import Priors
-from .evidence import DECISIVE, UNUSUAL, Evidence, block, decisive, invert
+from .likelihood import DECISIVE, UNUSUAL, Likelihood, block, decisive, invert
 
 _FAULT = 0.5  # the sigma of a faulty gain: from dead to twice as strong
 _MOST_FOLLOWED = 8  # of the hypotheses with one number of faults, to which one more is added
 
 
 class Faults(NamedTuple):
-    """What the data says of errors beyond the ordinary ones: exp(pull'f - f' sharpness f / 2)."""
+    """What the data says of errors beyond the prior scale: exp(pull'f - f' sharpness f / 2)."""
 
     sharpness: Array
     pull: Array
     members: list[int]
-    """The constants that the data bears on."""
+    """The parameters that the data bears on."""
 
     def hypotheses(self) -> dict[tuple[int, ...], float]:
         """The log odds of the likelier ones, against no fault. Most members are always sound."""
@@ -64,8 +64,8 @@ class Faults(NamedTuple):
         return float(self.pull[at] @ np.linalg.solve(total, self.pull[at]))
 
 
-def find_faults(name: str, data: Evidence, priors: Priors, inertia: Evidence) -> Faults:
-    """In an effect whose prior, among the `priors`, is the ordinary one."""
+def find_faults(name: str, data: Likelihood, priors: Priors, inertia: Likelihood) -> Faults:
+    """In an effect whose prior, among the `priors`, is at its prior scale."""
     mean, covariance = priors.posterior(data, inertia).marginal(PLACES[name])
     prior = invert(priors.covariances[name])
     members = np.flatnonzero(data.information.diagonal()[PLACES[name]]).tolist()
@@ -73,18 +73,18 @@ def find_faults(name: str, data: Evidence, priors: Priors, inertia: Evidence) ->
 
 
 def allowing_for_faults(
-    data: Evidence, stated: Priors, inertia: Evidence, ordinary: Mapping[str, Array]
+    data: Likelihood, stated: Priors, inertia: Likelihood, scales: Mapping[str, Array]
 ) -> dict[str, Array]:
-    """The ordinary covariances, with each constant that may fail widened by its chance of that.
+    """The prior scales, with each parameter that may fail inflated by its chance of that.
 
     A faulty actuator then pulls neither the others' gains nor the size along, and those that the
     data cannot tell from it share its doubt.
     """
-    widened = dict(ordinary)
-    for name in (name for name in ordinary if EFFECTS[name].may_fail):
-        logs = find_faults(name, data, stated.including(ordinary), inertia).hypotheses()
+    inflated = dict(scales)
+    for name in (name for name in scales if EFFECTS[name].may_fail):
+        logs = find_faults(name, data, stated.including(scales), inertia).hypotheses()
         total, chances = np.logaddexp.reduce([*logs.values()]), np.zeros(EFFECTS[name].size)
         for faulty, log in logs.items():
             chances[[*faulty]] += math.exp(log - total)
-        widened[name] = ordinary[name] + np.diag(_FAULT**2 * chances)
-    return widened
+        inflated[name] = scales[name] + np.diag(_FAULT**2 * chances)
+    return inflated

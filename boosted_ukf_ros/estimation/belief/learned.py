@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.effects import CONSTANTS, EFFECTS
+from ...model.effects import EFFECTS, PARAMETER_COUNT
 from ...model.hinge import Hinge
 from ...samples import Array
 from .effect_priors import Priors, rows_of
-from .evidence import Evidence, Gaussian, apart, block, decisive, invert, no_evidence
+from .likelihood import Gaussian, Likelihood, apart, block, decisive, flat_likelihood, invert
 from .prior_belief import PriorBelief, any_body
 from .selection import select
 
 
 class Learned(NamedTuple):
-    """The data's evidence on all constants, with the priors of the effects that it called for."""
+    """The likelihood of all parameters, with the priors of the effects that it called for."""
 
-    data: Evidence
+    data: Likelihood
     priors: Priors
     size: int
     found: frozenset[str] = frozenset()
     """The effects that are there beyond doubt."""
     doubtful: Mapping[str, Array] = MappingProxyType({})
-    """The ordinary covariances of those whose odds are still open."""
+    """The prior scales of those whose odds are still open."""
     weighed: bool = False
-    """Whether their priors are by the odds that this very evidence gives."""
+    """Whether their priors are by the odds that this very likelihood gives."""
     hinge: Hinge | None = None
     """If all the motion was about one axis."""
 
@@ -48,17 +48,17 @@ class Learned(NamedTuple):
             return self
         kept = {name: each for name, each in covariances.items() if name not in doubtful}
         sure, inertia = Priors(self.priors.centre, kept), any_body(self.data.centre[: self.size])
-        chosen, found = select(self.data, sure, inertia, doubtful, ())
+        chosen, found = select(self.data, sure, inertia, doubtful, self.found)
         priors, found = sure.including(chosen), self.found | found
         left = {name: self.doubtful[name] for name in self.doubtful if name in priors.covariances}
         return self._replace(priors=priors, found=found, doubtful=left, weighed=True)
 
-    def on_inertia(self) -> Evidence:
+    def on_inertia(self) -> Likelihood:
         """What the data says of the inertia, whatever the effects are."""
         return self.priors.on_inertia(self.data, self.size)
 
     def posterior(self, prior_belief: PriorBelief, age: float = 0.0) -> tuple[Gaussian, list[str]]:
-        """All constants after the virtual sensor, and the claims that the data contradicts."""
+        """All parameters after the virtual sensor, and the claims that the data contradicts."""
         sensor, conflicts = prior_belief.virtual_sensor(self.on_inertia(), age)
         return self.priors.posterior(self.data, sensor), conflicts
 
@@ -109,8 +109,8 @@ class Learned(NamedTuple):
         priors = Priors(self.priors.centre, covariances).including(self.priors.covariances)
         return priors.posterior(self.data, any_body(self.data.centre[: self.size]))
 
-    def _subject_to(self, other: "Learned") -> Evidence:
-        """The evidence, where the other run found lasting effects that this one left out.
+    def _subject_to(self, other: "Learned") -> Likelihood:
+        """The likelihood, where the other run found lasting effects that this one left out.
 
         They were there all the same, and are taken to have moved the inertia as they would have
         in the other run. For a gain, which no run tells from the scale, that is exact.
@@ -121,18 +121,18 @@ class Learned(NamedTuple):
             return self.data
         point = self.data.centre.copy()
         point[rows] = other.priors.centre[rows]
-        own, seen = self.data.about(point), np.eye(CONSTANTS)
+        own, seen = self.data.about(point), np.eye(PARAMETER_COUNT)
         known = other.data.only(inertia).plus(any_body(point[inertia])).information
         seen[rows, rows] = 0.0
         seen[np.ix_(inertia, rows)] = invert(known) @ block(other.data.information, inertia, rows)
-        return Evidence(point, seen.T @ own.information @ seen, own.gradient @ seen)
+        return Likelihood(point, seen.T @ own.information @ seen, own.gradient @ seen)
 
 
 def nothing_learned(priors: Priors, inertia: Array) -> Learned:
     """No data, about an inertia."""
     point = priors.centre.copy()
     point[: len(inertia)] = inertia
-    return Learned(no_evidence(point), priors, len(inertia))
+    return Learned(flat_likelihood(point), priors, len(inertia))
 
 
 def _widest(first: Mapping[str, Array], second: Mapping[str, Array]) -> dict[str, Array]:

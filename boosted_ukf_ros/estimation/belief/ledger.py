@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 from ...samples import Array
 from ..results.records import Event
-from .evidence import Gaussian, decisive, disagreement, sensor_rows
 from .learned import Learned
-from .prior_belief import LEAST_CHANGE, STATED_CLAIMS, PriorBelief, after_change, as_evidence
+from .likelihood import Gaussian, decisive, disagreement, sensor_rows
+from .prior_belief import LEAST_CHANGE, STATED_CLAIMS, PriorBelief, after_change, as_likelihood
 
 
 @dataclass
@@ -24,13 +24,15 @@ class Ledger:
     events: list[Event] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
     """The claims for which an event has been raised."""
+    conflict_due: int = 0
+    """The step until which a new conflict must last; 0 if there is none."""
     every_step: Array | None = None
     """The prior as a sensor, if it is counted at every step."""
 
     def count_prior_at_every_step(self) -> None:
         """As the paper does. What is left of the claim only places the start."""
         if claim := self.prior_belief.claims.get("prior"):
-            prior = as_evidence(claim)
+            prior = as_likelihood(claim)
             self.every_step = sensor_rows(prior)
             self.prior_belief.claims["prior"] = prior.discounted(1e4)
 
@@ -41,7 +43,7 @@ class Ledger:
         return self.prior_belief.centre
 
     def place(self, present: Learned) -> Gaussian:
-        """The constants by the present data and the claims. Earlier runs say only roughly where."""
+        """The posterior of the present data and the claims. Earlier runs say only roughly where."""
         prior_belief, earlier = self.prior_belief, self.saved or self.prelude
         if earlier and not prior_belief.claims:
             prior_belief = after_change(
@@ -77,18 +79,27 @@ class Ledger:
         standing = (self.prior_belief.claims.keys() & {*STATED_CLAIMS}) - {*self.conflicts}
         return bool(standing) or self.saved is not None
 
-    def fresh_conflicts(self, present: Learned) -> list[str]:
-        """The stated claims that the data contradicts, and for which no event has been raised."""
+    def note_conflicts(self, present: Learned, step: int, steps: int, trusted: bool) -> None:
+        """Raise an event for a claim or a saved state that has been contradicted for a while.
+
+        The `present` data ends at `step` after so many `steps`. A saved state gives way only to
+        data that is `trusted`.
+        """
         conflicts = self.prior_belief.virtual_sensor(
             self.all_runs(present).on_inertia(), self.elapsed
         )[1]
-        return [name for name in conflicts if name in STATED_CLAIMS and name not in self.conflicts]
-
-    def note_conflicts(self, names: list[str]) -> None:
-        """The first conflict raises an event."""
-        if not self.conflicts:
-            self.events.append(Event(self.elapsed, "prior_conflict"))
-        self.conflicts += names
+        fresh = [name for name in conflicts if name in STATED_CLAIMS and name not in self.conflicts]
+        disputed = self.disputes_saved_state(present)
+        if not (fresh or disputed):
+            self.conflict_due = 0
+        elif not self.conflict_due:  # an early estimate can be too sure of itself
+            self.conflict_due = step + min(max(steps, 64), 256)
+        elif step >= self.conflict_due and self.saved and disputed:
+            if trusted:
+                self.note_change(self.saved.data.centre[: present.size])
+        elif step >= self.conflict_due:
+            self.events += [Event(self.elapsed, "prior_conflict")] * (not self.conflicts)
+            self.conflicts, self.conflict_due = self.conflicts + fresh, 0
 
     def renew_claims(self, before: Array | None) -> None:
         """Leave the claims as they are after a change from that inertia."""
@@ -98,6 +109,7 @@ class Ledger:
         """The body has changed from that inertia, so only a design still holds of it."""
         self.renew_claims(before)
         self.saved, self.prelude, self.conflicts, self.every_step = None, None, [], None
+        self.conflict_due = 0
         if event:
             self.events.append(Event(self.elapsed, "inertia_change"))
 

@@ -1,4 +1,4 @@
-"""A Gaussian mixture over the inertia's coordinates, and its exact product with evidence.
+"""A Gaussian mixture over the inertia's coordinates, and its exact product with likelihood.
 
 In component k, with u and e standard normal,
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...samples import Array
-from .evidence import Evidence, Gaussian, invert
+from .likelihood import Gaussian, Likelihood, invert
 
 # Matched moments alone leave a far component of probability p up to 1 / sqrt(p) sigmas away. So
 # the variance is raised until one of 1% lies within three; a less likely one raises it in part.
@@ -51,7 +51,7 @@ class Mixture(NamedTuple):
         means = self.means[:, :size]
         return Mixture(self.weights, means, factors, self.property_means, slopes, sigmas, self.odds)
 
-    def given(self, data: Evidence) -> tuple["Mixture", float]:
+    def given(self, data: Likelihood) -> tuple["Mixture", float]:
         """The posterior, and the chi-square of the data against the nearest component.
 
         Each component is updated in its own u, where the information is 1 + F' I F. That is
@@ -66,7 +66,7 @@ class Mixture(NamedTuple):
         u = _times(root, _times(_transposed(root), _times(turned, slopes)))
         means = self.means + _times(self.factors, u)
 
-        faint = Evidence(data.centre, _FAINT * np.eye(len(data.centre)), 0 * data.centre)
+        faint = Likelihood(data.centre, _FAINT * np.eye(len(data.centre)), 0 * data.centre)
         best = data.about(data.plus(faint).gaussian().mean)
         off = means - best.centre
         chi_square = ((off @ best.information - 2 * best.gradient) * off + u * u).sum(axis=1)

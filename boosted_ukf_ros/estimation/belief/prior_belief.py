@@ -12,7 +12,7 @@ from ...parameters.definition import Values
 from ...physics.inertia import DIAGONAL, as_elements, is_physical, nearest_physical, to_elements
 from ...samples import Array
 from .design_prior import DesignPrior, read_design_prior
-from .evidence import Evidence, Gaussian, decisive, disagreement, invert
+from .likelihood import Likelihood, decisive, disagreement, invert
 
 STATED_CLAIMS = ("guess", "prior")
 EARLIER_CLAIM = "earlier inertia"  # after a change, beside which only a design still holds
@@ -21,7 +21,7 @@ LEAST_CHANGE = 0.002  # relative; smaller differences in time are put down to th
 _ANY_SHAPE = 0.5  # sigma of a shape coordinate that spans every physical body
 _BROAD = 0.5  # relative sigma of a claim that is no longer believed
 
-Claim = Evidence | DesignPrior
+Claim = Likelihood | DesignPrior
 
 
 @dataclass
@@ -39,25 +39,25 @@ class PriorBelief:
         """The inertia by the claims alone, if there is any."""
         if not self.claims:
             return None
-        claims = [*map(as_evidence, self.claims.values())]
-        total = functools.reduce(Evidence.plus, claims, any_body(claims[0].centre, 0.0))
+        claims = [*map(as_likelihood, self.claims.values())]
+        total = functools.reduce(Likelihood.plus, claims, any_body(claims[0].centre, 0.0))
         return coordinates.physical_point(*total.gaussian())
 
-    def virtual_sensor(self, data: Evidence, age: float = 0.0) -> tuple[Evidence, list[str]]:
-        """What to add to the data's evidence, and the names of the claims that it contradicts.
+    def virtual_sensor(self, data: Likelihood, age: float = 0.0) -> tuple[Likelihood, list[str]]:
+        """What to add to the data's likelihood, and the names of the claims that it contradicts.
 
-        With a design, it is what turns this very evidence into the moments of the posterior
+        With a design, it is what turns this very likelihood into the moments of the posterior
         mixture. Where components lie on both sides of the data, its information is negative.
         """
         claims, design, conflicts = self._weighed(data, age)
         if design:
             mean, covariance = design.mixture.gaussian()
             information = invert(covariance) - data.information
-            return Evidence(mean, information, -data.slope_at(mean)), conflicts
+            return Likelihood(mean, information, -data.slope_at(mean)), conflicts
         exists = any_body(data.centre, scale_weight=0.0 if claims else 1.0)
-        return functools.reduce(Evidence.plus, claims.values(), exists), conflicts
+        return functools.reduce(Likelihood.plus, claims.values(), exists), conflicts
 
-    def design_given(self, data: Evidence, age: float = 0.0) -> DesignPrior | None:
+    def design_given(self, data: Likelihood, age: float = 0.0) -> DesignPrior | None:
         """The design's posterior, if there is a design and the data does not contradict it."""
         return self._weighed(data, age)[1] if self._design else None
 
@@ -74,8 +74,8 @@ class PriorBelief:
         return prior if isinstance(prior, DesignPrior) else None
 
     def _weighed(
-        self, data: Evidence, age: float
-    ) -> tuple[dict[str, Evidence], DesignPrior | None, list[str]]:
+        self, data: Likelihood, age: float
+    ) -> tuple[dict[str, Likelihood], DesignPrior | None, list[str]]:
         """The Gaussian claims as they stand, the design's posterior, and the conflicts."""
         claims, design, conflicts = {}, None, []
         blur = self.drift**2 * age
@@ -104,29 +104,22 @@ class PriorBelief:
         return claims, design, conflicts
 
 
-def as_evidence(claim: Claim) -> Evidence:
+def as_likelihood(claim: Claim) -> Likelihood:
     """A claim as one Gaussian."""
-    return claim.mixture.gaussian().evidence() if isinstance(claim, DesignPrior) else claim
+    return claim.mixture.gaussian().likelihood() if isinstance(claim, DesignPrior) else claim
 
 
-def physical(constants: Gaussian, size: int) -> Array:
-    """The mean of all constants, with the likeliest inertia that a body can have."""
-    return np.append(
-        coordinates.physical_point(*constants.marginal(range(size))), constants.mean[size:]
-    )
-
-
-def any_body(point: Array, scale_weight: float = 1.0) -> Evidence:
+def any_body(point: Array, scale_weight: float = 1.0) -> Likelihood:
     """Any physical shape, at any size near that of `point`."""
     centre, weights = np.zeros(len(point)), np.full(len(point), _ANY_SHAPE**-2)
     centre[0], weights[0] = point[0], scale_weight
-    return Evidence(centre, np.diag(weights), np.zeros(len(point)))
+    return Likelihood(centre, np.diag(weights), np.zeros(len(point)))
 
 
-def broad(point: Array, sigma: float = 0.0) -> Evidence:
+def broad(point: Array, sigma: float = 0.0) -> Likelihood:
     """The claim that the inertia is somewhere near `point`."""
     size = len(point)
-    return Evidence(point, np.eye(size) / max(sigma, _BROAD) ** 2, np.zeros(size))
+    return Likelihood(point, np.eye(size) / max(sigma, _BROAD) ** 2, np.zeros(size))
 
 
 def after_change(point: Array, drift: float) -> PriorBelief:
@@ -134,26 +127,26 @@ def after_change(point: Array, drift: float) -> PriorBelief:
     return PriorBelief(len(point), {EARLIER_CLAIM: broad(point)}, drift=drift)
 
 
-def read_prior_belief(parameters: Values) -> PriorBelief:
-    """The guess and the prior of the parameters, checked."""
-    size = 3 if parameters["inertia.model"] == "principal" else 6
+def read_prior_belief(settings: Values) -> PriorBelief:
+    """The guess and the prior of the settings, checked."""
+    size = 3 if settings["inertia.model"] == "principal" else 6
     prior_belief = PriorBelief(
-        size, drift=parameters["inertia.drift"], yields=parameters["replay.enabled"]
+        size, drift=settings["inertia.drift"], yields=settings["replay.enabled"]
     )
-    if parameters["inertia.initial"] is not None:
-        elements = _physical(parameters, "inertia.initial", prior_belief)
-        sigmas = np.asarray(parameters["inertia.initial_sigma"])
-        sigmas = sigmas * as_elements(parameters["inertia.initial"])[DIAGONAL]
+    if settings["inertia.initial"] is not None:
+        elements = _physical(settings, "inertia.initial", prior_belief)
+        sigmas = np.asarray(settings["inertia.initial_sigma"])
+        sigmas = sigmas * as_elements(settings["inertia.initial"])[DIAGONAL]
         variances = to_elements(np.outer(sigmas, sigmas) * (1 + 3 * np.eye(3)) / 4)
         prior_belief.claims["guess"] = _claim(elements, np.diag(variances), size)
-    mean, covariance = parameters["prior.mean"], parameters["prior.covariance"]
+    mean, covariance = settings["prior.mean"], settings["prior.covariance"]
     if (mean is None) != (covariance is None):
         raise InputError("parameters prior.mean and prior.covariance must be given together")
-    design = read_design_prior(parameters)
+    design = read_design_prior(settings)
     if mean is not None:
-        elements = _physical(parameters, "prior.mean", prior_belief)
+        elements = _physical(settings, "prior.mean", prior_belief)
         claim = _claim(elements, _checked_covariance(covariance, len(mean)), size)
-        if parameters["filter"] == "boosted_ukf":
+        if settings["filter"] == "boosted_ukf":
             prior_belief.claims["prior"] = design.marginal(size) if design else claim
             if design and not _is_mean_of(design, claim.centre):
                 prior_belief.warnings.append(
@@ -168,12 +161,12 @@ def _is_mean_of(design: DesignPrior, point: Array) -> bool:
     return bool(((point - mean) ** 2 < covariance.diagonal()).all())
 
 
-def _physical(parameters: Values, name: str, prior_belief: PriorBelief) -> Array:
-    elements = as_elements(parameters[name])
+def _physical(settings: Values, name: str, prior_belief: PriorBelief) -> Array:
+    elements = as_elements(settings[name])
     if elements[DIAGONAL].min() <= 1e-20 or np.abs(elements).max() > 1e20:
         raise InputError(
             f"parameter {name} must have positive moments ixx, iyy and izz, between 1e-20 and "
-            f"1e20 (six numbers are ixx ixy ixz iyy iyz izz), not {parameters[name]}"
+            f"1e20 (six numbers are ixx ixy ixz iyy iyz izz), not {settings[name]}"
         )
     if is_physical(elements):
         return elements
@@ -205,8 +198,8 @@ def _checked_covariance(numbers: list[float], count: int) -> Array:
     raise InputError("parameter prior.covariance is not positive definite")
 
 
-def _claim(elements: Array, covariance: Array, size: int) -> Evidence:
-    """A Gaussian over 3 or 6 elements, as evidence about the coordinates."""
+def _claim(elements: Array, covariance: Array, size: int) -> Likelihood:
+    """A Gaussian over 3 or 6 elements, as likelihood about the coordinates."""
     point = coordinates.point_of(elements, size)
     slopes = coordinates.jacobian(point) / math.exp(point[0])
     covariance = covariance / math.exp(2 * point[0])
@@ -214,4 +207,4 @@ def _claim(elements: Array, covariance: Array, size: int) -> Evidence:
         covariance = covariance[np.ix_(DIAGONAL, DIAGONAL)]
     if len(covariance) == 3:
         slopes = slopes[DIAGONAL]
-    return Evidence(point, slopes.T @ invert(covariance) @ slopes, np.zeros(size))
+    return Likelihood(point, slopes.T @ invert(covariance) @ slopes, np.zeros(size))

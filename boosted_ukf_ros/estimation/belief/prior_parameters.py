@@ -2,6 +2,9 @@
 
 from ...parameters.definition import Parameter
 
+FROM_FLIGHT = "estimate of "
+"""How `prior.made_by` begins, where the prior is the result of earlier flights."""
+
 PRIOR_FORMAT_VERSION = 2
 
 # fmt: off

@@ -1,7 +1,8 @@
 """Which effects the data calls for, by their odds.
 
-An effect is absent, or there at one of a few sizes about the ordinary one. The evidence is Gaussian
-in all constants, so each such hypothesis has its odds in closed form, with no further pass.
+An effect is absent, or there at one of a few sizes about its prior scale. The likelihood is
+Gaussian in all parameters, so each such hypothesis has its odds in closed form, with no further
+pass.
 """
 
 import math
@@ -14,13 +15,14 @@ from ...model.effects import EFFECTS, PLACES
 from ...model.effects.effect import Effect
 from ...samples import Array
 from .effect_priors import Priors, rows_of
-from .evidence import DECISIVE, UNUSUAL, Evidence, Gaussian, block, decisive, invert
+from .likelihood import DECISIVE, UNUSUAL, Gaussian, Likelihood, block, decisive, invert
 
-# Factors on the ordinary covariance, and the odds of each. An instrument's errors are known within
+# Factors on the prior scale, and the odds of each. An instrument's errors are known within
 # a factor of a few; a torque that nobody reports can be of any order.
 _INSTRUMENT = np.array([[3.0, 1.0, 0.3], [0.1, 0.45, 0.45]])
 _TORQUE = np.array([[3.0, 1.0, 0.3, 0.1, 0.03], [0.1, 0.3, 0.2, 0.2, 0.2]])
 _NEGLIGIBLE = 0.1  # of a variance; an effect that adds less in all directions together is left out
+_USUAL = {"gyro_gain"}  # what every real vehicle has; one that shows any effect is a real one
 _WATCHED = 1e-4  # the least size of an effect that may fail, which is never left out
 _NARROWER = np.geomspace(1.0, 1e-10, 41)
 
@@ -38,7 +40,7 @@ class _Odds(NamedTuple):
     log: float
     sizes: Array
     shares: Array
-    """The probability of each size; they sum to that of the effect."""
+    """The probability of each size, given that the effect is there."""
     sharpness: Array
     """The data's information, along each of the `axes`."""
     pull: Array
@@ -47,14 +49,14 @@ class _Odds(NamedTuple):
 
     @property
     def size(self) -> float:
-        """The mean factor on the ordinary covariance, given that the effect is there."""
+        """The mean factor on the prior scale, given that the effect is there."""
         return float(self.shares @ self.sizes / self.shares.sum())
 
 
 def _weigh(
     effect: Effect, information: Array, gradient: Array, total: Array, indirect: bool
 ) -> _Odds:
-    """`total` sums the effect's constants, whose sign says whether it is positive."""
+    """`total` sums the effect's parameters, whose sign says whether it is positive."""
     sigmas, weights = _TORQUE if effect.per_moment else _INSTRUMENT
     sizes, (sharpness, axes) = sigmas**2, np.linalg.eigh(information)
     sharpness, pull = np.maximum(sharpness, 0.0), gradient @ axes
@@ -67,45 +69,47 @@ def _weigh(
     logs = (sizes[:, None] * pull**2 / (1 + spread) - np.log1p(spread)).sum(axis=1) / 2
     logs += np.log(weights) - UNUSUAL
     log = float(np.logaddexp.reduce(logs))
-    shares = np.exp(logs - np.logaddexp(log, 0.0)) + 1e-300
+    shares = np.exp(logs - log) + 1e-300
     return _Odds(log, sizes, shares, sharpness, pull, axes)
 
 
-def _doubt(odds: _Odds, influence: Array) -> float:
-    """The size of a Gaussian prior that widens the result as the doubtful effect does, or 0.
+def _doubt(odds: _Odds, influence: Array, expected: bool) -> float:
+    """The size of a Gaussian prior that inflates the result as the doubtful effect does, or 0.
 
-    `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas.
+    `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas. An
+    `expected` effect has the prior odds on its side.
     """
     moves = odds.axes.T @ influence @ odds.axes
     variances = 1 / (1 / odds.sizes[:, None] + odds.sharpness)
     means = variances * odds.pull
     added = odds.shares @ (variances @ moves.diagonal() + ((means @ moves) * means).sum(axis=1))
+    added *= math.exp(-np.logaddexp(0.0, -odds.log - expected * DECISIVE))
     if not added > _NEGLIGIBLE:
         return 0.0
     sizes = odds.size * _NARROWER
-    widened = 1 / (1 / sizes[:, None] + odds.sharpness) @ moves.diagonal()
-    return float(sizes[max(int(np.count_nonzero(widened >= added)) - 1, 0)])
+    inflated = 1 / (1 / sizes[:, None] + odds.sharpness) @ moves.diagonal()
+    return float(sizes[max(int(np.count_nonzero(inflated >= added)) - 1, 0)])
 
 
 class _Search:
-    """The evidence in each effect's ordinary sigmas, with the prior of all that is settled."""
+    """The likelihood in each effect's prior sigmas, with the prior of all that is settled."""
 
     def __init__(
         self,
-        data: Evidence,
+        data: Likelihood,
         stated: Priors,
-        inertia: Evidence,
-        ordinary: Mapping[str, Array],
+        inertia: Likelihood,
+        scales: Mapping[str, Array],
         indirect: Collection[str],
     ) -> None:
         size = len(inertia.centre)
-        rows, point = rows_of(stated.including(ordinary).covariances, size), stated.centre.copy()
+        rows, point = rows_of(stated.including(scales).covariances, size), stated.centre.copy()
         point[:size] = data.centre[:size]
         self._settled = np.searchsorted(rows, rows_of(stated.covariances, size))
         total = data.about(point).only(rows)
         total = total.plus(stated.with_inertia(inertia).among(total.centre, self._settled))
         root, self._own, self._totals = np.eye(len(rows)), {}, {}
-        for name, covariance in ordinary.items():
+        for name, covariance in scales.items():
             first = rows.index(PLACES[name].start)
             at = self._own[name] = slice(first, first + len(covariance))
             root[at, at] = np.linalg.cholesky(covariance)
@@ -114,7 +118,7 @@ class _Search:
         self._indirect = indirect
 
     def switch_on(self, sizes: Mapping[str, float]) -> None:
-        """Solve with these effects on, at these factors on their ordinary covariances."""
+        """Solve with these effects on, at these factors on their prior scales."""
         active, prior = [*self._settled], [0.0] * len(self._settled)
         self._sizes, self._places = sizes, {}
         for name, size in sizes.items():
@@ -140,9 +144,9 @@ class _Search:
             alone = (self._information[at, at] - self._absorbed[at, at], self._left[at])
         return _weigh(EFFECTS[name], *alone, self._totals[name], name in self._indirect)
 
-    def doubt(self, name: str, odds: _Odds) -> float:
+    def doubt(self, name: str, odds: _Odds, expected: bool) -> float:
         """The size at which to estimate an effect that is off, or 0."""
-        return _doubt(odds, self._absorbed[self._own[name], self._own[name]])
+        return _doubt(odds, self._absorbed[self._own[name], self._own[name]], expected)
 
     def together(self, names: Iterable[str]) -> bool:
         """Whether some of these effects, which are on, must be there."""
@@ -164,10 +168,10 @@ def _swapped(search: _Search, sizes: Mapping[str, float], names: Iterable[str]) 
 
 
 def select(
-    data: Evidence,
+    data: Likelihood,
     stated: Priors,
-    inertia: Evidence,
-    ordinary: Mapping[str, Array],
+    inertia: Likelihood,
+    scales: Mapping[str, Array],
     on: Collection[str],
     indirect: Collection[str] = (),
 ) -> Selection:
@@ -175,18 +179,18 @@ def select(
 
     The search starts from those that are `on`. An effect that stays off, but is neither ruled out
     nor harmless, is estimated too, under a narrower prior. An `indirect` one is not believed far
-    beyond its ordinary size.
+    beyond its prior scale.
     """
-    search = _Search(data, stated, inertia, ordinary, indirect)
-    sizes = {name: 1.0 for name in ordinary if name in on}
-    for _ in range(2 * len(ordinary) + 1):
+    search = _Search(data, stated, inertia, scales, indirect)
+    sizes = {name: 1.0 for name in scales if name in on}
+    for _ in range(2 * len(scales) + 1):
         search.switch_on(sizes)
-        odds = {name: search.odds(name) for name in ordinary}
+        odds = {name: search.odds(name) for name in scales}
         misplaced = {name: -each.log if name in sizes else each.log for name, each in odds.items()}
         sizes = {name: odds[name].size for name in sizes}
         worst = max(misplaced, key=misplaced.__getitem__, default="")
         if not worst or misplaced[worst] <= 0:
-            if not (swapped := _swapped(search, sizes, ordinary)):
+            if not (swapped := _swapped(search, sizes, scales)):
                 break
             sizes = swapped
             continue
@@ -194,16 +198,20 @@ def select(
             sizes[worst] = odds[worst].size
     else:
         search.switch_on(sizes)
-        odds = {name: search.odds(name) for name in ordinary}
+        odds = {name: search.odds(name) for name in scales}
     found = {name for name in sizes if odds[name].log > DECISIVE}
-    chosen = {name: sizes.get(name) or search.doubt(name, odds[name]) for name in ordinary}
-    chosen |= {name: max(chosen[name], _WATCHED) for name in ordinary if EFFECTS[name].may_fail}
+    imperfect = bool(found or {*on} - scales.keys())
+    chosen = {
+        name: sizes.get(name) or search.doubt(name, odds[name], imperfect and name in _USUAL)
+        for name in scales
+    }
+    chosen |= {name: max(chosen[name], _WATCHED) for name in scales if EFFECTS[name].may_fail}
 
     # One of a pair can stand in for much of the other, so they come together, unless the other
     # would need the wrong sign for that.
-    for name in ordinary:
+    for name in scales:
         twin = EFFECTS[name].twin
-        if twin not in ordinary or not sizes.keys() & {name, twin}:
+        if twin not in scales or not sizes.keys() & {name, twin}:
             continue
         both = dict.fromkeys((name, twin), max(sizes.get(name, 0), sizes.get(twin, 0)))
         search.switch_on({other: size for other, size in sizes.items() if other not in both})
@@ -212,5 +220,5 @@ def select(
             search.switch_on(sizes | {each: chosen[each] for each in both})
             sure = {each for each in both if search.together([each])}
             found = found - {*both} | (sure or ({*both} if search.together(both) else set()))
-    covariances = {name: chosen[name] * each for name, each in ordinary.items() if chosen[name]}
+    covariances = {name: chosen[name] * each for name, each in scales.items() if chosen[name]}
     return Selection(covariances, frozenset(found & covariances.keys()))

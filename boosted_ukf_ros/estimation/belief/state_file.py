@@ -12,18 +12,23 @@ from ...errors import InputError
 from ...files import write_text
 from ...model.effects import EFFECTS, PLACES
 from ...model.hinge import Hinge
+from ...model.noise import Levels
 from ...samples import Array
 from ..intake.repeats import Repeats
-from ..learning.account import Levels
-from ..learning.learner import Learner
+from ..online.learner import Learner
 from ..results.records import Event
 from .effect_priors import Priors
-from .evidence import Evidence
 from .learned import Learned
-from .prior_belief import EARLIER_CLAIM, as_evidence
+from .likelihood import Likelihood
+from .prior_belief import EARLIER_CLAIM, as_likelihood
 
-FORMAT, VERSION = "boosted_ukf_ros state", 2
+FORMAT, VERSION = "boosted_ukf_ros state", 3
 _LARGEST_FILE = 16 << 20
+_LEVEL_NAMES = {
+    "acceleration": "white_torque",
+    "torque_walk": "coloured_torque",
+    "attitude_colour": "coloured_attitude",
+}
 
 
 def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str) -> None:
@@ -45,7 +50,7 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
         for name in EFFECTS
         if name in learned.priors.covariances
     ]
-    levels = learner.history.account.levels if learner.history else learner.first_levels
+    levels = learner.solution.hypothesis.levels if learner.solution else learner.first_levels
     state = {
         "data": {key: value.tolist() for key, value in data._asdict().items()},
         "effects": effects,
@@ -53,7 +58,7 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
         "hinge": learned.hinge and [each.tolist() for each in map(np.array, learned.hinge)],
         "driven": learner.driven,
         "noise": levels._asdict(),
-        "before_change": None if earlier is None else as_evidence(earlier).centre.tolist(),
+        "before_change": None if earlier is None else as_likelihood(earlier).centre.tolist(),
         "conflicts": learner.ledger.conflicts,
         "events": learner.ledger.events,
         "elapsed": learner.ledger.elapsed,
@@ -72,6 +77,13 @@ def _from_version_1(state: Any) -> Any:
     return lacking | {"noise": state["tuning"]} | state
 
 
+def _from_version_2(state: Any) -> Any:
+    """Its noise levels were sigmas. The attitude's memory was in periods, and is found anew."""
+    old = state["noise"]
+    noise = {_LEVEL_NAMES.get(name, name): value**2 for name, value in old.items()}
+    return state | {"noise": {name: noise[name] for name in noise if name in Levels._fields}}
+
+
 def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
     """Put a saved state into a new learner, and return its data's seconds and fingerprint."""
     try:
@@ -79,7 +91,7 @@ def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, s
             whole = json.loads(file.read(_LARGEST_FILE))
         if whole["format"] != FORMAT:
             raise ValueError("it is not a state file")
-        if whole["version"] not in (1, VERSION):
+        if whole["version"] not in (1, 2, VERSION):
             raise InputError(
                 f"state file {path} has version {whole['version']!r:.20}, "
                 f"and this release reads versions 1 to {VERSION}"
@@ -87,6 +99,7 @@ def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, s
         if whole["sha256"] != _digest(whole["state"]):
             raise ValueError("its checksum does not match")
         state = _from_version_1(whole["state"]) if whole["version"] == 1 else whole["state"]
+        state = _from_version_2(state) if whole["version"] < 3 else state
         _apply(path, state, learner, repeats)
         return learner.ledger.elapsed, str(state["measurements"])
     except InputError:
@@ -120,7 +133,7 @@ def _hinge(axis: Any, slopes: Any, offset: Any) -> Hinge:
 
 
 def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
-    """The saved evidence, under the effects that are stated now."""
+    """The saved likelihood, under the effects that are stated now."""
     data, size, stated = state["data"], learner.ledger.prior_belief.size, learner.setup.statements
     centre, covariances, rows = stated.priors.centre.copy(), {}, [*range(size)]
     for effect in state["effects"]:
@@ -134,7 +147,7 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
     if len(data["centre"]) != len(rows):
         model = "principal" if size == 6 else "full"
         raise InputError(f"state file {path} was saved with inertia.model {model}; set the same")
-    evidence = Evidence(
+    likelihood = Likelihood(
         _numbers(data["centre"], len(rows)),
         _numbers(data["information"], len(rows), len(rows)),
         _numbers(data["gradient"], len(rows)),
@@ -146,7 +159,7 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
     }
     found = frozenset(effect["name"] for effect in state["effects"] if effect["found"])
     learned = Learned(
-        evidence.among(centre, rows),
+        likelihood.among(centre, rows),
         Priors(centre, covariances),
         size,
         found,

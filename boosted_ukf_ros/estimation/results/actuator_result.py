@@ -5,41 +5,39 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...model.effects import PLACES
-from ...model.effects.actuator_gain import ACTUATOR_GAIN, ORDINARY_GAINS, true_gains
+from ...model.effects.actuator_gain import ACTUATOR_GAIN, GAIN_PRIOR, true_gains
 from ...samples import Array
-from ..belief.evidence import Gaussian
 from ..belief.faults import find_faults
 from ..belief.learned import Learned
+from ..belief.likelihood import Gaussian
 from ..belief.prior_belief import any_body
 from .records import FoundEffect
 
 NAME = ACTUATOR_GAIN.name
 
 
-def _gains(constants: Gaussian, count: int) -> Gaussian:
-    mean, covariance = constants.marginal(PLACES[NAME][:count])
+def _gains(parameters: Gaussian, count: int) -> Gaussian:
+    mean, covariance = parameters.marginal(PLACES[NAME][:count])
     gains, slopes = true_gains(mean)
     return Gaussian(gains, slopes @ covariance @ slopes.T)
 
 
-def actuator_gains(constants: Gaussian, names: Sequence[str]) -> FoundEffect:
+def actuator_gains(parameters: Gaussian, names: Sequence[str]) -> FoundEffect:
     """With a value for each of the vehicle's actuators."""
-    gains, covariance = _gains(constants, len(names))
+    gains, covariance = _gains(parameters, len(names))
     values, sigmas = (gains - 1).tolist(), np.sqrt(covariance.diagonal()).tolist()
     unit, meaning = ACTUATOR_GAIN.unit, ACTUATOR_GAIN.meaning
     return FoundEffect(NAME, tuple(values), tuple(sigmas), unit, tuple(names), meaning)
 
 
-def about_actuators(learned: Learned, constants: Gaussian, names: Sequence[str]) -> Iterator[str]:
+def about_actuators(learned: Learned, parameters: Gaussian, names: Sequence[str]) -> Iterator[str]:
     """An actuator is named alone only if no other could be taken for it."""
-    priors = learned.priors._replace(
-        covariances={**learned.priors.covariances, NAME: ORDINARY_GAINS}
-    )
+    priors = learned.priors._replace(covariances={**learned.priors.covariances, NAME: GAIN_PRIOR})
     inertia = any_body(learned.data.centre[: learned.size])
     groups = [*find_faults(NAME, learned.data, priors, inertia).suspects()]
     sound = np.ones(len(names))
     sound[[k for group in groups for k in group]] = 0.0
-    gains = _gains(constants, len(names))
+    gains = _gains(parameters, len(names))
     alone = [group[0] for group in groups if len(group) == 1]
     if alone and sound.any():
         parts = (f"{names[k]} gives {_against(gains, k, sound / sound.sum())}" for k in alone)

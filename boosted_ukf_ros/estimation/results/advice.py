@@ -4,43 +4,56 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..belief.evidence import Evidence, Gaussian
+from ...filters.innovations import colour_of
+from ..belief.likelihood import Gaussian, Likelihood
 from ..belief.prior_belief import STATED_CLAIMS
+from ..inference.solution import Solution
 from ..intake.timeline import Timeline
-from ..learning.fit_history import History
-from ..learning.learner import Learner
-from ..screening.screen import Finding
+from ..online.learner import Learner
 from .records import InputStatus
 
 _CLOCKS_APART = 1.0  # s
+_NOT_FITTING = 4.0  # the factor on the variance from which the model does not fit
+_STRONG = 0.15  # of the body's angular acceleration
 _OPEN_SHAPE = 0.1  # relative sigma
 
 
 def model_fits(learner: Learner) -> bool:
     """Whether a free rigid body, with the effects and noise found, accounts for the data."""
-    history = learner.history
-    if history is None:
+    solution = learner.solution
+    if solution is None:
         return True
-    return bool(history.widening.agrees and history.widening.explained and not _overruled(history))
+    return (
+        solution.is_free_body
+        and _excess(learner, solution) < _NOT_FITTING
+        and not _overruled(solution)
+    )
 
 
-def _overruled(history: History) -> bool:
-    levels, stated = history.account.levels, history.setup.parameters["disturbance.density"]
-    return stated is not None and bool(levels.acceleration or history.usual_upset)
+def _excess(learner: Learner, solution: Solution) -> float:
+    """The variance that the residuals show over the expected one; a single pass has no sandwich."""
+    if learner.settings["replay.enabled"]:
+        return solution.variance_factor
+    return float(colour_of(learner.filter.head.belief.monitor).max())
 
 
-def about_slip(slip: Finding | None) -> Iterator[str]:
-    """Its cause, what was done about it, and its cure."""
-    if slip:
-        done = f"so the {slip.left_out} is left out" if slip.left_out else "so nothing is measured"
-        cure = " and ".join(f"{name} to {str(value).lower()}" for name, value in slip.fix.items())
-        yield f"{slip.cause}, {done}. Set {cure}."
+def _overruled(solution: Solution) -> bool:
+    levels, stated = solution.hypothesis.levels, solution.setup.settings["disturbance.density"]
+    return stated is not None and bool(
+        levels.white_torque + levels.coloured_torque + solution.usual_density
+    )
 
 
 def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStatus]) -> list[str]:
     """What is wrong with the samples, and with how the model fits them."""
     warnings = [*_about_inputs(timeline, inputs)]
-    if learner.history is None:
+    if error := learner.screen.finding:
+        done = (
+            f"so the {error.left_out} is left out" if error.left_out else "so nothing is measured"
+        )
+        cure = " and ".join(f"{name} to {str(value).lower()}" for name, value in error.fix.items())
+        warnings.insert(0, f"{error.cause}, {done}. Set {cure}.")
+    if learner.solution is None:
         return [*warnings, "Too few gyro or attitude samples have come to start from."]
     if learner.ledger.every_step is not None:
         warnings.append(
@@ -52,12 +65,16 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
             "The data contradicts the saved state, which is kept until data that fits the model "
             "confirms a change of inertia. If this is another body, reset the estimator."
         )
-    return [*warnings, *learner.history.setup.stats.warnings, *_about_fit(learner.history)]
+    return [
+        *warnings,
+        *learner.solution.setup.stats.warnings,
+        *_about_fit(learner, learner.solution),
+    ]
 
 
 def about_result(
     known_before: bool,
-    data: Evidence,
+    data: Likelihood,
     posterior: Gaussian,
     conflicts: list[str],
     scale_observed: bool,
@@ -111,28 +128,34 @@ def _about_inputs(timeline: Timeline, inputs: dict[str, InputStatus]) -> Iterato
                 yield f"{count} of {status.received} {name} samples {reason}."
 
 
-def _about_fit(history: History) -> Iterator[str]:
-    if not history.widening.free_body:
+def _about_fit(learner: Learner, solution: Solution) -> Iterator[str]:
+    excess = _excess(learner, solution)
+    if not solution.is_free_body:
         yield (
             "The motion does not fit the model of a free rigid body: it is held, standing or "
             "driven by a torque that was not recorded. The covariance has been widened."
         )
-    elif not history.widening.agrees:
+    elif excess >= _NOT_FITTING and not learner.settings["replay.enabled"]:
+        yield (
+            "The model does not fit the data, and a single pass cannot find out why, so the "
+            "covariance has been widened. Set replay.enabled to true."
+        )
+    elif excess >= _NOT_FITTING:
         yield (
             "The model does not fit the data within its noise: parts of the data disagree on the "
-            f"inertia, so sigma has been widened {history.widening.factor**0.5:.2g} times."
+            f"inertia, so sigma has been widened {excess**0.5:.2g} times."
         )
-    elif not history.widening.explained:
+    elif solution.is_learning and solution.disturbance_share > _STRONG:
         yield (
-            f"The model does not fit the data well: {history.widening.unexplained:.1%} of the "
-            "change of rate comes from a torque that was not recorded, so sigma has been widened."
+            "A torque that was not recorded drives much of the motion, and sigma allows for it. "
+            "Check that every actuator's input is there."
         )
-    if _overruled(history):
+    if _overruled(solution):
         yield (
             "The model does not fit the data with the stated disturbance.density, so a larger "
             "one was learned and the covariance has been widened."
         )
-    pushes = history.old_upsets + history.upsets()
+    pushes = solution.earlier_pushes + len(solution.pushes)
     if pushes:
         yield (
             f"{pushes} {'stretch' if pushes == 1 else 'stretches'} of the motion did not fit the "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..belief.design_prior import DesignPrior
-from ..belief.evidence import Evidence
+from ..belief.likelihood import Likelihood
 from ..belief.prior_belief import PriorBelief
 
 
@@ -24,8 +24,8 @@ class DesignReading(NamedTuple):
     centre_of_mass_sigma: tuple[float, ...]
 
 
-def read_design(prior_belief: PriorBelief, data: Evidence, age: float) -> DesignReading | None:
-    """None without a design prior, or when the data's evidence on the inertia contradicts it."""
+def read_design(prior_belief: PriorBelief, data: Likelihood, age: float) -> DesignReading | None:
+    """None without a design prior, or when the data's likelihood contradicts it."""
     design = prior_belief.design_given(data, age)
     return None if design is None else reading_of(design)
 

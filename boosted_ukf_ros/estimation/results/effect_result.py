@@ -5,55 +5,61 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from ...model.effects import CONSTANTS, EFFECTS, PLACES
-from ...model.noise import Noise
-from ..belief.evidence import Gaussian, decisive
+from ...model.effects import EFFECTS, PARAMETER_COUNT, PLACES
+from ...model.effects.modes import MODES
+from ..belief.likelihood import Gaussian, decisive, invert
+from ..inference.solution import Solution
 from .actuator_result import actuator_gains
 from .records import FoundEffect
 
 _DELAYS = {"attitude": 1.0, "wheels": 1.0, "torque": -1.0}  # the sign of a stamp that is late
 GYRO_DELAY = "The gyro's samples are stamped this long after they were taken."
-_WHEEL_NOISE = "The noise of a sample of the wheels' summed momentum, on each axis."
 MODE_PROPERTIES = {
     "mode_frequency": ("Hz", "That of each mode, such as slosh or a panel's, with the hub held."),
     "mode_damping": ("1", "The damping ratio of each mode."),
     "mode_share": ("1", "The inertia that swings in each mode, over the mean moment."),
 }
-ATTITUDE_MEMORY = {
+NOISE_PROPERTIES = {
+    "wheel_noise": ("N m s", "The noise of a sample of the wheels' summed momentum, on each axis."),
+    "disturbance": ("N m", "The RMS of the slow part of the torque that is not reported, an axis."),
+    "disturbance_corner": ("Hz", "The corner frequency of its spectrum."),
     "attitude_noise": ("rad", "The part of the attitude's noise that has a memory, an axis."),
     "attitude_memory": ("s", "The time constant of that memory."),
 }
-_MEMORY_RESOLUTION = 0.4  # relative; half a move of the search
+_NOISE_RESOLUTION = 0.3  # the relative sigma with which those are reported
+_NOTABLE_NOISE = 0.03  # of the wheels after smoothing, over that of the gyro
+_NOTABLE_SAMPLES = 100.0  # that a disturbance explains, far more than the effects can absorb
 _FINEST_TIMING = 0.1  # of the sample period
-_NOISE_RESOLUTION = 0.25  # relative; half a move of the search for noise levels
 
 
 def found_effects(
-    constants: Gaussian,
-    names: Collection[str],
+    parameters: Gaussian,
+    found: Collection[str],
+    stated: Collection[str],
     in_units: Collection[str],
     heard: Collection[str],
     sized: bool,
     actuators: Sequence[str],
 ) -> Iterator[FoundEffect]:
-    """The named effects among all `constants`, for a vehicle with the inputs that were `heard`.
+    """Those that were `found` or given a prior, for a vehicle with the inputs that were `heard`.
 
     Unless the inertia is `sized`, a torque can be given only over its mean moment.
     """
-    delays = [*_delays(constants, names, heard)]
+    names = {*stated, *(name for name in found if _is_beyond_doubt(parameters, name))}
+    delays = [*_delays(parameters, names, heard)]
     yield from delays
     lag = PLACES["actuator_lag"][0]
-    sure = decisive(constants.mean[lag] ** 2 / (constants.covariance[lag, lag] + 1e-300), 1)
+    sure = decisive(parameters.mean[lag] ** 2 / (parameters.covariance[lag, lag] + 1e-300), 1)
     if "torque_delay" in names and not sure and all(each.name != "torque_delay" for each in delays):
         names = {*names} - {"actuator_lag"}  # it stood in for a delay that is the gyro's
-    scale = math.exp(constants.mean[0])
+    scale = math.exp(parameters.mean[0])
     for name, effect in EFFECTS.items():
-        if name not in names or name.removesuffix("_delay") in _DELAYS or effect.proposed:
+        if name not in names or name.removesuffix("_delay") in _DELAYS or effect in MODES:
             continue
         if effect.terms_for:
-            yield actuator_gains(constants, actuators)
+            yield actuator_gains(parameters, actuators)
             continue
-        values, slopes = constants.mean[PLACES[name]], np.eye(CONSTANTS)[PLACES[name]]
+        values, slopes = parameters.mean[PLACES[name]], np.eye(PARAMETER_COUNT)[PLACES[name]]
         unit = effect.unit
         if effect.per_moment and name not in in_units and not sized:
             unit += " per kg m²"
@@ -61,7 +67,7 @@ def found_effects(
             # It acts beside the reported inputs, so it is known no better than their size.
             values, slopes = scale * values, scale * slopes
             slopes[:, 0] = values
-        sigmas = np.sqrt(np.maximum(np.diag(slopes @ constants.covariance @ slopes.T), 0.0))
+        sigmas = np.sqrt(np.maximum(np.diag(slopes @ parameters.covariance @ slopes.T), 0.0))
         yield FoundEffect(
             name,
             (*values.tolist(),),
@@ -70,35 +76,57 @@ def found_effects(
             effect.labels,
             effect.meaning,
         )
-    yield from _modes(constants, [name for name in names if EFFECTS[name].proposed])
+    yield from _modes(parameters, [name for name in names if EFFECTS[name] in MODES])
 
 
-def within_a_sample(constants: Gaussian, period: float) -> Gaussian:
+def within_a_sample(parameters: Gaussian, period: float) -> Gaussian:
     """Widen the timing, as no sample says how its signal moved between it and the next."""
     timing = [PLACES[name][0] for name, effect in EFFECTS.items() if effect.timing]
-    covariance = constants.covariance.copy()
+    covariance = parameters.covariance.copy()
     covariance[timing, timing] += (_FINEST_TIMING * period) ** 2
-    return Gaussian(constants.mean, covariance)
+    return Gaussian(parameters.mean, covariance)
 
 
-def wheel_noise(sigma: float) -> FoundEffect:
-    """The tachometers' noise, which is a level and no constant."""
-    spread = _NOISE_RESOLUTION * sigma
-    return FoundEffect("wheel_noise", (sigma,), (spread,), "N m s", ("",), _WHEEL_NOISE)
+def noise_effects(solution: Solution, wheel_sigma: float, scale: float) -> Iterator[FoundEffect]:
+    """The tachometers' noise and the coloured noises. `scale` is the mean moment, or else 0."""
+    levels, values = solution.hypothesis.levels, {}
+    if wheel_sigma and solution.setup.wheel_noise_share(solution.hypothesis) > _NOTABLE_NOISE:
+        values["wheel_noise"] = wheel_sigma * math.sqrt(levels.wheels)
+    if levels.coloured_attitude:
+        values["attitude_noise"] = math.sqrt(
+            levels.coloured_attitude / (2 * levels.attitude_corner)
+        )
+        values["attitude_memory"] = 1 / levels.attitude_corner
+    if solution.explained_by("coloured_torque") > _NOTABLE_SAMPLES:
+        values["disturbance"] = (scale or 1.0) * math.sqrt(
+            levels.coloured_torque / (2 * levels.torque_corner)
+        )
+        values["disturbance_corner"] = levels.torque_corner / (2 * math.pi)
+    for name, value in values.items():
+        unit, meaning = NOISE_PROPERTIES[name]
+        unit += " per kg m²" * (name == "disturbance" and not scale)
+        yield FoundEffect(name, (value,), (_NOISE_RESOLUTION * value,), unit, ("",), meaning)
 
 
-def attitude_memory(noise: Noise) -> Iterator[FoundEffect]:
-    """The attitude sensor's noise that has a memory: two more levels."""
-    values = (noise.attitude_bias, noise.attitude_memory)
-    for (name, (unit, meaning)), value in zip(ATTITUDE_MEMORY.items(), values, strict=True):
-        yield FoundEffect(name, (value,), (_MEMORY_RESOLUTION * value,), unit, ("",), meaning)
+def _is_beyond_doubt(posterior: Gaussian, name: str) -> bool:
+    """By the sigmas that are reported. Of two twins, neither of which is, their sum may be."""
+
+    def differs(*names: str) -> bool:
+        rows = [row for each in names for row in PLACES[each] if posterior.covariance[row, row]]
+        mean, covariance = posterior.marginal(rows)
+        return bool(rows) and decisive(float(mean @ invert(covariance) @ mean), len(rows))
+
+    twins = [
+        other for other, each in EFFECTS.items() if name == each.twin or other == EFFECTS[name].twin
+    ]
+    return differs(name) or any(differs(name, twin) and not differs(twin) for twin in twins)
 
 
-def _modes(constants: Gaussian, names: list[str]) -> Iterator[FoundEffect]:
+def _modes(parameters: Gaussian, names: list[str]) -> Iterator[FoundEffect]:
     """A record for each property of the modes, with a value for each mode from the slowest up."""
     found = []
     for name in names:
-        mean, covariance = constants.marginal(PLACES[name])
+        mean, covariance = parameters.marginal(PLACES[name])
         slopes = np.eye(3, 5)
         slopes[2, 2:] = 2 * mean[2:]
         sigmas = np.sqrt(np.maximum(np.diag(slopes @ covariance @ slopes.T), 0.0))
@@ -109,27 +137,28 @@ def _modes(constants: Gaussian, names: list[str]) -> Iterator[FoundEffect]:
 
 
 def _delays(
-    constants: Gaussian, names: Collection[str], heard: Collection[str]
+    parameters: Gaussian, names: Collection[str], heard: Collection[str]
 ) -> Iterator[FoundEffect]:
     """The model counts delays from the gyro. If that is late, count from the other sensor."""
     late = {
-        name: sign * np.eye(CONSTANTS)[PLACES[f"{name}_delay"][0]] for name, sign in _DELAYS.items()
+        name: sign * np.eye(PARAMETER_COUNT)[PLACES[f"{name}_delay"][0]]
+        for name, sign in _DELAYS.items()
     }
     late = {name: row for name, row in late.items() if name in heard}
     against = "gyro" if "gyro" in heard else "attitude"
     other = next((name for name in ("attitude", "wheels") if name in late), "")
-    turned = against == "gyro" and f"{other}_delay" in names and late[other] @ constants.mean < 0
+    turned = against == "gyro" and f"{other}_delay" in names and late[other] @ parameters.mean < 0
     if turned:
         against, first = other, late.pop(other)
         late = {"gyro": -first} | {name: row - first for name, row in late.items()}
     for name, row in late.items():
-        value = _DELAYS.get(name, 1.0) * float(row @ constants.mean)
-        sigma = math.sqrt(max(row @ constants.covariance @ row, 0.0))
+        value = _DELAYS.get(name, 1.0) * float(row @ parameters.mean)
+        sigma = math.sqrt(max(row @ parameters.covariance @ row, 0.0))
         shown = f"{name}_delay" in names
         if turned and name != "gyro":
-            whole = row - (name == "torque") * np.eye(CONSTANTS)[PLACES["actuator_lag"][0]]
+            whole = row - (name == "torque") * np.eye(PARAMETER_COUNT)[PLACES["actuator_lag"][0]]
             shown = decisive(
-                (whole @ constants.mean) ** 2 / (whole @ constants.covariance @ whole), 1
+                (whole @ parameters.mean) ** 2 / (whole @ parameters.covariance @ whole), 1
             )
         if shown or name == "gyro":
             meaning = GYRO_DELAY if name == "gyro" else EFFECTS[f"{name}_delay"].meaning

@@ -7,16 +7,14 @@ import numpy as np
 from ...model import coordinates
 from ...model.hinge import Hinge
 from ...physics.inertia import to_matrix
-from ...samples import Array
-from ..belief.evidence import Gaussian
-from ..learning.descent import LINEAR
+from ..belief.likelihood import Gaussian
 from .records import OneAxis
 
 _BEND = 2.0  # that of a curve two sigmas along, over its second derivative
 
 
-def in_elements(posterior: Gaussian, hinge: Hinge | None, linearised: Array | None) -> Gaussian:
-    """A physical tensor's. `linearised` is where the evidence was taken, if that matters."""
+def in_elements(posterior: Gaussian, hinge: Hinge | None) -> Gaussian:
+    """A physical tensor's."""
     point = coordinates.physical_point(*posterior)
     elements, slopes = coordinates.elements_of(point), coordinates.jacobian(point)
     if hinge is not None:  # the moment is the model's own, whatever the shape has come to
@@ -31,10 +29,6 @@ def in_elements(posterior: Gaussian, hinge: Hinge | None, linearised: Array | No
         # Where size and shape are uncertain together, the likely bodies lie along a curve.
         bend = _BEND * slopes[:, 1:] @ posterior.covariance[1:, 0]
         covariance += np.outer(bend, bend)
-        gone = 0 * point if linearised is None else point - linearised[: len(point)]
-        if np.abs(gone).max() > LINEAR:  # and the estimate has gone along its tangent already
-            bend = gone[0] * slopes[:, 1:] @ gone[1:]
-            covariance += np.outer(bend, bend)
     # The shape can be known 1e7 times as well as the scale, where rounding would make it singular.
     covariance += 1e-14 * np.diag(covariance.diagonal())
     return Gaussian(elements, (covariance + covariance.T) / 2)
@@ -47,8 +41,8 @@ def about_axis(posterior: Gaussian, hinge: Hinge) -> OneAxis:
     return OneAxis(tuple(hinge.axis.tolist()), moment, sigma)
 
 
-def with_moment_as_scale(constants: Gaussian, hinge: Hinge) -> Gaussian:
-    """The constants with the log of that moment first, as effects are held over it."""
-    change, mean = np.eye(len(constants.mean)), constants.mean.copy()
+def with_moment_as_scale(parameters: Gaussian, hinge: Hinge) -> Gaussian:
+    """The parameters with the log of that moment first, as effects are held over it."""
+    change, mean = np.eye(len(parameters.mean)), parameters.mean.copy()
     change[0, :6], mean[0] = hinge.slopes, hinge.log_moment(mean)
-    return Gaussian(mean, change @ constants.covariance @ change.T)
+    return Gaussian(mean, change @ parameters.covariance @ change.T)

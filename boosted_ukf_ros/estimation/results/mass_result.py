@@ -9,8 +9,8 @@ from ...model.effects import PLACES
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import Priors
-from ..belief.evidence import Gaussian, apart, decisive
 from ..belief.learned import Learned
+from ..belief.likelihood import Gaussian, apart, decisive
 from ..belief.prior_belief import PriorBelief
 from .records import Estimate
 
@@ -30,9 +30,9 @@ class Weighing(NamedTuple):
     warnings: list[str]
 
 
-def _stated(parameters: Values, name: str) -> Gaussian | None:
-    """Over the effect's constants; with no variance where no sigma is given."""
-    value, sigma = (parameters[f"body.{_NAMES[name]}{end}"] for end in ("", "_sigma"))
+def _stated(settings: Values, name: str) -> Gaussian | None:
+    """Over the effect's parameters; with no variance where no sigma is given."""
+    value, sigma = (settings[f"body.{_NAMES[name]}{end}"] for end in ("", "_sigma"))
     if name == "per_mass":
         return (
             Gaussian(np.array([1 / value]), np.eye(1) * (sigma or 0) ** 2 / value**4)
@@ -58,16 +58,16 @@ def _disagreement(name: str, found: Gaussian, exact: bool) -> str:
     return f"The data disagrees with body.{_NAMES[name]}: it shows {shown} {unit}. {outcome}."
 
 
-def weigh(learned: Learned, prior_belief: PriorBelief, age: float, parameters: Values) -> Weighing:
+def weigh(learned: Learned, prior_belief: PriorBelief, age: float, settings: Values) -> Weighing:
     """Compare the data with the stated mass and centre, and put those in where it allows them."""
     centre, covariances = learned.priors.centre.copy(), dict(learned.priors.covariances)
     result = Weighing(learned, set(), set(), [])
     names = [name for name in _NAMES if name in covariances]
     if not names:
         return result
-    constants = learned.posterior(prior_belief, age)[0]
+    parameters = learned.posterior(prior_belief, age)[0]
     for name in names:
-        found, stated = constants.marginal(PLACES[name]), _stated(parameters, name)
+        found, stated = parameters.marginal(PLACES[name]), _stated(settings, name)
         if _is_observed(name, found):
             result.observed.add(name)
         if not stated:
@@ -77,33 +77,33 @@ def weigh(learned: Learned, prior_belief: PriorBelief, age: float, parameters: V
             result.given_back.add(name)
         if decisive(apart(found, stated), len(found.mean)):
             result.warnings.extend([_disagreement(name, found, exact)] * (name in result.observed))
-        elif not exact or (name == "centre_of_mass" and parameters["torque.about"] == "origin"):
+        elif not exact or (name == "centre_of_mass" and settings["torque.about"] == "origin"):
             centre[PLACES[name]] = stated.mean
             covariances[name] = stated.covariance + _EXACT**2 * covariances[name]
     return result._replace(learned=learned._replace(priors=Priors(centre, covariances)))
 
 
 def with_mass(
-    estimate: Estimate, constants: Gaussian, slopes: Array, weighing: Weighing, parameters: Values
+    estimate: Estimate, parameters: Gaussian, slopes: Array, weighing: Weighing, settings: Values
 ) -> Estimate:
     """Add those that are observed. `slopes` are the elements' by the inertia's coordinates."""
     observed = weighing.observed if estimate.free_body else set()
-    estimated, change = observed - weighing.given_back, np.zeros((10, len(constants.mean)))
-    mass, centre = parameters["body.mass"], parameters["body.centre_of_mass"]
+    estimated, change = observed - weighing.given_back, np.zeros((10, len(parameters.mean)))
+    mass, centre = settings["body.mass"], settings["body.centre_of_mass"]
     if "per_mass" in estimated:
-        mass = 1 / float(constants.mean[PLACES["per_mass"][0]])
+        mass = 1 / float(parameters.mean[PLACES["per_mass"][0]])
         change[0, PLACES["per_mass"]] = -(mass**2)
     if "centre_of_mass" in estimated:
-        centre = constants.mean[PLACES["centre_of_mass"]]
+        centre = parameters.mean[PLACES["centre_of_mass"]]
         change[1:4, PLACES["centre_of_mass"]] = np.eye(3)
     change[4:, : slopes.shape[1]] = slopes
-    full = change @ constants.covariance @ change.T
+    full = change @ parameters.covariance @ change.T
     full = (full + full.T) / 2
     full[4:, 4:] = estimate.covariance
     sigmas = np.sqrt(full.diagonal())
     for name, at in (("per_mass", [0]), ("centre_of_mass", [1, 2, 3])):
         if name not in observed:  # what is published is then the stated value
-            full[at, at] = np.square(parameters[f"body.{_NAMES[name]}_sigma"] or 0.0)
+            full[at, at] = np.square(settings[f"body.{_NAMES[name]}_sigma"] or 0.0)
     if "per_mass" in observed:
         estimate = replace(estimate, mass=mass, mass_sigma=float(sigmas[0]))
     if "centre_of_mass" in observed:

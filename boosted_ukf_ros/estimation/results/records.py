@@ -93,7 +93,7 @@ class Estimate:
     """What gives the size where the data does not, such as `the prior`; empty if nothing does."""
     one_axis: OneAxis | None = None
     fix: Mapping[str, Any] = field(default_factory=dict)
-    """Parameters that would mend a slip in the input."""
+    """Parameters that would mend a unit or frame error in the input."""
     free_flight: tuple[tuple[float, float], ...] = ()
     """The stretches that were used, in seconds from the first sample."""
     masses: Mapping[str, Mapping[str, float]] | None = None

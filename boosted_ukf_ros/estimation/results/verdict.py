@@ -22,8 +22,9 @@ class Grounds(NamedTuple):
     covariance: Array
     """These two are by the data alone, with no guess or prior."""
     sized: bool
-    slip: str = ""
+    input_error: str = ""
     """What is wrong with the input, if that leaves no result."""
+    suspecting: bool = False
 
 
 def percent(fraction: float) -> str:
@@ -43,8 +44,8 @@ def judged(estimate: Estimate, grounds: Grounds) -> Estimate:
 
 
 def _verdict(estimate: Estimate, grounds: Grounds, observed: Mask) -> tuple[Verdict, str]:
-    if grounds.slip:
-        return "unusable", grounds.slip
+    if grounds.input_error:
+        return "unusable", grounds.input_error
     if not estimate.free_body:
         return "unusable", "A free rigid body does not fit this motion."
     if one := estimate.one_axis:
@@ -57,6 +58,11 @@ def _verdict(estimate: Estimate, grounds: Grounds, observed: Mask) -> tuple[Verd
     if estimate.scale_observed and (alone.sigmas < _OBSERVED * alone.moments).all():
         size = float((found.sigmas / found.moments).max())
         precision = f"one sigma is at most {percent(size)} of a principal moment."
+        if grounds.suspecting:
+            return (
+                "rough",
+                f"The inertia may just have changed, and sigma covers both bodies: {precision}",
+            )
         if not estimate.model_fits:
             return "rough", f"The model fits only roughly, so sigma has been widened: {precision}"
         if size > _PRECISE:

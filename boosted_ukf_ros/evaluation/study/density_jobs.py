@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...estimation.belief.design_prior import DesignPrior
-from ...estimation.belief.evidence import Evidence
+from ...estimation.belief.likelihood import Likelihood
 from ...estimation.belief.prior_belief import PriorBelief
 from ...estimation.estimator import Estimator
 from ...estimation.results.design_result import read_design
@@ -73,7 +73,7 @@ def score_densities(trainer: Values, tumble: Values, flights: list[Flight]) -> d
 def _score(design: DesignPrior, flight: Flight) -> dict[str, Any]:
     prior_belief, data = (
         PriorBelief(6, {"prior": design}),
-        Evidence(*map(np.array, flight["evidence"])),
+        Likelihood(*map(np.array, flight["evidence"])),
     )
     mean, covariance = data.plus(prior_belief.virtual_sensor(data)[0]).gaussian()
     truth, slopes = np.array(flight["elements"]), coordinates.jacobian(mean)

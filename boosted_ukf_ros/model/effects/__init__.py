@@ -1,4 +1,4 @@
-"""The effects, and where each one's constants stand among the quantities."""
+"""The effects, and where each one's parameters stand among the quantities."""
 
 import itertools
 
@@ -15,7 +15,7 @@ from .frame_rate import FRAME_RATE
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
 from .mass_and_centre import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
-from .modes import MODES
+from .modes import DAMPER, MODES
 from .slow_torque import SLOW_TORQUE
 from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY
 
@@ -44,6 +44,7 @@ EFFECTS = {
         CENTRE_OF_MASS,
         ACCELEROMETER_BIAS,
         ACCELEROMETER_DELAY,
+        DAMPER,
     )
 }
 
@@ -54,5 +55,5 @@ _EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), in
 PLACES = {
     name: range(*pair) for name, pair in zip(EFFECTS, itertools.pairwise(_EDGES), strict=True)
 }
-CONSTANTS = _EDGES[-1]
-"""The length of a vector of all constants, with the inertia's six coordinates first."""
+PARAMETER_COUNT = _EDGES[-1]
+"""The length of a vector of all parameters, with the inertia's six coordinates first."""

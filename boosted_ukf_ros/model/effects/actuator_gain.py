@@ -20,17 +20,17 @@ _WHEELS = ((q.WHEELS_BEFORE, q.REPORTED_BEFORE), (q.WHEELS_AFTER, q.REPORTED_AFT
 _OFF_DIAGONAL = [(i, k) for i in range(3) for k in range(3) if i != k]
 
 
-def _without_mean(constants: range) -> list[Term]:
+def _without_mean(parameters: range) -> list[Term]:
     """Take the mean of these gains from the scale, and from every input in turn."""
-    share = -1 / len(constants)
+    share = -1 / len(parameters)
     inputs = [
         (target + k, source + k)
         for target, source in ((q.TORQUE, q.COMMAND), *_WHEELS)
         for k in range(3)
     ]
     return [
-        Term(target, constant, source, factor=share)
-        for constant in constants
+        Term(target, parameter, source, factor=share)
+        for parameter in parameters
         for target, source in ((q.BODY, q.ONE), *inputs)
     ]
 
@@ -39,7 +39,7 @@ def _each_actuator(columns: Columns) -> list[Term]:
     gains = range(len(columns))
     targets = [first + k for first in (q.FORCE, q.TORQUE) for k in range(3)]
     terms = [
-        Term(target, n, q.THRUST + n, factor=factor)
+        Term(target, n, q.COLUMN + n, factor=factor)
         for n, column in enumerate(columns)
         for target, factor in zip(targets, column, strict=True)
         if factor
@@ -52,14 +52,14 @@ def _each_actuator(columns: Columns) -> list[Term]:
     return [*terms, *_without_mean(gains)] if gains else []
 
 
-def true_gains(constants: Array) -> tuple[Array, Array]:
-    """Each actuator's thrust over the reported one, and its derivatives by these constants.
+def true_gains(parameters: Array) -> tuple[Array, Array]:
+    """Each actuator's thrust over the reported one, and its derivatives by these parameters.
 
-    That is 1 plus its constant only to first order, which is too rough beside a dead actuator.
+    That is 1 plus its parameter only to first order, which is too rough beside a dead actuator.
     """
-    mean, count = constants.mean(), len(constants)
-    slopes = np.eye(count) + (constants - mean)[:, None] / count
-    return (1 + constants - mean) * np.exp(mean), slopes * np.exp(mean)
+    mean, count = parameters.mean(), len(parameters)
+    slopes = np.eye(count) + (parameters - mean)[:, None] / count
+    return (1 + parameters - mean) * np.exp(mean), slopes * np.exp(mean)
 
 
 ACTUATOR_SCALE = Effect(
@@ -118,14 +118,14 @@ TORQUE_AXES = Effect(
     tuple(Term(q.TORQUE + i, n, q.COMMAND + k) for n, (i, k) in enumerate(_OFF_DIAGONAL)),
     lambda flight: independent(_THRUSTER_AXIS, 6) if flight.torque else None,
 )
-ORDINARY_GAINS = related(_THRUSTER, _ALL_THRUSTERS, np.ones(MOST_THRUSTS))
+GAIN_PRIOR = related(_THRUSTER, _ALL_THRUSTERS, np.ones(MOST_THRUSTS))
 ACTUATOR_GAIN = Effect(
     "actuator_gain",
     "By this share each actuator's thrust exceeds the commanded one.",
     "1",
     tuple(map(str, range(MOST_THRUSTS))),
     (),
-    lambda flight: ORDINARY_GAINS if flight.torque and flight.thrusts else None,
+    lambda flight: GAIN_PRIOR if flight.torque and flight.thrusts else None,
     stand_in="torque_gain",
     terms_for=_each_actuator,
     may_fail=True,

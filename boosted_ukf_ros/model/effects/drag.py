@@ -22,7 +22,7 @@ DRAG = Effect(
     "A torque of -c w about each axis; these are c.",
     "N m s",
     AXES,
-    tuple(Term(q.PUSH + k, k, own=q.TURNING + k, factor=-1.0) for k in range(3)),
+    tuple(Term(q.NORMALISED_TORQUE + k, k, own=q.TURNING + k, factor=-1.0) for k in range(3)),
     _linear,
     per_moment=True,
     positive=True,
@@ -34,8 +34,14 @@ QUADRATIC_DRAG = Effect(
     "N m s²",
     (*AXES, "all"),
     (
-        *(Term(q.PUSH + k, k, own=q.TURNING_SQUARED + k, factor=-1.0) for k in range(3)),
-        *(Term(q.PUSH + k, 3, own=q.TURNING_BY_SPEED + k, factor=-1.0) for k in range(3)),
+        *(
+            Term(q.NORMALISED_TORQUE + k, k, own=q.TURNING_SQUARED + k, factor=-1.0)
+            for k in range(3)
+        ),
+        *(
+            Term(q.NORMALISED_TORQUE + k, 3, own=q.TURNING_BY_SPEED + k, factor=-1.0)
+            for k in range(3)
+        ),
     ),
     _quadratic,
     twin="drag",

@@ -1,4 +1,4 @@
-"""What an effect is: a few unknown constants, the terms that they add to the model, and a prior."""
+"""What an effect is: a few parameters, the terms that they add to the model, and a prior."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -17,21 +17,21 @@ Columns = tuple[tuple[float, ...], ...]
 
 
 class Term(NamedTuple):
-    """target += factor * constant * common * own, where `constant` counts within the effect.
+    """target += factor * parameter * common * own, where `parameter` counts within the effect.
 
     `common` is a quantity that all points share, and `own` one that each point has for itself.
     A sensor's term has no `own`; its `common` may be a state.
     """
 
     target: int
-    constant: int
+    parameter: int
     common: int = ONE
     own: int = ONE
     factor: float = 1.0
 
 
 class Flight(NamedTuple):
-    """The orders of magnitude of a flight, which say what is ordinary for it."""
+    """The orders of magnitude of a flight, which set the effects' prior scales."""
 
     rate: float
     """rad/s, RMS an axis."""
@@ -42,9 +42,9 @@ class Flight(NamedTuple):
     gyro: bool
     attitude: bool
     torque: bool
-    """Whether any torque is reported, and heeded."""
+    """Whether any torque is reported, and used."""
     wheels: float
-    """Their RMS momentum over the mean moment, in rad/s; 0 if there are none or none is heeded."""
+    """Their RMS momentum over the mean moment, in rad/s; 0 if there are none or none is used."""
     thrusts: bool = False
     """Whether that torque comes with each actuator's thrust."""
 
@@ -58,10 +58,10 @@ class Effect:
     """A sentence for the manual and the report, which says what the values are."""
     unit: str
     labels: tuple[str, ...]
-    """One for each constant."""
+    """One for each parameter."""
     terms: tuple[Term, ...]
-    ordinary: Callable[[Flight], Array | None]
-    """The covariance of ordinary values about zero; None if the effect cannot act in the flight."""
+    prior: Callable[[Flight], Array | None]
+    """The covariance at its prior scale, about zero; None if it cannot act in the flight."""
     per_moment: bool = False
     """Held over the mean moment unless a user states it, so that it needs no scale."""
     lasting: bool = True
@@ -69,7 +69,7 @@ class Effect:
     positive: bool = False
     """Below zero it has no meaning."""
     indirect: Callable[[Flight], bool] = lambda flight: False
-    """Whether so little shows it that a value far from ordinary is more likely other physics."""
+    """Whether so little shows it that a value far beyond its prior is more likely other physics."""
     twin: str = ""
     """An effect for which this one is easily taken. It need be named on one side only."""
     stand_in: str = ""
@@ -83,13 +83,13 @@ class Effect:
     terms_for: Callable[[Columns], Iterable[Term]] | None = None
     """Its terms, where they depend on the vehicle's actuators. It then takes no stated value."""
     may_fail: bool = False
-    """Any one constant may be far off, in one flight and not the next. So each flight checks it."""
+    """Any one parameter may be far off, in one flight and not the next. Each flight checks it."""
     largest: float = 0.9
     """That a user may state, where it is neither a time nor a torque."""
 
     @property
     def size(self) -> int:
-        """The number of constants."""
+        """The number of parameters."""
         return len(self.labels)
 
 

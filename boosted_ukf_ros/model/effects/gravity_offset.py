@@ -12,7 +12,12 @@ GRAVITY_OFFSET = Effect(
     "kg m",
     AXES,
     tuple(
-        Term(q.PUSH + k, (k + first) % 3, own=q.UP + (k + second) % 3, factor=sign * _GRAVITY)
+        Term(
+            q.NORMALISED_TORQUE + k,
+            (k + first) % 3,
+            own=q.UP + (k + second) % 3,
+            factor=sign * _GRAVITY,
+        )
         for k in range(3)
         for first, second, sign in ((1, 2, -1), (2, 1, 1))
     ),

@@ -9,7 +9,7 @@ from .effect import MATRIX, Effect, Flight, Term, independent
 _SIGMA = 0.007  # as of a MEMS gyro with its factory calibration, mounted to half a degree
 
 
-def _ordinary(flight: Flight) -> Array | None:
+def _prior(flight: Flight) -> Array | None:
     if not flight.gyro:
         return None
     if flight.attitude:
@@ -26,6 +26,6 @@ GYRO_GAIN = Effect(
     "1",
     MATRIX,
     tuple(Term(q.GYRO + i, 3 * i + k, q.RATE + k) for i in range(3) for k in range(3)),
-    _ordinary,
+    _prior,
     indirect=lambda flight: not flight.attitude,
 )

@@ -1,7 +1,7 @@
 """The mass, the centre of mass, and the accelerometer that shows them.
 
 `model/accelerometer.py` has the equations of the first two. Their priors come from
-`learning/accelerometer_trial.py`, which decides whether that sensor is read.
+`inference/accelerometer.py`, which decides whether that sensor is read.
 """
 
 from .. import quantities as q
@@ -39,7 +39,7 @@ ACCELEROMETER_DELAY = Effect(
     "s",
     ("inputs", "centripetal"),
     tuple(
-        Term(q.ACCELEROMETER + k, part, q.FELT_BY_DELAY + 3 * part + k)
+        Term(q.ACCELEROMETER + k, part, q.SPECIFIC_FORCE_BY_DELAY + 3 * part + k)
         for part in range(2)
         for k in range(3)
     ),

@@ -1,0 +1,78 @@
+"""The recent steps, kept for batch fits."""
+
+import numpy as np
+
+from ...model import steps as st
+from ...model.alignment import MARGIN, Timing, align
+from ...samples import Array, Mask
+from .signals import flagged
+
+
+class StepBuffer:
+    """Steps by their number since the first; those from `start` to `end` are held."""
+
+    def __init__(self) -> None:
+        self._steps = np.empty((1024, st.WIDTH))
+        self.start = self.end = 0
+
+    def __getitem__(self, span: slice) -> Array:
+        return self._steps[max(span.start - self.start, 0) : span.stop - self.start]
+
+    def time_at(self, index: int) -> float:
+        """The time of the last step before number `index`, or of the first that is held."""
+        return float(self._steps[max(index - 1 - self.start, 0), st.TIME])
+
+    def index_at(self, time: float) -> int:
+        """The number of the first step that ends after `time`."""
+        times = self._steps[: self.end - self.start, st.TIME]
+        return self.start + int(np.searchsorted(times, time, side="right"))
+
+    def ready(self, ahead: float) -> int:
+        """The end of the steps for which all samples up to `ahead` seconds later are here."""
+        return min(self.index_at(self.time_at(self.end - 1) - ahead), self.end)
+
+    def usable(self, first: int, last: int) -> Mask:
+        """Mark those steps from which the inertia may be learned."""
+        return ~flagged(self[first:last], st.FROZEN | st.HELD)
+
+    def free(self, first: int, last: int) -> Array:
+        """Those steps, without the ones in which the body is held."""
+        steps = self[first:last]
+        held = flagged(steps, st.HELD)
+        return steps[~held] if held.any() else steps
+
+    def aligned(self, first: int, last: int, timing: Timing) -> Array:
+        """Those steps with their inputs moved in time."""
+        low = max(
+            min(self.index_at(self.time_at(first) - timing.behind), first) - MARGIN, self.start
+        )
+        high = min(max(self.index_at(self.time_at(last) + timing.ahead), last) + 2, self.end)
+        steps = np.asarray(align(self[low:high], first - low, last - low, timing))
+        steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN * flagged(steps, st.HELD)
+        return steps
+
+    def append(self, steps: Array, flag: int = 0) -> None:
+        """Add steps at the end, with a `flag` that none of them has yet."""
+        held = self.end - self.start
+        if not self.end:  # the first steps say how many thrusts there are
+            self._steps = np.empty((len(self._steps), steps.shape[1]))
+        if held + len(steps) > len(self._steps):
+            grown = np.empty((held + len(steps) + held // 2, steps.shape[1]))
+            grown[:held] = self._steps[:held]
+            self._steps = grown
+        self._steps[held : held + len(steps)] = steps
+        self._steps[held : held + len(steps), st.FLAGS] += flag
+        self.end += len(steps)
+
+    def since(self, index: int) -> "StepBuffer":
+        """A copy of the steps from number `index` on, and of a few that alignment looks back to."""
+        other = StepBuffer()
+        other.start, other.end = max(index - MARGIN, self.start), self.end
+        other._steps = self[other.start : self.end].copy()
+        return other
+
+    def drop_before(self, index: int) -> None:
+        """Forget the steps before number `index`, but for a few that alignment looks back to."""
+        index = max(index - 8 * MARGIN, self.start)
+        self._steps[: self.end - index] = self[index : self.end]
+        self.start = index

@@ -1,0 +1,54 @@
+"""Moves a likelihood from one point to another, along the mobility and not the log of the scale.
+
+The mobility is 1 over the mean moment that the reported inputs seem to drive. Euler's equation is
+linear in it and in the shape, so the likelihood is Gaussian in those over a wide range. In the log
+of the scale its valleys are curved, and two linearisations of one valley would seem to cross.
+
+About a centre, the first coordinate therefore stands for the mobility: an offset d multiplies it
+by 1 - w . d, where `w` gives the log of that moment (`Setup.apparent_scale`).
+"""
+
+import math
+
+import numpy as np
+
+from ...samples import Array
+from ..belief.likelihood import Gaussian, Likelihood
+
+_REACH = 3.0  # sigmas of the mobility that the covariance of the inertia must cover
+_LEAST_SHARE = 0.25  # of the mobility, which is left however far an offset or a sigma reaches
+
+
+def point_at(centre: Array, offset: Array, w: Array) -> Array:
+    """The parameters at an offset from a centre."""
+    point, along = centre + offset, float(w @ offset)
+    point[0] -= along + math.log(max(1 - along, _LEAST_SHARE))
+    return point
+
+
+def offset_to(point: Array, centre: Array, w: Array) -> tuple[Array, Array]:
+    """The inverse of `point_at`, and its derivative by the point."""
+    offset, slopes = point - centre, np.eye(len(w))
+    along = min(max(float(w @ offset), -50.0), 50.0)
+    offset[0] -= along + math.expm1(-along)
+    slopes[0] += math.expm1(-along) * w
+    return offset, slopes
+
+
+def recentred(data: Likelihood, point: Array, w: Array) -> tuple[Likelihood, float]:
+    """The same likelihood about another point, and by how much its -log is higher there."""
+    offset, slopes = offset_to(point, data.centre, w)
+    there, change = data.centre + offset, slopes[0] - np.eye(1, len(w))[0]
+    information = data.information + np.outer(data.information[0], change)
+    information += np.outer(change, information[0])
+    return Likelihood(point, information, data.slope_at(there) @ slopes), data.cost_at(there)
+
+
+def with_heavy_tail(posterior: Gaussian, w: Array) -> Gaussian:
+    """Cover the heavier bodies: where the mobility is unsure, the inertia's tail is long."""
+    along = posterior.covariance @ w
+    variance = float(along @ w) + 1e-300
+    factor = max(1 - _REACH * math.sqrt(max(variance, 0.0)), _LEAST_SHARE) ** -2 - 1
+    return Gaussian(
+        posterior.mean, posterior.covariance + factor / variance * np.outer(along, along)
+    )

@@ -1,0 +1,93 @@
+"""From one solution to the next, as steps are added: a fit of the whole window, or of its tail."""
+
+from bisect import bisect_right
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.effects import EFFECTS, PLACES
+from ...model.hinge import hinge_about
+from ...samples import Array
+from ..belief.effect_priors import read_statements
+from .buffer import StepBuffer
+from .fit import fit
+from .hypothesis import Hypothesis, Setup
+from .inflation import evenly
+from .signal_stats import measure_signals, wheel_sigma
+from .single_axis import fixed_axis, leaves
+from .solution import Solution
+from .window import Window, first_checkpoint
+
+_MOST_CHECKPOINTS = 96
+
+
+def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) -> Solution:
+    """A solution of no steps, which begins at step number `first`."""
+    stats = measure_signals(buffer.free(first, buffer.end), setup.settings, setup.stats)
+    setup = replace(setup, stats=stats)
+    origin = first_checkpoint(setup, buffer, first, start.point)
+    return Solution(setup, start, [origin], origin.belief.monitor)
+
+
+def fit_whole(
+    previous: Solution, buffer: StepBuffer, end: int, centre: Array | None, rough: bool
+) -> Solution:
+    """Measure the signals again, and fit all steps since the first checkpoint."""
+    origin, start, old = previous.checkpoints[0], previous.hypothesis, previous.setup
+    steps = buffer.free(origin.at, buffer.end)
+    setup = replace(old, stats=measure_signals(steps, old.settings, old.stats))
+    if not origin.has_data:
+        axis = fixed_axis(steps, setup.stats.usable)
+        hinge = None if axis is None else hinge_about(axis, centre)
+        setup = replace(setup, hinge=hinge, statements=read_statements(setup.settings))
+        origin = first_checkpoint(setup, buffer, origin.at, start.point)
+    elif old.hinge and leaves(steps, setup.stats.usable, old.hinge.axis):
+        setup = replace(setup, hinge=None)
+    if (old.stats.usable, old.hinge is None) != (setup.stats.usable, setup.hinge is None):
+        start, rough = Hypothesis(start.point, driven=start.driven), True
+    solution = fit(Window(setup, buffer, [origin], end), start, centre, rough)
+    shown = origin.likelihood.information.diagonal()
+    modes = (name for name in solution.hypothesis.found if EFFECTS[name].proposed)
+    if origin.has_data and not all(shown[PLACES[name]].any() for name in modes):
+        # The steps that have left the buffer were fitted without that mode, so they are dropped.
+        fresh = unfitted(setup, buffer, origin.at, solution.hypothesis)
+        return fit_whole(fresh, buffer, end, centre, False)
+    return solution._replace(earlier_pushes=previous.earlier_pushes)
+
+
+def fit_tail(
+    before: Solution, buffer: StepBuffer, end: int, centre: Array | None, rough: bool
+) -> Solution:
+    """Fit the steps after those of a solution, with its noise levels."""
+    setup = before.setup
+    sigma = max(setup.stats.wheel_sigma, wheel_sigma(buffer[before.checkpoints[-1].at : end + 1]))
+    setup = replace(setup, stats=setup.stats._replace(wheel_sigma=sigma))
+    checkpoints = before.checkpoints
+    if len(checkpoints) > _MOST_CHECKPOINTS:
+        checkpoints = evenly(checkpoints, _MOST_CHECKPOINTS // 2)
+    solution = fit(
+        Window(setup, buffer, checkpoints, end, whole=False), before.hypothesis, centre, rough
+    )
+    return solution._replace(
+        monitor=before.monitor,
+        explained=before.explained,
+        rivals=before.rivals,
+        earlier_pushes=before.earlier_pushes,
+    )
+
+
+def is_linear(before: Solution, after: Solution) -> bool:
+    """Whether the likelihood of the steps `before` still holds at the shape found `after`."""
+    data, shape = before.checkpoints[-1].likelihood, slice(1, before.setup.size)
+    moved = np.abs(after.hypothesis.point - data.centre)[shape].max()
+    return bool(moved**4 * data.information[shape, shape].trace() < 1)
+
+
+def up_to(solution: Solution, buffer: StepBuffer, index: int) -> Solution:
+    """The same hypothesis, with checkpoints that end at the step `index`, or with the first."""
+    count = bisect_right([each.at for each in solution.checkpoints], index)
+    checkpoints = solution.checkpoints[: max(count, 1)]
+    if index > checkpoints[-1].at:
+        window = Window(solution.setup, buffer, checkpoints, index, whole=False)
+        checkpoints = window.run(solution.hypothesis).checkpoints
+    return solution._replace(checkpoints=checkpoints)

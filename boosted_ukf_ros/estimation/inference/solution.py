@@ -1,0 +1,160 @@
+"""The result of a fit: a hypothesis with its likelihood, and what follows from the two."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
+from ...samples import Array
+from ..belief.likelihood import (
+    UNUSUAL,
+    Likelihood,
+    decisive,
+    flat_likelihood,
+    invert,
+)
+from ..belief.prior_belief import any_body
+from .hypothesis import Hypothesis, Setup
+from .inflation import model_error
+from .mobility import recentred
+from .noise_levels import (
+    is_noisy,
+    level_cost,
+)
+from .segmentation import density_quantile, regime_cost
+from .window import Checkpoint
+
+
+class Solution(NamedTuple):
+    """A hypothesis at its best, with the pass from which it was drawn."""
+
+    setup: Setup
+    hypothesis: Hypothesis
+    checkpoints: list[Checkpoint]
+    monitor: Array
+    variance_factor: float = 1.0
+    """The sandwich estimate of the inertia's variance, over that of the likelihood."""
+    explained: Mapping[str, float] = MappingProxyType({})
+    """For each noise level, the effective number of samples that it explains."""
+    rivals: tuple[Array, ...] = ()
+    """The offsets to the points of other hypotheses that the data has not ruled out."""
+    accelerometer: float = 0.0
+    """The sigma with which that sensor is read; 0 if it is not."""
+    accelerometer_refusal: str = ""
+    """Why not, if that is for a fault."""
+    earlier_pushes: int = 0
+    """In the steps that have left the buffer."""
+
+    @property
+    def is_learning(self) -> bool:
+        """Whether the motion has shown anything. If not, a filter learns a shape from noise."""
+        return self.setup.stats.moved or self.hypothesis.driven
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the sensors' own noise explains all that the model leaves."""
+        return not is_noisy(self.hypothesis) and self.variance_factor == 1
+
+    @property
+    def is_free_body(self) -> bool:
+        """False if the motion is no likelier for this body than under the disturbance alone.
+
+        That is the motion of a sphere which ignores its inputs.
+        """
+        hypothesis, size = self.hypothesis, self.setup.size
+        disturbed = (
+            hypothesis.levels.white_torque + hypothesis.levels.coloured_torque + self.usual_density
+        )
+        if hypothesis.driven or not (disturbed and self.is_learning):
+            return True
+        data = self.likelihood.discounted(self.variance_factor)
+        posterior = self.setup.priors(hypothesis).posterior(data, any_body(hypothesis.point[:size]))
+        shape, covariance = posterior.marginal(range(1, size))
+        return decisive(float(shape @ invert(covariance) @ shape), size - 1)
+
+    @property
+    def usual_density(self) -> float:
+        """The added disturbance that is too common to count as a push."""
+        steps, samples = np.array([(each.at, each.samples) for each in self.checkpoints]).T
+        return density_quantile(self.hypothesis, 0.75, steps, samples)
+
+    @property
+    def pushes(self) -> list[tuple[int, int]]:
+        """The runs of steps that are disturbed beyond that."""
+        usual, runs = self.usual_density, list[tuple[int, int]]()
+        for first, last, density in self.hypothesis.regimes:
+            if density > usual:
+                runs.append((runs.pop()[0] if runs and runs[-1][1] == first else first, last))
+        return runs
+
+    @property
+    def last_disturbed(self) -> int:
+        """The end of the last push, or 0."""
+        return max((last for _, last in self.pushes), default=0)
+
+    @property
+    def disturbed_since(self) -> int:
+        """Where the push began that lasts to the end of the steps; or else far beyond them."""
+        end = self.checkpoints[-1].at
+        return next((first for first, last in self.pushes if last == end), 1 << 62)
+
+    def from_checkpoints(self, kept: list[Checkpoint]) -> "Solution":
+        """With only the latest checkpoints, so that earlier steps cannot be fitted again."""
+        at = kept[0].at
+        regimes = tuple(
+            r._replace(first=max(r.first, at)) for r in self.hypothesis.regimes if r.last > at
+        )
+        gone = self.earlier_pushes + sum(last <= at for _, last in self.pushes)
+        hypothesis = replace(self.hypothesis, regimes=regimes)
+        return self._replace(hypothesis=hypothesis, checkpoints=kept, earlier_pushes=gone)
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """Of all its steps, about its point."""
+        return recentred(
+            self.checkpoints[-1].likelihood, self.hypothesis.point, self.setup.apparent_scale
+        )[0]
+
+    @property
+    def disturbance_share(self) -> float:
+        """The RMS of the usual disturbance that the sensors show, over the angular acceleration."""
+        levels, stats = self.hypothesis.levels, self.setup.stats
+        share = self.explained_by("white_torque") / (3 * self.checkpoints[-1].samples + 1)
+        white = levels.white_torque * share * sum(1 / each for each in stats.periods if each)
+        coloured = levels.coloured_torque and levels.coloured_torque / (2 * levels.torque_corner)
+        return math.sqrt(white + coloured) / stats.acceleration
+
+    def explained_by(self, *levels: str) -> float:
+        """The effective number of samples that some noise levels explain."""
+        return sum(self.explained.get(name, 0.0) for name in levels)
+
+    def inflated(self, data: Likelihood) -> Likelihood:
+        """A likelihood of this flight, as far as it can be trusted."""
+        if not self.is_learning:
+            return flat_likelihood(self.hypothesis.point)
+        # A controller opposes a disturbance only in the band in which the body moves, on 3 axes.
+        stats, samples = self.setup.stats, self.checkpoints[-1].samples
+        seconds = samples / (sum(1 / each for each in stats.periods if each) or 1.0)
+        band = 3 * seconds * stats.acceleration / (math.pi * stats.rate)
+        opposed = min(self.explained_by("white_torque", "coloured_torque"), band)
+        doubted = opposed + self.explained_by("wheels")
+        error, size = model_error(data, self.setup, self.hypothesis, doubted), self.setup.size
+        error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
+        data = data.discounted(self.variance_factor)
+        return data.blurred(error) if error.any() else data
+
+    def cost(self, inertia: Likelihood) -> float:
+        """-log of the marginal likelihood times the prior odds, under a prior of the `inertia`.
+
+        The difference between two solutions of the same steps is their log posterior odds.
+        """
+        hypothesis, first, last = self.hypothesis, self.checkpoints[0], self.checkpoints[-1]
+        odds = level_cost(hypothesis.levels, self.setup) + regime_cost(
+            hypothesis, first.at, last.at
+        )
+        data, cost = recentred(last.likelihood, hypothesis.point, self.setup.apparent_scale)
+        evidence = self.setup.priors(hypothesis).negative_log_evidence(data, inertia)
+        return last.cost + cost + evidence + odds + UNUSUAL * len(hypothesis.found)

@@ -1,1 +1,0 @@
-"""Steps to evidence: the filter, the batch fits, and changes of inertia."""

@@ -1,0 +1,91 @@
+"""The suspicion that the inertia has changed, from an alarm until the data has decided it."""
+
+import enum
+from dataclasses import dataclass, replace
+
+from ...samples import Array
+from ..belief.likelihood import DECISIVE, Gaussian
+from ..inference.buffer import StepBuffer
+from ..inference.change import fit_change
+from ..inference.refit import fit_tail, fit_whole
+from ..inference.solution import Solution
+from ..inference.solver import inertia_prior, solve
+from ..inference.window import Window
+
+_FEWEST_STEPS = 32
+
+
+class Outcome(enum.Enum):
+    """What the steps since the alarm show."""
+
+    SAME = enum.auto()
+    REFITTED = enum.auto()  # the same, once the earlier steps have been fitted again
+    UNCLEAR = enum.auto()
+    CHANGED = enum.auto()
+
+
+@dataclass
+class Suspicion:
+    """`before` is the solution of the steps up to where the alarm's cause began."""
+
+    before: Solution
+    due: float
+    """The time at which to weigh it."""
+    calm: int
+    """The step from which a changed body has explained the motion. Before it, parts moved."""
+    body: Gaussian | None = None
+    """What the steps since then say of that body."""
+
+    def is_explained_by(self, solution: Solution) -> bool:
+        """Whether one inertia explains the steps since the alarm as well as those before it."""
+        onset, usual = self.before.checkpoints[-1].at, self.before.usual_density
+        calm = all(r.last <= onset or r.density <= usual for r in solution.hypothesis.regimes)
+        return calm or solution.hypothesis.driven != self.before.hypothesis.driven
+
+    def weigh(
+        self, present: Solution, buffer: StepBuffer, end: int, centre: Array | None
+    ) -> tuple[Outcome, Solution]:
+        """The outcome, and the solution to go on with.
+
+        Either body must have explained the motion for `change.confirm_time`.
+        """
+        onset, now, size = self.before.checkpoints[-1], buffer.time_at(end), present.setup.size
+        old = replace(self.before.hypothesis, levels=present.hypothesis.levels)
+        before, wait = (
+            self.before._replace(hypothesis=old),
+            present.setup.settings["change.confirm_time"],
+        )
+        if end - self.calm < _FEWEST_STEPS:
+            return Outcome.UNCLEAR, present
+        change, first = fit_change(before, buffer, self.calm, end, old), self.calm
+        regimes = change.solution.hypothesis.regimes
+        self.calm = max([first, *(r.last for r in regimes if r.density > before.usual_density)])
+        self.body = change.body if self.calm == first else None
+        self.due = max(
+            buffer.time_at(self.calm) + wait, now + (now - buffer.time_at(self.calm)) / 4
+        )
+        if self.body is None or now - buffer.time_at(first) < wait:
+            return Outcome.UNCLEAR, present
+        if change.is_decisive:  # unless the disturbance has grown
+            change = fit_change(before, buffer, first, end, change.solution.hypothesis, whole=True)
+        if not change.is_decisive:
+            outcome = Outcome.SAME if change.is_negligible else Outcome.UNCLEAR
+            return outcome, fit_tail(before, buffer, end, centre, True)
+        # The earlier steps may have been fitted wrongly, so both hypotheses get all steps afresh.
+        new = change.solution.hypothesis
+        start = replace(new, levels=old.levels, regimes=())
+        one = fit_whole(present._replace(hypothesis=start), buffer, end, centre, True)
+        earlier = solve(
+            Window(one.setup, buffer, one.checkpoints[:1], onset.at),
+            replace(old, regimes=()),
+            centre,
+        )
+        two, same = (
+            fit_change(earlier, buffer, onset.at, end, new),
+            one.cost(inertia_prior(old.point[:size], None)),
+        )
+        if two.is_decisive and two.cost < same - DECISIVE:
+            return Outcome.CHANGED, change.solution
+        return (
+            (Outcome.REFITTED, one) if one.last_disturbed <= first else (Outcome.UNCLEAR, present)
+        )

@@ -1,0 +1,152 @@
+"""Statistical laws over many seeds, at every instant; and what no result may depend on."""
+
+import numpy as np
+import pytest
+from flights import TENSOR, fed, fly, outcome, scenario
+from scipy.signal import lfilter
+from scipy.stats import chi2
+
+from boosted_ukf_ros import Estimator
+from boosted_ukf_ros.samples import MOMENTUM, TIME, TORQUE, present
+
+FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 50}
+ROUGH = {
+    "effects.torque_delay.value": 0.043,
+    "effects.drag.value": [0.6, 0.5, 0.7],
+    "effects.attitude_delay.value": 0.03,
+}
+FAINT = pytest.mark.xfail(
+    reason="a disturbance that the noise hides is taken for none; see the limits in docs/method.md",
+    strict=True,
+)
+
+
+def errors_on_the_way(flight, instants=40):
+    """Each estimate that claims a size, with its error in each element."""
+    estimator = Estimator()
+    for rows in np.array_split(flight.rows(), instants):
+        estimator.add_rows(rows)
+        if (estimate := estimator.estimate()).scale_observed:
+            yield estimate, estimate.elements - flight.truth(estimate.t)
+
+
+@pytest.mark.parametrize(
+    ("kind", "since"),
+    [
+        pytest.param({}, 0, id="clean"),
+        pytest.param(ROUGH, 0, id="rough"),
+        pytest.param({"disturbance.density": 0.3}, 8, id="once a disturbance has shown"),
+        pytest.param({"disturbance.density": 0.3}, 0, id="before it has", marks=FAINT),
+        pytest.param({"disturbance.density": 0.01}, 0, id="faintly disturbed", marks=FAINT),
+    ],
+)
+def test_the_covariance_is_never_too_small(kind, since):
+    seeds, beyond, ends = range(100, 108), [], []
+    for seed in seeds:
+        found = [*errors_on_the_way(scenario(FLIGHT | kind | {"seed": seed}))]
+        beyond += [
+            np.abs(error / estimate.sigma).max() > 4
+            for estimate, error in found
+            if estimate.t > since
+        ]
+        estimate, error = found[-1]
+        ends.append(error @ np.linalg.solve(estimate.covariance, error))
+        assert estimate.model_fits and not estimate.events
+    assert len(beyond) > 30 * len(seeds) and np.mean(beyond) <= 0.02
+    assert sum(ends) < chi2.ppf(0.999, 6 * len(seeds))
+    assert kind or sum(ends) > chi2.ppf(0.001, 6 * len(seeds))  # nor too large, with no effect
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_change_is_covered_and_not_called_measured_while_it_is_suspected(seed):
+    change = {"change.time": 30.0, "change.inertia": [120.0, 6.0, -4.0, 85.0, 8.0, 80.0]}
+    flight, estimator = scenario(FLIGHT | change | {"duration": 60, "seed": seed}), Estimator()
+    uncovered, suspected = [], 0
+    for rows in np.array_split(flight.rows(), 240):
+        estimator.add_rows(rows)
+        if (estimate := estimator.estimate()).t is None or estimate.t < 30:
+            continue
+        truths = np.array([flight.truth(0), flight.truth(60)])
+        sigmas = np.abs((estimate.elements - truths) / estimate.sigma).max(axis=1)
+        if estimator.status().phase == "suspecting":
+            suspected += 1
+            assert sigmas.max() < 4 and estimate.verdict != "measured"
+        elif sigmas[1] > 4:
+            uncovered.append(estimate.t)
+    assert suspected > 4 and max(uncovered, default=30) < 31
+    assert outcome(estimator, flight).events == ["inertia_change"]
+
+
+def test_nothing_depends_on_the_origin_of_time_or_the_unit_of_mass():
+    rows = scenario(FLIGHT | ROUGH).rows()
+    other = rows.copy()
+    other[:, TIME] += 1024.0
+    other[:, TORQUE.start : MOMENTUM.stop] *= 1e-4
+    first, second = fed(rows).estimate(), fed(other).estimate()
+    assert np.abs((1e4 * second.elements - first.elements) / first.sigma).max() < 0.5
+    np.testing.assert_allclose(1e4 * second.sigma, first.sigma, rtol=0.2)
+    assert [each.name for each in first.effects] == [each.name for each in second.effects]
+
+
+def test_a_wrong_guess_leads_to_the_same_fit():
+    free = fly(FLIGHT | ROUGH).estimate
+    guessed = fly(FLIGHT | ROUGH, {"inertia.initial": [30.0, 45.0, 60.0]}).estimate
+    assert np.abs((guessed.elements - free.elements) / free.sigma).max() < 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_size_and_the_corner_of_a_coloured_disturbance_are_learned(tmp_path, seed):
+    rms, corner, random, t = 0.1, 0.1, np.random.default_rng(seed), np.arange(2001) / 10
+    kept, reported = np.exp(-2 * np.pi * corner / 10), np.sin(np.outer(t, [0.9, 1.3, 1.7])) * 3
+    kicks = random.normal(0, rms * np.sqrt(1 - kept**2), (len(t), 3))
+    table = np.column_stack([t, reported + lfilter([1], [1, -kept], kicks, axis=0)])
+    np.savetxt(tmp_path / "p.csv", table, delimiter=",", header="t,tx,ty,tz", comments="")
+    profile = {"profile": "file", "profile_file": str(tmp_path / "p.csv")}
+    flight = scenario(FLIGHT | profile | {"duration": 200, "rate": 10, "gyro.sigma": 1e-4})
+    rows = flight.rows()
+    given = present(rows, TORQUE)
+    rows[given, TORQUE] = reported[np.round(10 * rows[given, TIME]).astype(int)]
+    result = outcome(fed(rows), flight)
+    result.assert_within(0.01)
+    found = {each.name: each.values[0] for each in result.estimate.effects}
+    assert result.estimate.verdict == "measured" and not result.events
+    assert found["disturbance"] == pytest.approx(rms, rel=0.5)
+    assert found["disturbance_corner"] == pytest.approx(corner, rel=0.6)
+
+
+def test_a_damper_is_told_from_drag():
+    damper = [0.7, 0.02, 0.0, 0.0, 0.0, 0.0, 0.0]
+    quiet = {"gyro.sigma": 2e-4, "attitude.sigma": 2e-4, "body.initial_rate": [0.3, 0.2, 1.0]}
+    result = fly(FLIGHT | quiet | {"duration": 80, "effects.damper.value": damper})
+    result.assert_within(0.1)
+    (found,) = result.estimate.effects
+    assert found.name == "damper"
+    assert np.abs((np.array(found.values) - damper) / found.sigmas).max() < 4
+
+
+def test_a_single_pass_over_a_rough_flight_says_that_the_model_does_not_fit():
+    lagging = {"effects.actuator_lag.value": 0.3, "effects.drag.value": [6.0, 5.0, 7.0]}
+    result = fly(
+        FLIGHT | lagging,
+        {
+            "replay.enabled": False,
+            "inertia.initial": TENSOR,
+            "gyro.sigma": 0.005,
+            "attitude.sigma": 0.01,
+        },
+    )
+    assert not result.estimate.model_fits and result.estimate.verdict != "measured"
+    assert result.sigmas < 4
+
+
+def test_a_calibration_that_flights_share_does_not_average_out_along_a_chain_of_priors():
+    stated = {"torque.scale_sigma": 0.02}
+    parameters = stated
+    for seed in range(4):
+        estimate = fly(FLIGHT | {"duration": 20, "seed": seed}, parameters).estimate
+        assert estimate.sigma[0] / estimate.elements[0] == pytest.approx(0.02, rel=0.05)
+        parameters = stated | {
+            "prior.mean": estimate.elements.tolist(),
+            "prior.covariance": estimate.covariance.ravel().tolist(),
+            "prior.made_by": "estimate of a flight",
+        }
