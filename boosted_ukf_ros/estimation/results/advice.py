@@ -38,10 +38,10 @@ def _excess(learner: Learner, solution: Solution) -> float:
 
 
 def _overruled(solution: Solution) -> bool:
+    """Until the inertia is learned, a disturbance only stands in for it."""
     levels, stated = solution.hypothesis.levels, solution.setup.settings["disturbance.density"]
-    return stated is not None and bool(
-        levels.white_torque + levels.coloured_torque + solution.usual_density
-    )
+    added = levels.white_torque + levels.coloured_torque + solution.usual_density
+    return stated is not None and solution.is_learning and bool(added)
 
 
 def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStatus]) -> list[str]:
