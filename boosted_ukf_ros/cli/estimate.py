@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         type=user_path,
         metavar="RECORDING",
-        help="a bag or a table; with --refine, several separate recordings of one body",
+        help="a bag, a table or an autopilot's log; with --refine, several recordings of one body",
     )
     add("--refine", action="store_true", help="fit the whole recording at once: the best estimate")
     add(
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     given, node_values = split_parameters(args, "estimator")
     parameters = Estimator(given).parameters
     truth = given_truth(args.truth) if args.truth is not None else None
-    recordings = _open(args, parameters)
+    recordings = _open(args, {name: parameters[name] for name in given})
     _check_outputs(args)
     parameters = _described(parameters, recordings[0])
     start_without_blas()
@@ -148,7 +148,7 @@ def _filters(text: str) -> tuple[str, ...]:
     return names
 
 
-def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
+def _open(args: argparse.Namespace, given: Values) -> list[Recording]:
     """Several RECORDINGs are always separate flights. The flags name the files of one flight."""
     paths = args.recordings
     if not (paths or signal_files(args)):
@@ -162,7 +162,9 @@ def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
         single = [*signal_files(args), "history", "write_bag", "compare"]
         if used := [flag.replace("_", "-") for flag in single if getattr(args, flag)]:
             raise InputError(f"--{used[0]} is for one recording, not {len(paths)}")
-    recordings = [open_from_arguments(path, args, parameters) for path in paths or [None]]
+    first = open_from_arguments(paths[0] if paths else None, args, given)
+    given = given | first.implied
+    recordings = [first, *(open_from_arguments(path, args, given) for path in paths[1:])]
     for recording in recordings:
         if not recording.signals & {"gyro", "attitude"}:
             raise InputError(
@@ -182,11 +184,11 @@ def _open(args: argparse.Namespace, parameters: Values) -> list[Recording]:
 
 
 def _described(parameters: Values, recording: Recording) -> Values:
-    """With the guess and the accelerometer's place that a bag's own description gives."""
+    """With what a bag or a log says of the vehicle: a guess, the IMU's place, the rotors."""
     guesses = (getattr(source, "guess", None) for source in recording.sources.values())
     guess = parameters["inertia.initial"] or next(filter(None, guesses), None)
     position = parameters["imu.position"] or recording.imu_position
-    return parameters | {"inertia.initial": guess, "imu.position": position}
+    return parameters | recording.implied | {"inertia.initial": guess, "imu.position": position}
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

@@ -45,5 +45,13 @@ VEHICLE_PARAMETERS = (
     Parameter("actuators.range", "floats", None,
               "The least and the most command that an actuator follows.", lengths=(2,)),
     Parameter("actuators.names", "strs", None, "Their names. Unset: their places, from 0."),
+    Parameter("actuators.arm_length", "float", None,
+              "For an autopilot's log, in place of the positions: how far the rotors are from the "
+              "centre.", "m", above=0),
+    Parameter("actuators.measured", "bool", False,
+              "The values are measured rotor speeds, and so samples rather than held commands."),
+    Parameter("actuators.calibrated", "bool", True,
+              "False: the curve gives only the thrust's shape, in any unit, and the twists are "
+              "typical values."),
 )
 # fmt: on

@@ -1,4 +1,4 @@
-"""Open a recording: a bag, a table, or a file for each signal."""
+"""Open a recording: a bag, a table, an autopilot's log, or a file for each signal."""
 
 import math
 import os
@@ -22,6 +22,8 @@ from ..samples import (
     widened,
 )
 from .bags.storage import is_bag
+from .native.flight_log import FlightLog
+from .native.formats import recognise
 from .source import ReadOptions, Source
 
 
@@ -55,14 +57,19 @@ class Recording:
         return self._merged("assumed")
 
     @property
+    def implied(self) -> dict[str, Any]:
+        """The estimator's parameters that an autopilot's log gives, and the user has not."""
+        return self._merged("implied")
+
+    @property
     def imu_position(self) -> list[float] | None:
-        """Where a bag's own description puts the accelerometer, if that is off the origin."""
+        """Where a bag's or a log's own description puts the accelerometer, if off the origin."""
         places = (getattr(source, "imu_position", None) for source in self.sources.values())
         return next((place.tolist() for place in places if place is not None and place.any()), None)
 
-    def _merged(self, attribute: str) -> dict[str, str]:
+    def _merged(self, attribute: str) -> dict[str, Any]:
         """Where sources differ, as on the unit of time, the first speaks."""
-        merged: dict[str, str] = {}
+        merged: dict[str, Any] = {}
         for source in self.sources.values():
             for key, text in getattr(source, attribute, {}).items():
                 merged.setdefault(key, text)
@@ -112,11 +119,11 @@ def open_recording(
     end: float = math.inf,
     **options: Any,
 ) -> Recording:
-    """Open a bag or a table, and check its start. `options` are the fields of ReadOptions.
+    """Open a bag, a table or a log, and check its start. `options` are the fields of ReadOptions.
 
     `files` gives, by signal, a file that holds that signal. `path` holds all the others.
     `parameters` are the estimator's; `wheels.*`, `actuators.*` and `attitude.from_imu` bear on
-    reading.
+    reading. A log fills in those that are absent, so leave out what the user has not set.
     """
     if not 0 <= start < end:
         raise InputError(f"--start ({start:g}) must be at least 0 and less than --end ({end:g})")
@@ -151,6 +158,8 @@ def _open(
             from .bags.bag import Bag
 
             return Bag(path, signals, required, parameters, options)
+        if native := recognise(path):
+            return FlightLog(*native, signals, required, parameters, options)
         from .tables.table import Table
 
         return Table(path, signals, required, parameters, options)
@@ -172,7 +181,7 @@ def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None
     if not plans and any(for_tables):
         raise InputError(
             "--column, --unit, --where, --angles, --decimal and --time-format are for tables, and "
-            "this is a bag; for rates in deg/s, set the parameter gyro.scale"
+            "this is none; for rates in deg/s, set the parameter gyro.scale"
         )
     # A later pair takes the place of an earlier one.
     unheeded = [

@@ -1,0 +1,174 @@
+"""An autopilot's log as a source of rows."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...parameters.actuators import Actuators
+from ...samples import FORCE, THRUSTS, TIME, TORQUE, Array, full_rows, widened
+from ..source import PARTS, ReadOptions
+from .airborne import Airborne
+from .autopilot import Autopilot, Contents, Rotors
+from .joining import Join
+from .records import Log, Records
+from .rotors import SLOWEST_RATE, choose_rotors, implied_actuators
+from .survey import Survey, Variable
+
+
+class FlightLog:
+    """See Source for the attributes. `parameters` must hold only what the user has set."""
+
+    def __init__(
+        self,
+        log: Log,
+        autopilot: Autopilot,
+        signals: Sequence[str],
+        required: Sequence[str],
+        parameters: Mapping[str, Any],
+        options: ReadOptions,
+    ) -> None:
+        self._log, self._autopilot, self._options = log, autopilot, options
+        self.signals: dict[str, str] = {}
+        self.unread: list[str] = []
+        self.implied: dict[str, Any] = {}
+        """The parameters that the log gives, and the user has not."""
+        self.assumed = {"axes": f"forward-left-up, as for any result from {autopilot.title}"}
+        self.warnings, self.fraction = log.warnings, 0.0
+        self._variables: dict[str, list[Variable]] = {}
+        self._factors: dict[str, Array | float] = {}
+        self._survey, airborne = self._surveyed(parameters.get("actuators.names") or ())
+        contents = autopilot.contents(self._survey, log.settings)
+
+        if "gyro" in signals and self._add_sensor("gyro", contents):
+            if "accelerometer" not in options.ignore:
+                self._add_sensor("accelerometer", contents)
+            self.imu_position = contents.imu_position
+        asked = "attitude" in (*required, *options.topics) or parameters.get("attitude.from_imu")
+        if "attitude" in signals and asked:  # a filter's output, which repeats the gyro
+            self._add_sensor("attitude", contents)
+        if "torque" in signals:
+            self._add_rotors(contents, parameters)
+        for signal in (*required, *options.topics, "gyro"):
+            if signal in signals and signal not in self.signals:
+                raise self._lacks(f"{signal} samples")
+        if not self.signals:
+            raise self._lacks(f"{' or '.join(signals)} samples")
+        self._warn_of_slow_signals()
+        self._streams = {each.stream for found in self._variables.values() for each in found}
+        self.first_ns = min(self._survey.streams[name].first_ns for name in self._streams)
+        self._flights = airborne.flights(self.first_ns)
+        if parameters.get("input.screen") is False:
+            self._flights = []
+        elif airborne.known and not self._flights:
+            self.warnings.append(
+                f"By its autopilot's account, the vehicle of {log.path.name} did not fly. "
+                "All of the log is read."
+            )
+
+    def blocks(self, origin_ns: int) -> Iterator[Array]:
+        """Stream the rows of the time in the air, in the file's order."""
+        joins = {
+            signal: Join(variables, self._pace(signal))
+            for signal, variables in self._variables.items()
+        }
+        for chunk in self._log.chunks(self._streams.__contains__):
+            parts = {name: self._usable(name, join.samples(chunk)) for name, join in joins.items()}
+            places = np.unique(np.concatenate([part.places for part in parts.values()]))
+            rows = full_rows(len(places))
+            if "torque" in parts:
+                rows = widened(rows, self._actuators.followed)
+            for signal, part in parts.items():
+                at = np.searchsorted(places, part.places)
+                rows[at, TIME] = (part.times - origin_ns) / 1e9
+                if signal == "torque":
+                    self._put_thrusts(rows, at, part.values)
+                else:
+                    rows[at, PARTS[signal]] = part.values * self._factors[signal]
+            self.fraction = self._log.fraction
+            yield rows
+
+    def truth(self, until_ns: float) -> None:
+        """A log records no truth."""
+
+    def _surveyed(self, names: Sequence[str]) -> tuple[Survey, Airborne]:
+        named = [name.partition(".")[0] for name in names]
+        needed = re.compile("|".join([self._autopilot.streams, *map(re.escape, named)]))
+        survey, airborne = Survey(), Airborne()
+        for chunk in self._log.chunks(needed.fullmatch):
+            survey.add(chunk)
+            airborne.add(self._autopilot.in_air(chunk))
+        return survey, airborne
+
+    def _add_sensor(self, signal: str, contents: Contents) -> bool:
+        topic = self._options.topics.get("gyro" if signal == "accelerometer" else signal)
+        for names, factors in contents.sensors.get(signal, ()):
+            if (found := self._survey.find_all(names)) and topic in (None, found[0].stream):
+                self._variables[signal], self._factors[signal] = found, factors
+                self.signals[signal] = ", ".join(names)
+                return True
+        return False
+
+    def _add_rotors(self, contents: Contents, parameters: Mapping[str, Any]) -> None:
+        path = self._log.path
+        if topic := self._options.topics.get("torque"):
+            chosen = [each for each in contents.rotors if each.names[0].startswith(topic)]
+            contents = contents._replace(rotors=chosen)
+        if not (rotors := choose_rotors(path, contents, self._survey, parameters)):
+            self.warnings.append(
+                f"{path.name} holds no speeds or commands of running rotors. To log them, "
+                f"{self._autopilot.logging}."
+            )
+            return
+        self._rotors: Rotors = rotors
+        self.implied = implied_actuators(path, rotors, contents.frame, parameters, self.warnings)
+        self._actuators = Actuators({**parameters, **self.implied})
+        self._variables["torque"] = self._survey.find_all(rotors.names)
+        kind = "speeds" if rotors.measured else "commands"
+        self.signals["torque"] = f"{', '.join(rotors.names)}, as {kind} in {rotors.unit}"
+
+    def _warn_of_slow_signals(self) -> None:
+        slow = [
+            f"the {what} at {rate:.3g} Hz"
+            for signal, what in (("gyro", "gyro"), ("torque", "rotors"))
+            if signal in self._variables
+            and (rate := self._survey.rate(self._variables[signal])) < SLOWEST_RATE
+        ]
+        if slow:
+            self.warnings.append(
+                f"{self._log.path.name} has {' and '.join(slow)}, which misses most of what the "
+                f"controller does. To log faster, {self._autopilot.logging}."
+            )
+
+    def _lacks(self, what: str) -> InputError:
+        streams = ", ".join(sorted(self._survey.streams)) or "none"
+        return InputError(
+            f"{self._log.path} is {self._autopilot.title} with no {what} to read; "
+            f"{self._autopilot.logging}. Of the messages that are looked for, it has {streams}. "
+            f"{' '.join(self._log.warnings)}".strip()
+        )
+
+    def _pace(self, signal: str) -> str:
+        """The stream whose records make the samples: of several instances, the last written."""
+        variables = self._variables["gyro" if signal == "accelerometer" else signal]
+        return max((each.stream for each in variables), key=lambda name: (len(name), name))
+
+    def _usable(self, signal: str, samples: Records) -> Records:
+        usable = np.full(len(samples.times), not self._flights)
+        for start, end in self._flights:
+            usable |= (start <= samples.times) & (samples.times <= end)
+        if signal == "torque" and self._rotors.invalid is not None:
+            usable &= (samples.values != self._rotors.invalid).all(axis=1)
+        return samples.select(usable)
+
+    def _put_thrusts(self, rows: Array, at: Any, commands: Array) -> None:
+        thrusts = self._actuators.thrusts(commands)
+        wrenches = self._actuators.wrenches(thrusts)
+        rows[at, TORQUE], rows[at, THRUSTS] = (
+            wrenches[:, 3:],
+            thrusts[:, : self._actuators.followed],
+        )
+        if "force" not in self._options.ignore:
+            rows[at, FORCE] = wrenches[:, :3]
