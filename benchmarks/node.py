@@ -18,8 +18,8 @@ from rclpy.executors import ExternalShutdownException
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Imu
 
-from boosted_ukf_ros.nodes.intake import INPUT_TYPES
 from boosted_ukf_ros.nodes.outputs import MOTION_TOPIC
+from boosted_ukf_ros.nodes.player import INPUT_TYPES
 from boosted_ukf_ros.nodes.processes import Child, assignments, node_command, private_network
 from boosted_ukf_ros.recordings.messages import TOPICS
 from boosted_ukf_ros.samples import SIGNALS, present

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .channels import CHANNELS, INPUTS, sent_with
 from .errors import InputError
 
 Array = NDArray[np.float64]
@@ -24,20 +25,18 @@ Mask = NDArray[np.bool_]
 Vector = Sequence[float] | Array
 
 TIME = 0
-GYRO = slice(1, 4)
-ATTITUDE = slice(4, 8)  # w x y z, body to inertial
-TORQUE = slice(8, 11)
-MOMENTUM = slice(11, 14)
-GYRO_VARIANCE = slice(14, 17)  # NaN where the sensor does not say
-ATTITUDE_VARIANCE = slice(17, 20)
-ROW_WIDTH = 20
-ACCELEROMETER = slice(20, 23)  # specific force, in the gyro's frame
-FORCE = slice(23, 26)
-FULL_WIDTH = 26
-THRUSTS = slice(FULL_WIDTH, None)
-MOST_THRUSTS = 16
+GYRO = CHANNELS["gyro"].span
+ATTITUDE = CHANNELS["attitude"].span  # w x y z, body to inertial
+TORQUE = CHANNELS["torque"].span
+MOMENTUM = CHANNELS["wheels"].span
+GYRO_VARIANCE = CHANNELS["gyro_variance"].span  # NaN where the sensor does not say
+ATTITUDE_VARIANCE = CHANNELS["attitude_variance"].span
+ACCELEROMETER = CHANNELS["accelerometer"].span  # specific force, in the gyro's frame
+FORCE = CHANNELS["force"].span
+THRUSTS = CHANNELS["thrusts"].span
+ROW_WIDTH, FULL_WIDTH, MOST_THRUSTS = ATTITUDE_VARIANCE.stop, FORCE.stop, CHANNELS["thrusts"].width
 
-SIGNALS = {"gyro": GYRO, "attitude": ATTITUDE, "torque": TORQUE, "wheels": MOMENTUM}
+SIGNALS = {name: each.span for name, each in INPUTS.items() if each.start < ROW_WIDTH}
 
 
 class Gyro(NamedTuple):
@@ -99,13 +98,33 @@ def widened(rows: Array, thrusts: int = 0) -> Array:
     return full
 
 
-def held_from(row: Array, t: float) -> Array:
-    """One full row that repeats a row's torque at `t`, with its force and its thrusts."""
-    held = np.full((1, len(row)), np.nan)
-    held[0, TIME], held[0, TORQUE], held[0, FORCE.start :] = t, row[TORQUE], row[FORCE.start :]
-    return held
+def held_at(earlier: Array, t: float, later: Array | None = None) -> Array:
+    """A row, or none, that repeats at `t` each held input of which `later` has no sample then."""
+    held = np.full((1, earlier.shape[1]), np.nan)
+    fresh = held if later is None else later[later[:, TIME] == t]
+    for name, each in INPUTS.items():
+        if each.timing == "held" and not present(fresh, each.span).any():
+            for row in earlier[present(earlier, each.span)][-1:]:
+                for channel in sent_with(name):
+                    held[0, TIME], held[0, channel.span] = t, row[channel.span]
+    return held[~np.isnan(held[:, TIME])]
+
+
+def transform(rows: Array, signal: slice, matrix: Array) -> None:
+    """Multiply each whole sample by `matrix`, with the same rounding however many there are."""
+    whole = present(rows, signal)
+    with np.errstate(over="ignore", invalid="ignore"):
+        rows[whole, signal] = (rows[whole, None, signal] * matrix).sum(axis=2)
+
+
+def turn_input(rows: Array, name: str, rotation: Array) -> None:
+    """Take an input's vectors and their variances from the sensor's frame to another, in place."""
+    if (rotation != np.eye(3)).any():
+        for channel in sent_with(name):
+            if channel.power and channel.start < rows.shape[1]:
+                transform(rows, channel.span, rotation**channel.power)
 
 
 def present(rows: Array, signal: slice) -> Mask:
     """Mark the rows that hold a finite sample of `signal`."""
-    return np.asarray(np.isfinite(rows[:, signal]).all(axis=1))
+    return np.asarray(np.isfinite(rows[:, signal]).all(axis=1) & (signal.start < rows.shape[1]))

@@ -12,7 +12,7 @@ import boosted_ukf_ros
 
 ROOT = Path(boosted_ukf_ros.__file__).parent
 LAYERS = [
-    {"errors"},
+    {"errors", "channels"},
     {"samples", "files"},
     {"parameters", "physics"},
     {"model", "urdf"},

@@ -24,7 +24,6 @@ from ..evaluation.report.wording import (
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..physics.principal import principal_axes
 from ..recordings.opening import Recording
-from ..recordings.source import COMPANIONS
 from ..samples import Array
 from .fixes import assumptions, fix_words
 
@@ -182,7 +181,7 @@ def _inputs(status: Status | None, recordings: Sequence[Recording]) -> Iterator[
 
 
 def _counts(status: Status, signal: str) -> str:
-    if signal in COMPANIONS:
+    if signal not in status.inputs:
         return ""
     counts = status.inputs[signal]
     rate = f" at {counts.rate:.4g} Hz" if counts.rate else ""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..channels import CHANNELS, INPUTS
 from ..errors import InputError
 from ..model import steps as st
 from ..parameters.actuators import Actuators
@@ -41,9 +42,8 @@ from .threads import one_thread
 _BATCH = 512  # single samples are gathered up to this many
 _CHUNK = 4096  # and rows are taken at most this many at a time
 _MOST_EVENTS = 1000
-_NAN = (math.nan,)
-# For each kind of sample: the columns before its value, its width, and those before its variance.
-_LAYOUT = {Gyro: (0, 3, 10), Attitude: (3, 4, 9), Torque: (7, 3, 0), WheelMomentum: (10, 3, 0)}
+_NAN = [math.nan]
+_CHANNELS = {Gyro: "gyro", Attitude: "attitude", Torque: "torque", WheelMomentum: "wheels"}
 
 
 class Estimator:
@@ -63,7 +63,7 @@ class Estimator:
                 "parameter replay.enabled is false, which needs inertia.initial or a prior, "
                 "and gyro.sigma or attitude.sigma"
             )
-        for signal in ("gyro", "torque", "wheels"):
+        for signal in INPUTS:
             remap_matrix(self.parameters, signal)
         self._thrusts = Actuators(self.parameters).followed
         self._paused = False
@@ -86,22 +86,20 @@ class Estimator:
     def add(self, sample: Sample) -> None:
         """Take one sample."""
         try:
-            before, width, between = _LAYOUT[type(sample)]
-            value = [*map(float, sample[1])]
-            variance = getattr(sample, "variance", None)
-            row = [float(sample[0]), *_NAN * before, *value]
-            if variance is not None:
-                row += (*_NAN * between, *map(float, variance))
-            if len(value) != width or (variance is not None and len(variance) != 3):
+            row, name = [float(sample[0]), *_NAN * (FULL_WIDTH - 1)], _CHANNELS[type(sample)]
+            row[CHANNELS[name].span] = map(float, sample[1])
+            sized = len(row) == FULL_WIDTH
+            if (variance := getattr(sample, "variance", None)) is not None:
+                row[CHANNELS[f"{name}_variance"].span] = map(float, variance)
+            if not sized or len(row) != FULL_WIDTH:
                 raise ValueError
-        except (KeyError, TypeError, ValueError):
+        except (IndexError, KeyError, TypeError, ValueError):
             raise InputError(
                 f"not a Gyro, Attitude, Torque or WheelMomentum of the right size: {sample!r:.200}"
             ) from None
-        if value[0] != value[0]:
-            row[1 + before] = math.inf  # broken, not absent
+        if math.isnan(row[CHANNELS[name].start]):
+            row[CHANNELS[name].start] = math.inf  # broken, not absent
         self._waiting += row
-        self._waiting += _NAN * (FULL_WIDTH - len(row))
         if len(self._waiting) >= _BATCH * FULL_WIDTH:
             self._catch_up()
 

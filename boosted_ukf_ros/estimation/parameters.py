@@ -1,9 +1,9 @@
 """The estimator's parameters."""
 
+from ..channels import INPUTS
 from ..model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ..parameters.definition import Parameter
 from ..parameters.vehicle import VEHICLE_PARAMETERS
-from ..samples import SIGNALS
 from .belief.prior_parameters import PRIOR_PARAMETERS
 
 FILTERS = ("boosted_ukf", "ukf", "ekf", "enkf")
@@ -82,7 +82,7 @@ ESTIMATOR_PARAMETERS = (
               at_least=0, at_most=1e12),
     *(Parameter(f"{signal}.latency", "float", 0.0,
                 f"Subtracted from each stamp of the {signal} input. What is left of its delay "
-                "is found from the data.", "s") for signal in SIGNALS),
+                "is found from the data.", "s") for signal in INPUTS),
     Parameter("wheels.scale", "float", 1.0,
               "Multiplies the wheels' momentum; 0.10472 mends speeds in rpm.", above=0),
     *(Parameter(f"{signal}.remap", "str", "x,y,z",

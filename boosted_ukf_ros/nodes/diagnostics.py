@@ -12,12 +12,13 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from ..channels import INPUTS
 from ..estimation.results.records import Estimate, Event, FoundEffect, InputStatus
 from ..evaluation.mass import NAMES, observed
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import accelerometer_remark
 from ..physics.inertia import ELEMENT_NAMES
-from ..recordings.messages.types import MOTION_TOPIC, TYPES
+from ..recordings.messages.types import MOTION_TOPIC
 from .backlog import Backlog
 from .shell import Shell
 from .topics import Topic
@@ -135,7 +136,7 @@ class Diagnostics:
         others = [
             name
             for name, types in self._node.get_topic_names_and_types()
-            if set(TYPES[signal]) & set(types) and self._node.count_publishers(name)
+            if set(INPUTS[signal].types) & set(types) and self._node.count_publishers(name)
             if not name.endswith(MOTION_TOPIC)
         ]
         return f"; a type that it takes is published on {', '.join(others[:5])}" if others else ""

@@ -9,26 +9,19 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
 
-from geometry_msgs.msg import QuaternionStamped, WrenchStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, JointState
 
+from ..channels import INPUTS
 from ..errors import InputError
 from ..parameters.actuators import Actuators
-from ..recordings.messages import MESSAGE_TYPES, TOPICS, Channel, Message
+from ..recordings.messages import MESSAGE_TYPES, TOPICS, Connection, Message
 from ..recordings.messages.definitions import Definitions
 from ..recordings.messages.types import known_types
 from .backlog import Backlog
 from .qos import QosOverrides
 from .topics import Topic, Wanted
 
-INPUT_TYPES = {
-    "gyro": Imu,
-    "attitude": QuaternionStamped,
-    "torque": WrenchStamped,
-    "wheels": JointState,
-}
 _POLL_PERIOD = 0.01
 _SURVEY_PERIOD = 0.1
 _STALL = 0.5  # s between two polls; the scheduler alone does not cause as much
@@ -49,15 +42,15 @@ class SimulatedReceipts:
     def convert(self, messages: list[Message]) -> list[Message]:
         """Follow the `clock` messages, and return the others. Before any tick, the time is 0."""
         converted = []
-        for channel, wall, data in messages:
-            if channel.signal == _CLOCK:
+        for connection, wall, data in messages:
+            if connection.signal == _CLOCK:
                 seconds, nanoseconds = struct.unpack_from("<iI" if data[1] else ">iI", data, 4)
                 self._follow(wall, seconds * 10**9 + nanoseconds)
             elif self._tick is None:
-                converted.append((channel, 0, data))
+                converted.append((connection, 0, data))
             else:
                 since = round(self._speed * (wall - self._tick[0]))
-                converted.append((channel, self._tick[1] + since, data))
+                converted.append((connection, self._tick[1] + since, data))
         return converted
 
     def _follow(self, wall: int, simulated: int) -> None:
@@ -67,7 +60,7 @@ class SimulatedReceipts:
 
 
 class Intake:
-    """The subscriptions to the four inputs, and the loop that empties them."""
+    """The subscriptions to the inputs, and the loop that empties them."""
 
     def __init__(
         self,
@@ -138,7 +131,8 @@ class Intake:
                 raise InputError(f"but {error}; source the workspace that has it") from error
 
         first = MESSAGE_TYPES[signals[0]] if len(signals) == len(by_type) == 1 else None
-        return Wanted(TOPICS[signals[0]], first, load, held="torque" in signals)
+        held = any(INPUTS[signal].timing == "held" for signal in signals)
+        return Wanted(TOPICS[signals[0]], first, load, held)
 
     def _note_stall(self, since: float) -> None:
         """After this process stood still, each topic's messages come in a burst of their own."""
@@ -152,11 +146,11 @@ class Intake:
         messages, self._ahead = self._ahead, []
         for signals, topic in self._polled.items():
             taken, full = topic.take(stalled)
-            channel = Channel(
+            connection = Connection(
                 topic.type, tuple((each, self._fields.get(each, "")) for each in signals)
             )
             for receipt, data in taken:
-                (messages if receipt <= began else self._ahead).append((channel, receipt, data))
+                (messages if receipt <= began else self._ahead).append((connection, receipt, data))
             if full and taken and _CLOCK not in signals:
                 intact_from = max(intact_from, taken[0][0])
             if taken and taken[-1][0] >= self._behind.get(signals, 0):

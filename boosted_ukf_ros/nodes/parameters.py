@@ -1,5 +1,6 @@
 """The parameters that only the nodes have. Nothing here needs ROS."""
 
+from ..channels import INPUTS
 from ..parameters.definition import Parameter
 
 # fmt: off
@@ -17,7 +18,7 @@ ESTIMATOR_NODE_PARAMETERS = (
               "Learn nothing until ~/pause is called with false, as for a vehicle in its dock."),
     Parameter("input.expected", "strs", None,
               "The inputs whose silence is a fault. Unset: the gyro, torque or wheels, and any "
-              "that has been heard.", choices=("gyro", "attitude", "torque", "wheels")),
+              "that has been heard.", choices=tuple(INPUTS)),
     Parameter("input.backlog", "int", 100_000,
               "How many messages may wait for the filter. Past that, all of them are dropped.",
               at_least=100, at_most=10_000_000),

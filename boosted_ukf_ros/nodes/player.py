@@ -13,16 +13,19 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ..parameters.definition import Values
-from ..recordings.messages.types import TOPICS, TRUTH_TOPIC
+from ..recordings.messages.definitions import Definitions
+from ..recordings.messages.types import MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
 from ..recordings.serialising import Record, truth_bytes
-from ..samples import Array
-from .intake import INPUT_TYPES
+from ..samples import SIGNALS, Array
 from .outputs import expressible, time_message
 from .pacing import Pacing
 from .qos import QosOverrides
 
 Truth = Callable[[float], Array]
 """The true mass, centre and six elements, so many seconds after the start."""
+
+INPUT_TYPES = {signal: Definitions().add_class(MESSAGE_TYPES[signal]) for signal in SIGNALS}
+"""The class in which each input is sent."""
 
 _TRUTH_PERIOD = 0.2
 _DISCOVERY_GRACE = 1.0

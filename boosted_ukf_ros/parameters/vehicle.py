@@ -1,6 +1,6 @@
 """The parameters that turn a vehicle's own messages into samples, live and in recordings."""
 
-from ..samples import SIGNALS
+from ..channels import INPUTS
 from .definition import Parameter
 
 BODY_FRAME = "base_link"
@@ -16,7 +16,7 @@ VEHICLE_PARAMETERS = (
     Parameter("robot_description", "str", "",
               "A URDF, as text or as a path, in place of the topic of that name."),
     *(Parameter(f"{signal}.field", "str", "",
-                f"Where a message of any type holds the {signal} input.") for signal in SIGNALS),
+                f"Where a message of any type holds the {signal} input.") for signal in INPUTS),
     Parameter("imu.position", "floats", None,
               "Where the accelerometer is in the body frame. Unset: from tf, or else 0.", "m",
               lengths=(3,)),

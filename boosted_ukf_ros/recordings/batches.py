@@ -18,7 +18,7 @@ class Batch(NamedTuple):
     starts: Integers
     sizes: Integers
     labels: Integers
-    """What each message is; for the decoder, the place of its channel in a list."""
+    """What each message is; for the decoder, the place of its connection in a list."""
     receipts: Integers
     """When each was received or recorded, in ns."""
 

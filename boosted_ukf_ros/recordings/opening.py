@@ -9,18 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..channels import INPUTS
 from ..errors import InputError
-from ..samples import (
-    FULL_WIDTH,
-    SIGNALS,
-    TIME,
-    TORQUE,
-    Array,
-    full_rows,
-    held_from,
-    present,
-    widened,
-)
+from ..samples import FULL_WIDTH, TIME, Array, full_rows, held_at, widened
 from .bags.storage import is_bag
 from .native.flight_log import FlightLog
 from .native.formats import recognise
@@ -129,7 +120,7 @@ def open_recording(
         raise InputError(f"--start ({start:g}) must be at least 0 and less than --end ({end:g})")
     choices, files = ReadOptions(**options), files or {}
     wanted: dict[str, list[str]] = {}
-    for signal in SIGNALS:
+    for signal in INPUTS:
         holder = files.get(signal, path)
         if holder is not None and signal not in choices.ignore:
             wanted.setdefault(os.path.expanduser(holder), []).append(signal)
@@ -229,18 +220,17 @@ def _merge(streams: Sequence[Iterator[Array]]) -> Iterator[Array]:
 
 
 def _window(blocks: Iterator[Array], start: float, end: float) -> Iterator[Array]:
-    """Keep the rows from `start` to `end`, and the torque and force that are held at `start`."""
+    """Keep the rows from `start` to `end`, and the commands that are held at `start`."""
     held, begun = full_rows(0), False
     for rows in blocks:
         times = rows[:, TIME]
         inside = (times >= start) & (times <= end)
         if not begun:
             before = rows[: inside.argmax()] if inside.any() else rows
-            torques = before[present(before, TORQUE) & (before[:, TIME] < start)]
-            if len(torques):
-                held = held_from(torques[-1], start)
+            earlier = [widened(held, rows.shape[1] - FULL_WIDTH), before[before[:, TIME] < start]]
+            held = held_at(np.concatenate(earlier), start, rows)
             begun = bool(inside.any())
-            if begun and not (present(rows, TORQUE) & (times == start)).any():
+            if begun:
                 yield held
         if len(rows) > 1 and (times > end).all():
             return

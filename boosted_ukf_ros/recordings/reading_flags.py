@@ -6,10 +6,9 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..channels import INPUTS, TABULAR
 from ..files import user_path
-from ..samples import SIGNALS
 from .opening import Recording, open_recording
-from .source import PARTS
 from .tables.names import SIGNAL_OF
 
 _COLUMNS = ("t", *SIGNAL_OF)
@@ -21,19 +20,19 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     seconds: dict[str, Any] = {"type": float, "metavar": "S"}
     group.add_argument("--start", default=0.0, help="seconds from the first sample", **seconds)
     group.add_argument("--end", default=math.inf, help="seconds from the first sample", **seconds)
-    for signal in SIGNALS:
+    for signal in INPUTS:
         group.add_argument(
             f"--{signal}",
             type=user_path,
             metavar="FILE",
             help=f"a file that holds the {signal} samples",
         )
-    for signal in SIGNALS:
+    for signal in INPUTS:
         group.add_argument(
             f"--{signal}-topic", metavar="TOPIC", help=f"the {signal} topic, where several fit"
         )
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    group.add_argument("--ignore", choices=list(PARTS), help="leave a signal out", **repeated)
+    group.add_argument("--ignore", choices=list(TABULAR), help="leave a signal out", **repeated)
     group.add_argument(
         "--column",
         type=_pair_of(_COLUMNS),
@@ -44,7 +43,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--unit",
-        type=_pair_of(("time", *PARTS)),
+        type=_pair_of(("time", *TABULAR)),
         metavar="SIGNAL=UNIT",
         help="the unit of a table's bare numbers, such as gyro=deg/s, wheels=rpm or time=0.02s",
         **repeated,
@@ -67,8 +66,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def signal_files(args: argparse.Namespace) -> dict[str, Path]:
-    """The files given with --gyro, --attitude, --torque and --wheels."""
-    return {signal: path for signal in SIGNALS if (path := getattr(args, signal))}
+    """The files given with --gyro, --attitude and their like."""
+    return {signal: path for signal in INPUTS if (path := getattr(args, signal))}
 
 
 def open_from_arguments(
@@ -81,7 +80,7 @@ def open_from_arguments(
         files=signal_files(args),
         start=args.start,
         end=args.end,
-        topics={signal: topic for signal in SIGNALS if (topic := getattr(args, f"{signal}_topic"))},
+        topics={signal: topic for signal in INPUTS if (topic := getattr(args, f"{signal}_topic"))},
         ignore=args.ignore,
         columns=args.column,
         units=dict(args.unit),

@@ -4,12 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ..samples import ACCELEROMETER, FORCE, SIGNALS, Array
+from ..samples import Array
 
-COMPANIONS = {"accelerometer": "gyro", "force": "torque"}
-"""Readings that have no samples of their own, and the signal whose samples carry each."""
-PARTS = {**SIGNALS, "accelerometer": ACCELEROMETER, "force": FORCE}
-"""The columns of a full row that each signal and each companion takes."""
 SIMULATED = "simulated"
 """The name of an empty column that marks a table as simulated, and so as safe to replace."""
 

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ..channels import TABULAR
 from ..errors import InputError
 from ..files import atomic_path, user_path
-from ..samples import ACCELEROMETER, FORCE, MOMENTUM, TIME, Array, Vector, widened
+from ..samples import FULL_WIDTH, TIME, Array, Vector, widened
 from .source import SIMULATED
 
-CSV_HEADER = "t,wx,wy,wz,qw,qx,qy,qz,tx,ty,tz,hx,hy,hz,ax,ay,az,fx,fy,fz"
+_WRITTEN = [each for each in TABULAR.values() if each.start < FULL_WIDTH]
+CSV_HEADER = ",".join(["t", *(name for each in _WRITTEN for name in each.columns.split())])
 _SIMULATED_HEADER = f"{CSV_HEADER},{SIMULATED}\n"
-_CSV_COLUMNS = np.r_[: MOMENTUM.stop, ACCELEROMETER, FORCE]
+_CSV_COLUMNS = np.r_[(TIME, *(each.span for each in _WRITTEN))]
 
 
 def write_recording(

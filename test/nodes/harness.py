@@ -16,7 +16,7 @@ from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_msgs.msg import Float64MultiArray  # noqa: E402
 
-from boosted_ukf_ros.nodes.intake import INPUT_TYPES  # noqa: E402
+from boosted_ukf_ros.nodes.player import INPUT_TYPES  # noqa: E402
 from boosted_ukf_ros.nodes.processes import (  # noqa: E402
     Child,
     assignments,

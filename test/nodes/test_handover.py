@@ -7,9 +7,9 @@ import pytest
 from boosted_ukf_ros.nodes.backlog import Backlog
 from boosted_ukf_ros.nodes.copies import Copies
 from boosted_ukf_ros.nodes.pacing import Pacing
-from boosted_ukf_ros.recordings.messages import Channel
+from boosted_ukf_ros.recordings.messages import Connection
 
-GYRO, TORQUE = Channel.of("gyro"), Channel.of("torque")
+GYRO, TORQUE = Connection.of("gyro"), Connection.of("torque")
 
 
 def stretch(start, end):
@@ -46,7 +46,7 @@ def test_receipts_follow_the_simulated_clock_between_its_ticks():
     from boosted_ukf_ros.nodes.intake import SimulatedReceipts
 
     def tick(wall, simulated):
-        return Channel.of("clock", ""), wall, b"\0\1\0\0" + struct.pack("<iI", 0, simulated)
+        return Connection.of("clock", ""), wall, b"\0\1\0\0" + struct.pack("<iI", 0, simulated)
 
     messages = [(GYRO, 5, b""), tick(10, 1000), tick(20, 1100), (GYRO, 23, b"")]
     assert SimulatedReceipts().convert(messages) == [(GYRO, 0, b""), (GYRO, 1130, b"")]

@@ -10,7 +10,7 @@ from boosted_ukf_ros.nodes import session as module
 from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS
 from boosted_ukf_ros.nodes.session import Session
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.recordings.messages import Channel
+from boosted_ukf_ros.recordings.messages import Connection
 from boosted_ukf_ros.recordings.messages.definitions import Definitions
 from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, present
 from boosted_ukf_ros.simulation.scenario import Scenario
@@ -30,7 +30,7 @@ def messages():
         )
         sent += [("torque", "base_link", {"wrench": {"torque": row[TORQUE]}})] if has_torque else []
         for signal, frame, values in sent:
-            channel = Channel.of(signal)
+            channel = Connection.of(signal)
             found.append((channel, stamp, serialised(channel.type, stamp, frame, **values)))
     return found
 
@@ -59,7 +59,7 @@ def test_a_late_description_gives_what_an_early_one_does(messages, description):
 
 @pytest.mark.parametrize("after", [0, 1])
 def test_the_estimator_is_told_where_the_accelerometer_is(after):
-    channel, session = Channel.of("gyro"), start()
+    channel, session = Connection.of("gyro"), start()
     sent = [
         serialised(channel.type, NOW + k, "imu_link", linear_acceleration=[0, 0, 1])
         for k in (0, 10**7)

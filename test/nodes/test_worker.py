@@ -17,7 +17,7 @@ from boosted_ukf_ros.nodes.parameters import ESTIMATOR_NODE_PARAMETERS
 from boosted_ukf_ros.nodes.session import Session
 from boosted_ukf_ros.nodes.worker import Worker
 from boosted_ukf_ros.parameters.definition import resolve
-from boosted_ukf_ros.recordings.messages import Channel
+from boosted_ukf_ros.recordings.messages import Connection
 from boosted_ukf_ros.recordings.messages.definitions import Definitions
 from boosted_ukf_ros.samples import GYRO, TIME, present
 
@@ -39,7 +39,7 @@ class Fitting(LiveEstimator):
 
 
 def gyro_messages(rows):
-    channel, stamps = Channel.of("gyro"), [NOW + round(t * 1e9) for t in rows[:, TIME]]
+    channel, stamps = Connection.of("gyro"), [NOW + round(t * 1e9) for t in rows[:, TIME]]
     return [
         (channel, stamp, serialised(channel.type, stamp, "base_link", angular_velocity=rate))
         for stamp, rate in zip(stamps, rows[:, GYRO], strict=True)

@@ -5,7 +5,7 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 
 from boosted_ukf_ros.errors import InputError
-from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS, Channel, MessageDecoder
+from boosted_ukf_ros.recordings.messages import MESSAGE_TYPES, TOPICS, Connection, MessageDecoder
 from boosted_ukf_ros.recordings.serialising import sample_records
 from boosted_ukf_ros.samples import (
     ACCELEROMETER,
@@ -36,7 +36,7 @@ def message(signal, *fields, stamp=NOW, receipt=NOW, frame="body", little_endian
     data = STORE.serialize_cdr(
         STORE.types[kind](header, *fields), kind, little_endian=little_endian
     )
-    return Channel.of(signal), receipt, bytes(data)
+    return Connection.of(signal), receipt, bytes(data)
 
 
 def imu(rate=(1, 2, 3), variance=0, xyzw=(0.1, 0.2, 0.3, 0.9), turn_variance=0, **options):
@@ -110,9 +110,9 @@ def test_wheels_are_matched_by_name_in_any_order():
         ({}, joints(["a"], [1]), "wheels.axes and wheels.inertias"),
         (WHEELS, joints(["a", "c"], [1, 2]), "wheels.names has b"),
         (WHEELS, joints(["a", "b"], []), "no velocity"),
-        ({}, (Channel.of("gyro"), NOW, imu()[2][:100]), "not a valid sensor_msgs/msg/Imu"),
-        ({}, (Channel.of("wheels"), NOW, b"\0\1\0\0" + b"\xff" * 40), "not a valid"),
-        ({}, (Channel.of("torque"), NOW, b""), "not a valid"),
+        ({}, (Connection.of("gyro"), NOW, imu()[2][:100]), "not a valid sensor_msgs/msg/Imu"),
+        ({}, (Connection.of("wheels"), NOW, b"\0\1\0\0" + b"\xff" * 40), "not a valid"),
+        ({}, (Connection.of("torque"), NOW, b""), "not a valid"),
     ],
 )
 def test_an_unusable_message_is_skipped_and_explained_once(parameters, bad, cause):
@@ -129,7 +129,10 @@ def test_wheel_parameters_must_agree(axes):
 
 @pytest.mark.parametrize("in_imu", [False, True])
 def test_serialised_rows_are_what_rosbags_would_write(make_rows, samples, in_imu):
-    rows, signals = make_rows(12), {topic: Channel.of(signal) for signal, topic in TOPICS.items()}
+    rows, signals = (
+        make_rows(12),
+        {topic: Connection.of(signal) for signal, topic in TOPICS.items()},
+    )
     batch = [(signals[t], ns, data) for t, ns, data in sample_records(rows, NOW, in_imu)]
     for (kind, _), _, data in batch:
         assert bytes(STORE.serialize_cdr(STORE.deserialize_cdr(data, kind), kind)) == data
@@ -144,7 +147,7 @@ def test_the_accelerometer_and_the_force_are_decoded_unless_ignored():
 
 
 def test_the_accelerometer_and_the_force_are_serialised(make_rows):
-    rows, signals = make_rows(3), {topic: Channel.of(signal) for signal, topic in TOPICS.items()}
+    rows, signals = make_rows(3), {topic: Connection.of(signal) for signal, topic in TOPICS.items()}
     rows[0, ACCELEROMETER], rows[1, ACCELEROMETER], rows[0, FORCE] = [1, 2, 3], 0, [4, 5, 6]
     found = MessageDecoder({}).decode([(signals[t], *rest) for t, *rest in sample_records(rows)])
     felt, forces = (

@@ -24,7 +24,7 @@ from transforms3d.quaternions import qconjugate, qmult
 from boosted_ukf_ros import Estimator, InputError
 from boosted_ukf_ros.estimation.intake.conditioning import to_body_frame
 from boosted_ukf_ros.parameters.actuators import Actuators
-from boosted_ukf_ros.recordings.messages import Channel, MessageDecoder
+from boosted_ukf_ros.recordings.messages import Connection, MessageDecoder
 from boosted_ukf_ros.recordings.messages.definitions import Definitions
 from boosted_ukf_ros.recordings.messages.description import Description
 from boosted_ukf_ros.samples import (
@@ -46,7 +46,7 @@ MS = 10**6
 
 
 def message(signal, kind, field="", receipt=NOW, **values):
-    return Channel.of(signal, kind, field), receipt, serialised(kind, **values)
+    return Connection.of(signal, kind, field), receipt, serialised(kind, **values)
 
 
 def decoder(parameters=None, *descriptions):
@@ -322,7 +322,7 @@ def test_a_definition_may_be_idl_and_may_not_refer_to_itself():
     assert definitions.members("a/msg/B") == [("v", "float64", 3), ("w", "float32", -1)]
     definitions.add_text("a/msg/C", "a/C again")
     made = MessageDecoder({}, definitions=definitions)
-    assert not len(made.decode([(Channel.of("gyro", "a/msg/C", "v"), NOW, b"\0\1\0\0")]))
+    assert not len(made.decode([(Connection.of("gyro", "a/msg/C", "v"), NOW, b"\0\1\0\0")]))
     assert "not a valid a/msg/C" in made.warnings[0]
 
 

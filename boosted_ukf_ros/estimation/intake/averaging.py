@@ -16,9 +16,11 @@ from ...physics.compiled import kernel, part
 from ...samples import Array
 
 _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 Hz as it is
-_WHEELS, _TIME, _IMPULSE = 0, 3, 4  # what the last window left: at its mean instant, and after it
-_HELD = (*range(st.TORQUE, st.TORQUE + 3), *range(st.FORCE, st.FORCE + 3))
-_AT_RATES = (st.GYRO, st.GYRO_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE)
+_INTEGRATED, _AT_RATES = 1, 2  # a column holds a mean over its step; or a value at the step's end
+_KINDS = {
+    _INTEGRATED: (st.TORQUE, st.FORCE),
+    _AT_RATES: (st.GYRO, st.GYRO_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE),
+}
 
 
 class Averager:
@@ -26,12 +28,16 @@ class Averager:
 
     def __init__(self, thrusts: int = 0) -> None:
         self._waiting = np.empty((0, st.WIDTH + thrusts))
-        self._left = np.zeros(_IMPULSE + len(_HELD) + thrusts)
+        # What the last window left after its mean instant: the time, and the inputs' integrals.
+        self._left, self._kinds = np.zeros((2, st.WIDTH + thrusts))
+        self._kinds[st.WIDTH :] = _INTEGRATED
+        for kind, firsts in _KINDS.items():
+            self._kinds[np.add.outer(firsts, range(3))] = kind
 
     def advance(self, steps: Array, ending: bool = False) -> Array:
         """Return the steps whose window is complete; at an `ending`, all."""
         steps = np.concatenate([self._waiting, steps]) if len(self._waiting) else steps
-        used, written = _average(steps, self._left, ending)
+        used, written = _average(steps, self._kinds, self._left, ending)
         self._waiting = steps[used:].copy()
         return steps[:written]
 
@@ -41,31 +47,19 @@ class Averager:
 
 
 @part
-def _held(k: int) -> int:
-    """The column of an input that is held over a step: the torque, the force, then the thrusts."""
-    return _HELD[k] if k < len(_HELD) else st.WIDTH + k - len(_HELD)
-
-
-@part
-def _merge(window: Array, left: Array, merged: Array) -> None:
+def _merge(window: Array, kinds: Array, left: Array, merged: Array) -> None:
     """Write one step that ends at the mean instant of the gyro's samples in the `window`."""
     rates = attitudes = span = taken = 0.0
     for column in range(len(merged)):
         merged[column] = 0.0
     for step in window:
-        span += step[st.DURATION]
+        span, has_rate = span + step[st.DURATION], not math.isnan(step[st.GYRO])
+        rates, merged[st.DURATION] = rates + has_rate, merged[st.DURATION] + span * has_rate
         merged[st.IMPULSE_VARIANCE] += step[st.IMPULSE_VARIANCE]
-        for k in range(len(left) - _IMPULSE):
-            left[_IMPULSE + k] += step[_held(k)] * step[st.DURATION]
-        if not math.isnan(step[st.GYRO]):
-            rates += 1.0
-            merged[st.DURATION] += span
-            for k in range(len(left) - _IMPULSE):
-                merged[_held(k)] += left[_IMPULSE + k]
-            for k in range(3):
-                for first in _AT_RATES:
-                    merged[first + k] += step[first + k]
-                merged[st.WHEELS_MEMORY + k] = step[st.WHEELS_MEMORY + k]
+        for column, kind in enumerate(kinds):
+            left[column] += step[column] * step[st.DURATION] if kind == _INTEGRATED else 0.0
+            if has_rate and kind:
+                merged[column] += left[column] if kind == _INTEGRATED else step[column]
         if not math.isnan(step[st.QUATERNION]):
             attitudes, taken, alike = attitudes + 1.0, taken + span, 0.0
             for k in range(4):
@@ -75,45 +69,44 @@ def _merge(window: Array, left: Array, merged: Array) -> None:
             for k in range(3):
                 merged[st.ATTITUDE_VARIANCE + k] += step[st.ATTITUDE_VARIANCE + k]
     middle, length = merged[st.DURATION] / rates, 0.0
-    merged[st.DURATION], left[_TIME] = left[_TIME] + middle, span - middle
+    merged[st.DURATION], left[st.DURATION] = left[st.DURATION] + middle, span - middle
     for k in range(4):
         length += merged[st.QUATERNION + k] ** 2
     for k in range(4):
         merged[st.QUATERNION + k] /= math.sqrt(length) if attitudes else math.nan
-    for k in range(len(left) - _IMPULSE):
-        left[_IMPULSE + k] -= merged[_held(k)] / rates
-        merged[_held(k)] /= rates * merged[st.DURATION]
+    for column, kind in enumerate(kinds):
+        merged[column] /= rates if kind else 1.0
+        if kind == _INTEGRATED:
+            left[column] -= merged[column]
+            merged[column] /= merged[st.DURATION]
     for k in range(3):
-        for first in _AT_RATES:
-            merged[first + k] /= rates
         merged[st.ATTITUDE_VARIANCE + k] /= attitudes if attitudes else math.nan
-        merged[st.WHEELS_BEFORE + k] = left[_WHEELS + k]
-        merged[st.WHEELS_VARIANCE + k] *= min(1.0, merged[st.WHEELS_MEMORY + k] / span)
-        merged[st.WHEELS_MEMORY + k] = max(merged[st.WHEELS_MEMORY + k], span)
+        merged[st.WHEELS_BEFORE + k] = left[st.WHEELS_BEFORE + k]
+        merged[st.WHEELS_VARIANCE + k] *= min(1.0, window[-1, st.WHEELS_MEMORY + k] / span)
+        merged[st.WHEELS_MEMORY + k] = max(window[-1, st.WHEELS_MEMORY + k], span)
     for clock in (st.TIME, st.STAMP):
-        merged[clock] = window[-1, clock] - left[_TIME]
+        merged[clock] = window[-1, clock] - left[st.DURATION]
     merged[st.GYRO_SAMPLES], merged[st.ATTITUDE_SAMPLES] = rates, max(attitudes, 1.0)
     merged[st.ATTITUDE_AGE] = middle - taken / attitudes if attitudes else 0.0
     merged[st.FLAGS] = window[0, st.FLAGS]
 
 
 @part
-def _pass_on(step: Array, left: Array, out: Array) -> None:
+def _pass_on(step: Array, kinds: Array, left: Array, out: Array) -> None:
     """Copy a step, which also covers what the last window left."""
-    for column in range(len(step)):
-        out[column] = step[column]
-    if left[_TIME] > 0.0 and not int(step[st.FLAGS]) & st.RESTART:
-        own, out[st.DURATION] = step[st.DURATION], step[st.DURATION] + left[_TIME]
-        for k in range(len(left) - _IMPULSE):
-            out[_held(k)] = (left[_IMPULSE + k] + step[_held(k)] * own) / out[st.DURATION]
-        for k in range(3):
-            out[st.WHEELS_BEFORE + k] = left[_WHEELS + k]
-    for k in range(_TIME, len(left)):
-        left[k] = 0.0
+    own, rest = step[st.DURATION], 0.0 if int(step[st.FLAGS]) & st.RESTART else left[st.DURATION]
+    for column, kind in enumerate(kinds):
+        joined = rest > 0.0 and kind == _INTEGRATED
+        out[column] = (left[column] + step[column] * own) / (own + rest) if joined else step[column]
+    for k in range(3 if rest > 0.0 else 0):
+        out[st.WHEELS_BEFORE + k] = left[st.WHEELS_BEFORE + k]
+    out[st.DURATION] = own + rest
+    for column in range(len(left)):
+        left[column] = 0.0
 
 
 @kernel
-def _average(steps: Array, left: Array, ending: bool) -> tuple[int, int]:
+def _average(steps: Array, kinds: Array, left: Array, ending: bool) -> tuple[int, int]:
     """Rewrite `steps` from its start; return how many were used, and how many written."""
     merged, first, written = np.empty(steps.shape[1]), 0, 0
     while first < len(steps):
@@ -130,15 +123,15 @@ def _average(steps: Array, left: Array, ending: bool) -> tuple[int, int]:
             break
         merging = rates > 1 and not waits
         if merging:
-            _merge(steps[first:last], left, merged)
+            _merge(steps[first:last], kinds, left, merged)
         for i in range(first, first + 1 if merging else last):
             if merging:
                 for column in range(len(merged)):
                     steps[written, column] = merged[column]
             else:
-                _pass_on(steps[i], left, steps[written])
+                _pass_on(steps[i], kinds, left, steps[written])
             for k in range(3):
-                left[_WHEELS + k] = steps[written, st.WHEELS_AFTER + k]
+                left[st.WHEELS_BEFORE + k] = steps[written, st.WHEELS_AFTER + k]
             written += 1
         first = last
     return first, written

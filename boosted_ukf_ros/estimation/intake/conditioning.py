@@ -5,50 +5,32 @@ import re
 
 import numpy as np
 
+from ...channels import INPUTS, sent_with
 from ...errors import InputError
 from ...model.effects.effect import Columns
 from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
-from ...samples import (
-    ACCELEROMETER,
-    ATTITUDE,
-    ATTITUDE_VARIANCE,
-    FORCE,
-    GYRO,
-    GYRO_VARIANCE,
-    MOMENTUM,
-    SIGNALS,
-    THRUSTS,
-    TIME,
-    TORQUE,
-    Array,
-    full_rows,
-    present,
-    widened,
-)
+from ...samples import ATTITUDE, TIME, Array, present, transform, turn_input, widened
 
 # For each value of `attitude.order`, the fields in which w, x, y and z really are.
 ORDERS = {"wxyz": [0, 1, 2, 3], "xyzw": [3, 0, 1, 2], "zwxy": [1, 2, 3, 0]}
 CONJUGATE = np.array([1.0, -1.0, -1.0, -1.0])
-_UNCHANGED = {size: np.eye(size).tobytes() for size in (3, 4)}
 
 
 def to_body_frame(rows: Array, parameters: Values) -> Array:
     """Apply the units, the quaternion's convention, the mountings and the remaps to a copy."""
     rows = rows.copy()
     with np.errstate(invalid="ignore", over="ignore"):
-        if parameters["input.time_scale"] != 1:
-            rows[:, TIME] *= parameters["input.time_scale"]
-        mounting = _mounting(parameters["gyro.mounting_rpy"])[0]
-        turn = remap_matrix(parameters, "gyro") @ mounting
-        _transform(rows, GYRO, parameters["gyro.scale"] * turn)
-        _transform(rows, GYRO_VARIANCE, (parameters["gyro.scale"] * turn) ** 2)
-        _transform(rows, ACCELEROMETER, turn)
-        _transform(rows, ATTITUDE, attitude_matrix(parameters))
-        _transform(rows, ATTITUDE_VARIANCE, _attitude_mounting(parameters)[0] ** 2)
-        _transform(rows, TORQUE, remap_matrix(parameters, "torque"))
-        _transform(rows, FORCE, remap_matrix(parameters, "torque"))
-        _transform(rows, MOMENTUM, parameters["wheels.scale"] * remap_matrix(parameters, "wheels"))
+        rows[:, TIME] *= parameters["input.time_scale"]
+        for name, channel in INPUTS.items():
+            if channel.start < rows.shape[1]:
+                mounting = _mounting(parameters, name)[0]
+                turn_input(rows, name, remap_matrix(parameters, name) @ mounting)
+            for each in sent_with(name) if parameters.get(f"{name}.scale", 1) != 1 else ():
+                if each.quantity in ("", channel.quantity):  # itself, and its variance
+                    rows[:, each.span] *= parameters[f"{name}.scale"] ** each.power
+    if ((matrix := attitude_matrix(parameters)) != np.eye(4)).any():
+        transform(rows, ATTITUDE, matrix)
     return rows
 
 
@@ -70,14 +52,14 @@ def attitude_matrix(parameters: Values) -> Array:
     convention = np.eye(4)[ORDERS[parameters["attitude.order"]]]
     if parameters["attitude.inverse"]:
         convention = CONJUGATE[:, None] * convention
-    w, x, y, z = _attitude_mounting(parameters)[1]
+    w, x, y, z = _mounting(parameters, "attitude")[1]
     # The body's attitude is the sensor's times the mounting's conjugate.
     return np.array([[w, x, y, z], [-x, w, -z, y], [-y, z, w, -x], [-z, -y, x, w]]) @ convention
 
 
 def remap_matrix(parameters: Values, signal: str) -> Array:
     """The signed permutation that a text such as `x,-y,-z` stands for."""
-    text = parameters[f"{signal}.remap"]
+    text = parameters.get(f"{signal}.remap", "x,y,z")
     if (matrix := _remap(text)) is None:
         raise InputError(
             f"parameter {signal}.remap must name each of x, y and z once, as in x,-y,-z, "
@@ -103,36 +85,21 @@ def _remap(text: str) -> Array | None:
 def as_fused(rows: Array, parameters: Values, thrusts: int = 0) -> Array:
     """Put the samples into the body frame, and take each signal's latency from its stamps."""
     parts = [to_body_frame(widened(rows, thrusts), parameters)]
-    for name, signal in SIGNALS.items():
+    for name, channel in INPUTS.items():
         if latency := parameters[f"{name}.latency"]:
-            held = parts[0][present(parts[0], signal)]
-            moved = widened(full_rows(len(held)), thrusts)
-            moved[:, TIME], moved[:, signal] = held[:, TIME] - latency, held[:, signal]
-            if name == "torque":
-                moved[:, FORCE], moved[:, THRUSTS] = held[:, FORCE], held[:, THRUSTS]
-            parts[0][:, signal] = np.nan
-            parts.append(moved)
+            late = parts[0][present(parts[0], channel.span)]
+            parts.append(np.full_like(late, np.nan))
+            parts[-1][:, TIME] = late[:, TIME] - latency
+            for each in sent_with(name):
+                parts[-1][:, each.span], parts[0][:, each.span] = late[:, each.span], np.nan
     return np.concatenate(parts)
 
 
-def _attitude_mounting(parameters: Values) -> tuple[Array, Array]:
-    sensor = "gyro" if parameters["attitude.from_imu"] else "attitude"
-    return _mounting(parameters[f"{sensor}.mounting_rpy"])
-
-
-def _mounting(rpy: list[float]) -> tuple[Array, Array]:
-    if not any(rpy):
+def _mounting(parameters: Values, name: str) -> tuple[Array, Array]:
+    """The rotation from a sensor's frame to the body's, as a matrix and as a quaternion."""
+    sensor = "gyro" if name == "attitude" and parameters["attitude.from_imu"] else name
+    if not any(rpy := parameters.get(f"{sensor}.mounting_rpy", ())):
         return np.eye(3), np.eye(4)[0]
     from transforms3d.euler import euler2mat, euler2quat
 
     return euler2mat(*rpy), euler2quat(*rpy)
-
-
-def _transform(rows: Array, signal: slice, matrix: Array) -> None:
-    """Multiply each sample by `matrix`; a broken sample stays broken instead of going absent."""
-    if (matrix + 0.0).tobytes() == _UNCHANGED[len(matrix)]:
-        return
-    absent = np.isnan(rows[:, signal]).all(axis=1)
-    turned = (rows[:, None, signal] * matrix).sum(axis=2)
-    turned[np.isnan(turned).any(axis=1) & ~absent] = np.inf
-    rows[:, signal] = turned

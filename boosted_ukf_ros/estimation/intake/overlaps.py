@@ -5,17 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...samples import (
-    TIME,
-    TORQUE,
-    Array,
-    Mask,
-    checked_rows,
-    full_rows,
-    held_from,
-    present,
-    widened,
-)
+from ...samples import TIME, Array, Mask, checked_rows, full_rows, held_at, widened
 from ..belief.design_prior import DesignPrior
 from ..belief.prior_belief import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
@@ -87,7 +77,7 @@ class Overlaps:
         """Yield a recording's new rows, and None where a stretch before them was left out."""
         hasher, own, sources = Hasher(), [np.empty(0, np.int64)], set[int]()
         total = left_out = 0
-        torque, gap = full_rows(0), False
+        held, gap = widened(full_rows(0), self._thrusts), False
         for rows in _slabs(blocks, self._thrusts):
             hashes = hasher.hashes(rows)
             own.append(hashes[hashes > TOO_EARLY])
@@ -98,14 +88,10 @@ class Overlaps:
             for first, end in _runs(old):
                 part = rows[first:end]
                 if gap and not old[first]:
-                    torque[:, TIME] = part[0, TIME]
-                    yield None
-                    if not present(part[part[:, TIME] == part[0, TIME]], TORQUE).any():
-                        yield torque  # it still holds
+                    yield from (None, held_at(held, part[0, TIME], part))
                 if not (gap := bool(old[first])):
                     yield part
-                if len(commands := np.flatnonzero(present(part, TORQUE))):
-                    torque = held_from(part[commands[-1]], part[-1, TIME])
+                held = held_at(np.concatenate([held, part]), part[-1, TIME])
         self._earlier.append(np.unique(np.concatenate(own)))
         if left_out:
             self.copies += [len(self._earlier)] * (left_out == total)

@@ -5,25 +5,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...channels import INPUTS, Channel, sent_with
 from ...model import steps as st
+from ...parameters.definition import Values
 from ...physics.compiled import part
 from ...physics.motion import vector_at
 from ...physics.rotations import add_scaled, dot
-from ...samples import Array
+from ...samples import FULL_WIDTH, Array
 from .wheel_smoothing import SIGMA, smooth
 
-GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # in the order of `SIGNALS`
+GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # the first of `INPUTS`
+MEASURED, HELD, INTERPOLATED, SMOOTHED = range(4)
 CAPACITY = 1 << 14
 SAME_INSTANT = 1e-7  # s
-# An entry is its stamp, up to four values, three variances, and the accelerometer or the force.
-# The thrusts follow, if there are any.
-_VALUE, _VARIANCE, LINEAR, ENTRY = 1, 5, 8, 11
+_TIMINGS = ("measured", "held", "interpolated", "smoothed")
+# Where a step has each channel. The others follow its last column, as they follow a full row's.
+_STEP_COLUMNS = {
+    "gyro": st.GYRO,
+    "attitude": st.QUATERNION,
+    "torque": st.TORQUE,
+    "wheels": st.WHEELS_AFTER,
+    "gyro_variance": st.GYRO_VARIANCE,
+    "attitude_variance": st.ATTITUDE_VARIANCE,
+    "accelerometer": st.ACCELEROMETER,
+    "force": st.FORCE,
+}
 # The smoothed wheel momentum: at the last step, and at the samples before and after it.
 _AT_STEP, _SLOPE, _LAST, _NEXT, _NEXT_VARIANCE, _NEXT_STAMP = range(6)
 
+# An entry is a stamp, and then the values of an input and of the channels that it brings.
+_VALUE = np.dtype(
+    [(name, np.int64) for name in ("in_row", "in_step", "width")]  # 0 but for a channel's first
+    + [("least", float), ("largest", float)]
+)
 STREAM = np.dtype(
     [(name, np.int64) for name in ("head", "size", "received", "late", "repeated", "invalid")]
     + [
+        ("timing", np.int64),
+        ("length", np.int64),  # of its entries
+        ("commands", np.bool_),  # it is zero until it is sent, and may be sent only once
+        ("absent", float),  # the value of what has not been sent
+        ("latency", float),
         ("late_run", np.int64),
         # On arrival:
         ("first", float),
@@ -57,21 +79,39 @@ class Queues(NamedTuple):
 
     streams: Any  # STREAM for each input
     clock: Any  # one CLOCK
-    entries: Array  # (4, CAPACITY, ENTRY + thrusts), rings
-    last: Array  # (4, ENTRY + thrusts): the last entry released
+    values: Any  # _VALUE for each input and each place in an entry
+    entries: Array  # (inputs, CAPACITY, places), rings
+    last: Array  # (inputs, places): the last entry released
     wheels: Array  # rows _AT_STEP to _NEXT_STAMP
     smoother: Array  # the wheel smoother's state for each axis
     wheel_sigma: float  # as stated; negative if it is to be learned
 
 
-def make_queues(wheel_sigma: float | None, thrusts: int) -> Queues:
+def _values(channel: Channel, thrusts: int) -> list[tuple[float, ...]]:
+    width = thrusts if channel.name == "thrusts" else channel.width
+    in_step = _STEP_COLUMNS.get(channel.name, st.WIDTH + channel.start - FULL_WIDTH)
+    limits = 1e-30 if channel.power == 2 else -math.inf, channel.largest
+    return [(channel.start + k, in_step + k, width * (k == 0), *limits) for k in range(width)]
+
+
+def make_queues(parameters: Values, thrusts: int) -> Queues:
     """Empty queues."""
-    streams, clock = np.zeros(4, STREAM), np.zeros(1, CLOCK)
+    streams, clock = np.zeros(len(INPUTS), STREAM), np.zeros(1, CLOCK)
     streams["newest"] = streams["previous"] = clock["released"] = -np.inf
     clock["restart"] = st.RESTART | st.NEW_CLOCK
-    entries, last = np.zeros((4, CAPACITY, ENTRY + thrusts)), np.zeros((4, ENTRY + thrusts))
-    stated = -1.0 if wheel_sigma is None else wheel_sigma
-    return Queues(streams, clock, entries, last, np.zeros((6, 3)), np.zeros((3, 4)), stated)
+    values = np.zeros((len(INPUTS), 11 + thrusts), _VALUE)
+    for stream, places, (name, channel) in zip(streams, values, INPUTS.items(), strict=True):
+        own = [value for each in sent_with(name) for value in _values(each, thrusts)]
+        places[1 : 1 + len(own)], stream["length"] = own, 1 + len(own)
+        stream["timing"] = _TIMINGS.index(channel.timing)
+        stream["commands"] = channel.timing == "held"
+        stream["absent"] = 0.0 if stream["commands"] else math.nan
+        stream["latency"] = parameters[f"{name}.latency"]
+    if parameters["actuators.measured"]:
+        streams["timing"][TORQUE] = INTERPOLATED
+    entries, last = np.zeros((len(values), CAPACITY, values.shape[1])), np.zeros(values.shape)
+    stated = -1.0 if parameters["wheels.sigma"] is None else parameters["wheels.sigma"]
+    return Queues(streams, clock, values, entries, last, np.zeros((6, 3)), np.zeros((3, 4)), stated)
 
 
 @part
@@ -127,7 +167,7 @@ def _pop(queues: Queues, signal: int) -> None:
         stream.spacing += min(max(interval - stream.spacing, -most), most)
         usual = abs(interval - stream.spacing) < 0.5 * stream.spacing
         stream.steady += (usual - stream.steady) / min(stream.used, 100)
-        stream.echoes += vector_at(entry, _VALUE) == vector_at(last, _VALUE)
+        stream.echoes += vector_at(entry, 1) == vector_at(last, 1)
     if signal == WHEELS:
         wheels = queues.wheels
         for k in range(3):
@@ -145,28 +185,27 @@ def _periodic(queues: Queues, signal: int) -> bool:
     """Whether the input is sent at a fixed rate, so that silence means loss and not `no change`."""
     stream = queues.streams[signal]
     rhythm = stream.used >= 8 and stream.steady > 0.5
-    return bool(rhythm and (stream.spacing <= 0.25 or stream.echoes > 0))
+    sampled = stream.timing == INTERPOLATED
+    return bool(rhythm and (sampled or stream.spacing <= 0.25 or stream.echoes > 0))
 
 
 @part
-def _hold_torque(queues: Queues, step: Array, t: float, dt: float) -> int:
-    """Write the held torque, and the doubt about it where messages are missing."""
-    stream, last = queues.streams[TORQUE], queues.last[TORQUE]
-    held = vector_at(last, _VALUE) if stream.used > 0 else (0.0, 0.0, 0.0)
-    step[st.TORQUE], step[st.TORQUE + 1], step[st.TORQUE + 2] = held
-    for k in range(3):
-        step[st.FORCE + k] = last[LINEAR + k] if stream.used > 0 else 0.0
-    for k in range(len(last) - ENTRY):
-        step[st.WIDTH + k] = last[ENTRY + k] if stream.used > 0 else 0.0
-    step[st.IMPULSE_VARIANCE] = 0.0
-    if not _periodic(queues, TORQUE) or t - last[0] < 1.5 * stream.spacing:
+def _write_mean(queues: Queues, signal: int, step: Array, t: float, dt: float) -> int:
+    """Write an input's mean over the step, and the doubt about a torque whose messages are lost."""
+    stream, last = queues.streams[signal], queues.last[signal]
+    following = queues.entries[signal, _slot(queues, signal, 0)]
+    gap = next_stamp(queues, signal) - last[0]
+    along = (t - dt / 2 - last[0]) / gap if stream.timing == INTERPOLATED else 0.0
+    for k in range(1, stream.length):
+        value = last[k] + along * (following[k] - last[k])
+        step[queues.values[signal, k].in_step] = value if stream.used > 0 else stream.absent
+    if not _periodic(queues, signal) or t - last[0] < 1.5 * stream.spacing:
         return 0
-    gap = next_stamp(queues, TORQUE) - last[0]
+    held = vector_at(last, 1)
     if gap > 8.5 * stream.spacing and dot(held, held) > 0.0:
         return st.BLIND
-    if stream.size > 0:
-        following = vector_at(queues.entries[TORQUE, _slot(queues, TORQUE, 0)], _VALUE)
-        change = add_scaled(following, -1.0, held)
+    if signal == TORQUE and stream.size > 0:
+        change = add_scaled(vector_at(following, 1), -1.0, held)
         step[st.IMPULSE_VARIANCE] = dot(change, change) * gap * dt
     return 0
 
@@ -185,7 +224,7 @@ def _smooth_next_wheels(queues: Queues) -> None:
             queues.entries[WHEELS],
             stream.head,
             reach,
-            _VALUE + k,
+            1 + k,
             queues.smoother[k],
             queues.wheel_sigma,
         )
@@ -224,21 +263,15 @@ def _write_step(queues: Queues, step: Array, t: float) -> None:
     clock = queues.clock[0]
     dt = 0.0 if clock.restart else t - clock.released
     step[st.TIME], step[st.STAMP], step[st.DURATION] = t + clock.offset, t, dt
-    flags = _interpolate_wheels(queues, step, t) | _hold_torque(queues, step, t, dt)
-    for signal in range(4):
-        due = next_stamp(queues, signal) <= t + SAME_INSTANT
+    flags, step[st.IMPULSE_VARIANCE] = _interpolate_wheels(queues, step, t), 0.0
+    for signal in range(len(queues.streams)):
+        stream, due = queues.streams[signal], next_stamp(queues, signal) <= t + SAME_INSTANT
+        if HELD <= stream.timing <= INTERPOLATED:
+            flags |= _write_mean(queues, signal, step, t, dt)
         if due:
             _pop(queues, signal)
-        if signal <= ATTITUDE:
-            value, spread = ((st.GYRO, st.GYRO_VARIANCE), (st.QUATERNION, st.ATTITUDE_VARIANCE))[
-                signal
-            ]
-            for k in range(3 + signal):
-                step[value + k] = queues.last[signal, _VALUE + k] if due else math.nan
-            for k in range(3):
-                step[spread + k] = queues.last[signal, _VARIANCE + k] if due else math.nan
-            for k in range(3 if signal == GYRO else 0):
-                step[st.ACCELEROMETER + k] = queues.last[GYRO, LINEAR + k] if due else math.nan
+        for k in range(1, stream.length if stream.timing == MEASURED else 0):
+            step[queues.values[signal, k].in_step] = queues.last[signal, k] if due else math.nan
     step[st.GYRO_SAMPLES], step[st.ATTITUDE_SAMPLES], step[st.ATTITUDE_AGE] = 1.0, 1.0, 0.0
     step[st.FLAGS] = flags | clock.restart | clock.late_input
     clock.released, clock.restart, clock.late_input = t, 0, 0
@@ -250,7 +283,7 @@ def release(queues: Queues, until: float, steps: Array) -> None:
     clock = queues.clock[0]
     while True:
         t = math.inf
-        for signal in range(4):
+        for signal in range(len(queues.streams)):
             t = min(t, next_stamp(queues, signal))
         if t > until + SAME_INSTANT or t == math.inf:
             return

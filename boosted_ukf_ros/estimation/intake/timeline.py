@@ -10,18 +10,17 @@ import math
 
 import numpy as np
 
-from ... import samples
 from ...model import steps as st
 from ...parameters.definition import Values
 from ...physics.compiled import kernel, part
-from ...samples import SIGNALS, Array
+from ...samples import TIME, Array
 from .queues import (
     ATTITUDE,
     CAPACITY,
-    ENTRY,
     GYRO,
-    LINEAR,
+    MEASURED,
     SAME_INSTANT,
+    SMOOTHED,
     TORQUE,
     WHEELS,
     Queues,
@@ -35,10 +34,6 @@ from .wheel_smoothing import LONGEST_SPAN, MOST_SAMPLES, SIGMA
 
 FLUSH, INTERRUPT = 1, 2  # endings: the input is idle; a stretch of it is missing
 
-_FIRST_COLUMN = tuple(signal.start for signal in SIGNALS.values())
-_VARIANCE_COLUMN = (samples.GYRO_VARIANCE.start, samples.ATTITUDE_VARIANCE.start)
-_ACCELEROMETER_COLUMN, _FORCE_COLUMN = samples.ACCELEROMETER.start, samples.FORCE.start
-_LARGEST = (1e5, 1e5, 1e15, 1e15)  # beyond any vehicle, and safe to square
 _JUMP_RUN = 10  # late samples in a row from the leader, after which time has jumped back
 _START_WAIT = 1.0  # s, for inputs that have not been heard yet
 _SECOND_SAMPLE_WAIT = 10.0  # s, for an input whose period is not known yet
@@ -48,17 +43,16 @@ class Timeline:
     """Orders, pairs and counts the samples. Rows and steps both end with so many `thrusts`."""
 
     def __init__(self, parameters: Values, thrusts: int = 0) -> None:
-        self._queues = make_queues(parameters["wheels.sigma"], thrusts)
+        self._queues = make_queues(parameters, thrusts)
         self._width = st.WIDTH + thrusts
-        self._latency = np.array([parameters[f"{signal}.latency"] for signal in SIGNALS])
         self._waits = (parameters["input.horizon"], parameters["input.max_wait"])
         self.streams = self._queues.streams
 
     def advance(self, rows: Array, ending: int = 0) -> Array:
         """Take `rows`, and return the steps that are now certain; with an `ending`, all of them."""
-        room = int(self.streams["size"].sum()) + 4 * len(rows)
+        room = int(self.streams["size"].sum()) + len(self.streams) * len(rows)
         steps = np.empty((room, self._width))
-        count = _advance(self._queues, rows, self._latency, self._waits, ending, steps)
+        count = _advance(self._queues, rows, self._waits, ending, steps)
         return steps[:count]
 
     def withdraw_gyro(self, most: int) -> int:
@@ -105,55 +99,42 @@ def _frontier(queues: Queues, horizon: float, max_wait: float) -> float:
     if queues.clock[0].restart and now < next_stamp(queues, leader) + _START_WAIT:
         return -math.inf
     frontier = now - horizon
-    for signal in range(4):
+    for signal in range(len(queues.streams)):
         stream = queues.streams[signal]
         if signal != leader and stream.newest > -math.inf:
-            safe = stream.newest + (0.5 * min(stream.period, 10.0) if signal == ATTITUDE else 0.0)
-            if signal == WHEELS:  # they are smoothed and interpolated, from later samples too
+            safe = stream.newest + 0.5 * min(stream.period, 10.0) * (stream.timing == MEASURED)
+            if stream.timing == SMOOTHED:  # from later samples too
                 safe -= max(2 * stream.period, min(MOST_SAMPLES * stream.period, LONGEST_SPAN))
             overdue = now - horizon - _patience(queues, signal, max_wait)
-            if signal == TORQUE and stream.period == 0.0:
+            if stream.commands and stream.period == 0.0:
                 overdue = now - horizon - max_wait
             frontier = min(frontier, max(safe, overdue))
     return float(frontier)
 
 
 @part
-def _read(row: Array, signal: int, latency: float, entry: Array) -> int:
-    """Copy a signal into `entry`; return 0 if it is absent, -1 if it is broken, else 1."""
-    width = 4 if signal == ATTITUDE else 3
-    missing, square = 0, 0.0
-    for k in range(width):
-        entry[1 + k] = value = row[_FIRST_COLUMN[signal] + k]
-        missing, square = missing + math.isnan(value), square + value * value
-    if missing == width:
-        return 0
-    entry[0] = row[samples.TIME] - latency
-    if not (square < _LARGEST[signal] ** 2 and abs(entry[0]) < 1e11):
-        return -1
-    if signal == ATTITUDE:
-        if square < 1e-6:
+def _read(queues: Queues, signal: int, row: Array, entry: Array) -> int:
+    """Copy an input into `entry`; return 0 if it is absent, -1 if it is broken, else 1."""
+    stream, first = queues.streams[signal], 1
+    entry[0] = row[TIME] - stream.latency
+    while first < stream.length:
+        channel, missing, square, least = queues.values[signal, first], 0, 0.0, math.inf
+        for k in range(channel.width):
+            value = row[channel.in_row + k]
+            missing += math.isnan(value)
+            entry[first + k] = value = stream.absent if first > 1 and math.isnan(value) else value
+            square, least = square + value * value, min(least, value)
+        sound = square < channel.largest**2 and least > channel.least
+        if first == 1 and missing == channel.width:
+            return 0
+        is_zero = signal == ATTITUDE and square < 1e-6
+        if first == 1 and (is_zero or not (sound and abs(entry[0]) < 1e11)):
             return -1
-        for k in range(4):
+        for k in range(4 if first == 1 and signal == ATTITUDE else 0):
             entry[1 + k] /= math.sqrt(square)
-    if signal <= ATTITUDE:
-        stated = True
-        for k in range(3):
-            entry[5 + k] = row[_VARIANCE_COLUMN[signal] + k]
-            stated = stated and 1e-30 < entry[5 + k] < 1e10
-        if not stated:
-            entry[5] = entry[6] = entry[7] = math.nan
-    first, square = _FORCE_COLUMN if signal == TORQUE else _ACCELEROMETER_COLUMN, 0.0
-    for k in range(3):
-        entry[LINEAR + k] = row[first + k]
-        square += row[first + k] ** 2
-    for k in range(0 if 0.0 < square < _LARGEST[signal] ** 2 else 3):
-        entry[LINEAR + k] = 0.0 if signal == TORQUE else math.nan
-    for k in range(len(entry) - ENTRY if signal == TORQUE else 0):
-        thrust = row[samples.FULL_WIDTH + k]
-        if abs(thrust) >= _LARGEST[TORQUE]:
-            return -1
-        entry[ENTRY + k] = 0.0 if math.isnan(thrust) else thrust
+        for k in range(0 if first == 1 or (sound and square > 0.0) else channel.width):
+            entry[first + k] = stream.absent
+        first += channel.width
     return 1
 
 
@@ -180,7 +161,7 @@ def _note_arrival(queues: Queues, signal: int, t: float, max_wait: float) -> Non
 @part
 def _flush(queues: Queues, steps: Array) -> None:
     newest = -math.inf
-    for signal in range(4):
+    for signal in range(len(queues.streams)):
         newest = max(newest, queues.streams[signal].newest)
         if signal == ATTITUDE and newest > -math.inf:
             break
@@ -190,7 +171,7 @@ def _flush(queues: Queues, steps: Array) -> None:
 @part
 def _restart(queues: Queues, flags: int) -> None:
     queues.clock[0].restart |= flags
-    for signal in range(4):
+    for signal in range(len(queues.streams)):
         stream = queues.streams[signal]
         stream.size, stream.used, stream.late_run = 0, 0, 0
         stream.newest = stream.previous = -math.inf
@@ -223,12 +204,12 @@ def _take(queues: Queues, signal: int, entry: Array, max_wait: float, steps: Arr
         if stream.late_run >= _JUMP_RUN:
             _jump_back(queues, t, steps)
             behind = False
-    if behind and signal == TORQUE and (stream.used == 0 or t > queues.last[TORQUE, 0]):
+    if behind and stream.commands and (stream.used == 0 or t > queues.last[signal, 0]):
         # Too late for the steps that have gone, but it holds for those to come.
         note_first(queues, signal)
         stream.used = max(stream.used, 1)
         for k in range(len(entry)):
-            queues.last[TORQUE, k] = entry[k]
+            queues.last[signal, k] = entry[k]
     if stream.size == CAPACITY and signal == leader:
         release(queues, next_stamp(queues, signal), steps)
     if behind or stream.size == CAPACITY:
@@ -242,18 +223,13 @@ def _take(queues: Queues, signal: int, entry: Array, max_wait: float, steps: Arr
 
 @kernel
 def _advance(
-    queues: Queues,
-    rows: Array,
-    latency: Array,
-    waits: tuple[float, float],
-    ending: int,
-    steps: Array,
+    queues: Queues, rows: Array, waits: tuple[float, float], ending: int, steps: Array
 ) -> int:
     entry = np.zeros(queues.last.shape[1])
     queues.clock[0].written = 0
     for row in rows:
-        for signal in range(4):
-            found = _read(row, signal, latency[signal], entry)
+        for signal in range(len(queues.streams)):
+            found = _read(queues, signal, row, entry)
             queues.streams[signal].received += abs(found)
             if found < 0:
                 queues.streams[signal].invalid += 1

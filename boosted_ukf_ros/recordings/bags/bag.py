@@ -7,11 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ...channels import INPUTS
 from ...errors import InputError
 from ...physics.inertia import ELEMENT_NAMES, is_physical
-from ...samples import SIGNALS, Array
+from ...samples import Array
 from ..batches import Batch
-from ..messages import Channel, MessageDecoder, types
+from ..messages import Connection, MessageDecoder, types
 from ..messages.definitions import Definitions
 from ..messages.description import Description
 from ..messages.stamps import read_stamps
@@ -52,9 +53,9 @@ class Bag:
 
         self.signals: dict[str, str] = {}
         self.unread: list[str] = []
-        self._channels = self._choose(signals, required, options.topics)
-        self._labels = {key: label for label, key in enumerate(self._channels)}
-        self._ignore = {*options.ignore, *(each for each in SIGNALS if each not in self.signals)}
+        self._connections = self._choose(signals, required, options.topics)
+        self._labels = {key: label for label, key in enumerate(self._connections)}
+        self._ignore = {*options.ignore, *(each for each in INPUTS if each not in self.signals)}
         if parameters.get("attitude.from_imu") and "gyro" in self.signals:
             self._ignore.discard("attitude")
         self._description = self._describe()
@@ -66,13 +67,13 @@ class Bag:
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows in the order of recording."""
-        decoder, channels = self._decoder(origin_ns), list(self._channels.values())
+        decoder, connections = self._decoder(origin_ns), list(self._connections.values())
         done, total = 0, sum(self._counts[key] for key in self._labels)
         try:
             for batch in self._batches(self._labels):
                 done += len(batch.labels)
                 self.fraction = min(done / total, 1.0)
-                yield decoder.decode_batch(batch, channels)
+                yield decoder.decode_batch(batch, connections)
         finally:
             add_once(self.warnings, *decoder.warnings)
 
@@ -91,7 +92,7 @@ class Bag:
 
     def _choose(
         self, signals: Sequence[str], required: Sequence[str], asked: Mapping[str, str]
-    ) -> dict[Key, Channel]:
+    ) -> dict[Key, Connection]:
         choice = Choice(str(self._path), self._counts, self._parameters, self._has_field)
         if self._parameters.get("attitude.from_imu"):
             signals = [signal for signal in signals if signal != "attitude"]
@@ -113,7 +114,7 @@ class Bag:
                 self.unread += [key[0] for key in choice.candidates(signal) if key not in fields]
         for _, kind in fields:
             self._define(kind)
-        return {key: Channel(key[1], tuple(pairs)) for key, pairs in fields.items()}
+        return {key: Connection(key[1], tuple(pairs)) for key, pairs in fields.items()}
 
     def _define(self, kind: str) -> None:
         """Take the definition of a type from the bag, or the standard one, or an installed one."""
@@ -142,7 +143,7 @@ class Bag:
     def _describe(self) -> Description:
         """Read /tf_static and robot_description, wherever in the bag they were recorded."""
         description = Description(self._parameters, self._definitions)
-        topic = "/" + next(iter(self._channels))[0].lstrip("/")
+        topic = "/" + next(iter(self._connections))[0].lstrip("/")
         for name, kind in (
             (types.TRANSFORMS_TOPIC, types.TRANSFORMS_TYPE),
             (types.DESCRIPTION_TOPIC, types.TEXT_TYPE),
@@ -176,9 +177,9 @@ class Bag:
 
     def _first_stamp(self) -> int:
         """Read the opening messages, which also show the frame of the accelerometer."""
-        decoder, channels = self._decoder(None), list(self._channels.values())
+        decoder, connections = self._decoder(None), list(self._connections.values())
         for batch in self._batches(self._labels):
-            decoder.decode_batch(batch, channels)
+            decoder.decode_batch(batch, connections)
             if decoder.origin_ns is not None:
                 self.imu_position = decoder.mountings.imu_position
                 return decoder.origin_ns

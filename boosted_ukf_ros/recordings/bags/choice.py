@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from ...channels import IMU
 from ...errors import InputError
 from ...parameters.actuators import Actuators
-from ..messages.types import IMU, MESSAGE_TYPES, MOTION_TOPIC, known_types, split_field
+from ..messages.types import MESSAGE_TYPES, MOTION_TOPIC, known_types, split_field
 
 Key = tuple[str, str]
 """A topic and its type."""

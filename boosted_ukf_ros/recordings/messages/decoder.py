@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...channels import INPUTS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
-from ...samples import (
-    FORCE,
-    FULL_WIDTH,
-    SIGNALS,
-    TIME,
-    Array,
-    Mask,
-)
+from ...samples import FORCE, FULL_WIDTH, TIME, Array, Mask
 from ..batches import Batch, Bytes, gather, pack
 from .definitions import Definitions
 from .description import Description
@@ -23,14 +17,14 @@ from .filling import Filler
 from .joints import Joints
 from .mountings import Mountings
 from .stamps import Dating, Decoded, read_stamps
-from .types import Channel
+from .types import Connection
 from .wire import Layout
 
-Message = tuple[Channel, int, bytes]
-"""Its channel, its time of receipt in ns, and the serialised message."""
+Message = tuple[Connection, int, bytes]
+"""Its connection, its time of receipt in ns, and the serialised message."""
 
-_PLACES = {signal: place for place, signal in enumerate(SIGNALS)}
-_FIRST_COLUMNS = [part.start for part in SIGNALS.values()]
+_PLACES = {signal: place for place, signal in enumerate(INPUTS)}
+_FIRST_COLUMNS = [each.start for each in INPUTS.values()]
 _MOST_WARNINGS = 20
 _MOST_LAYOUTS = 64
 
@@ -62,7 +56,7 @@ class MessageDecoder:
             parameters, actuators, self.mountings, self._joints, ignore, self._warn
         )
         self._dating = Dating(not {"gyro", "attitude"} <= set(ignore), self._warn)
-        self._layouts: dict[tuple[Channel, int], Layout] = {}
+        self._layouts: dict[tuple[Connection, int], Layout] = {}
         self._warnings: list[str] = []
         self._pushed = False
 
@@ -82,27 +76,27 @@ class MessageDecoder:
 
     def decode(self, messages: Sequence[Message]) -> Array:
         """Return a row for each usable message, in the order given. See `Dating.settle` too."""
-        channels, receipts, payloads = zip(*messages, strict=True) if messages else ((), (), ())
-        labels = {channel: label for label, channel in enumerate(dict.fromkeys(channels))}
-        batch = pack([labels[each] for each in channels], receipts, payloads)
+        connections, receipts, payloads = zip(*messages, strict=True) if messages else ((), (), ())
+        labels = {connection: label for label, connection in enumerate(dict.fromkeys(connections))}
+        batch = pack([labels[each] for each in connections], receipts, payloads)
         return self.decode_batch(batch, list(labels))
 
-    def decode_batch(self, batch: Batch, channels: Sequence[Channel]) -> Array:
-        """The same as `decode`, for messages in one buffer whose labels index `channels`."""
+    def decode_batch(self, batch: Batch, connections: Sequence[Connection]) -> Array:
+        """The same as `decode`, for messages in one buffer whose labels index `connections`."""
         count, width = len(batch.labels), self._joints.width
-        signals = np.array([_PLACES[each.signal] for each in channels], np.int64)[batch.labels]
+        signals = np.array([_PLACES[each.signal] for each in connections], np.int64)[batch.labels]
         found = Decoded(
             np.full((count, width), np.nan), np.zeros(count, np.int64), batch.receipts, signals
         )
-        for channel, places, layout, data in self._groups(batch, channels):
+        for connection, places, layout, data in self._groups(batch, connections):
             rows = np.full((len(places), width), np.nan)
             try:
-                named, measured = channel.fields[0][1].partition("@")[2], _is_motion(channel)
+                named, measured = connection.fields[0][1].partition("@")[2], _is_motion(connection)
                 found.stamps[places] = read_stamps(layout, data, named.strip(), measured)
-                self._filler.fill(rows, channel, layout, data)
+                self._filler.fill(rows, connection, layout, data)
                 found.rows[places] = rows
             except InputError as error:
-                self._skip(f"Some {channel.signal} messages are unusable: {error}")
+                self._skip(f"Some {connection.signal} messages are unusable: {error}")
         partial = self._joints.partial(found.rows)
         found = self._dating.settle(_only(found, _hold_a_sample(found.rows) | partial))
         if self._joints.width > self._width:
@@ -116,36 +110,36 @@ class MessageDecoder:
         return np.ascontiguousarray(rows[:, : self._width])
 
     def _groups(
-        self, batch: Batch, channels: Sequence[Channel]
-    ) -> Iterator[tuple[Channel, NDArray[np.intp], Layout, Bytes]]:
+        self, batch: Batch, connections: Sequence[Connection]
+    ) -> Iterator[tuple[Connection, NDArray[np.intp], Layout, Bytes]]:
         """Gather messages that are laid out alike, with their places in the batch."""
-        kinds = batch.sizes * len(channels) + batch.labels
-        for kind in sorted(set(kinds.tolist()), key=lambda each: each % len(channels)):
-            size, label = divmod(kind, len(channels))
-            channel, places = channels[label], np.flatnonzero(kinds == kind)
+        kinds = batch.sizes * len(connections) + batch.labels
+        for kind in sorted(set(kinds.tolist()), key=lambda each: each % len(connections)):
+            size, label = divmod(kind, len(connections))
+            connection, places = connections[label], np.flatnonzero(kinds == kind)
             block = gather(batch.buffer, batch.starts[places], size)
             while len(places):
-                if (layout := self._layout(channel, block[:1])) is None:
+                if (layout := self._layout(connection, block[:1])) is None:
                     block, places = block[1:], places[1:]
                 elif (same := layout.shared_by(block)).all():
-                    yield channel, places, layout, block
+                    yield connection, places, layout, block
                     break
                 else:
-                    yield channel, places[same], layout, block[same]
+                    yield connection, places[same], layout, block[same]
                     block, places = block[~same], places[~same]
 
-    def _layout(self, channel: Channel, message: Bytes) -> Layout | None:
-        key = channel, message.size
+    def _layout(self, connection: Connection, message: Bytes) -> Layout | None:
+        key = connection, message.size
         if key not in self._layouts or not self._layouts[key].shared_by(message)[0]:
             if len(self._layouts) > _MOST_LAYOUTS:
                 self._layouts.clear()
             try:
-                self._layouts[key] = Layout(message.tobytes(), channel.type, self._definitions)
+                self._layouts[key] = Layout(message.tobytes(), connection.type, self._definitions)
             except InputError as error:
-                self._skip(f"Some {channel.signal} messages are unusable: {error}")
+                self._skip(f"Some {connection.signal} messages are unusable: {error}")
                 return None
             except ValueError:
-                self._skip(f"Some {channel.signal} messages are not a valid {channel.type}")
+                self._skip(f"Some {connection.signal} messages are not a valid {connection.type}")
                 return None
         return self._layouts[key]
 
@@ -164,8 +158,8 @@ class MessageDecoder:
             self._warnings.append(sentence)
 
 
-def _is_motion(channel: Channel) -> bool:
-    return channel.signal in ("gyro", "attitude")
+def _is_motion(connection: Connection) -> bool:
+    return connection.signal in ("gyro", "attitude")
 
 
 def _hold_a_sample(rows: Array) -> Mask:

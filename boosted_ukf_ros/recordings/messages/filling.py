@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...channels import IMU, INPUTS, Fields
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import (
@@ -22,7 +23,7 @@ from ...samples import (
 from ..batches import Bytes
 from .joints import Joints
 from .mountings import Mountings
-from .types import IMU, TYPES, Channel, Fields, known_types
+from .types import Connection, known_types
 from .wire import Layout, sent
 
 
@@ -42,26 +43,26 @@ class Filler:
         self._from_imu = bool(parameters.get("attitude.from_imu"))
         self._actuators = actuators
 
-    def fill(self, rows: Array, channel: Channel, layout: Layout, data: Bytes) -> None:
-        """Put the channel's signals into a row for each message, or raise InputError."""
-        wanted = {signal: field.partition("@")[0].strip() for signal, field in channel.fields}
+    def fill(self, rows: Array, connection: Connection, layout: Layout, data: Bytes) -> None:
+        """Put the connection's signals into a row for each message, or raise InputError."""
+        wanted = {signal: field.partition("@")[0].strip() for signal, field in connection.fields}
         if self._from_imu and "gyro" not in wanted and "attitude" in wanted:
             self._warn(
                 "attitude.from_imu is set, but attitude messages come too. They are left out."
             )
             del wanted["attitude"]
         elif self._from_imu and "gyro" in wanted and "attitude" not in self._ignore:
-            if channel.type in TYPES["attitude"]:
+            if connection.type in INPUTS["attitude"].types:
                 wanted.setdefault("attitude", "")
             elif "attitude" not in wanted:
-                self._warn(f"attitude.from_imu is set, but a {channel.type} has no orientation.")
+                self._warn(f"attitude.from_imu is set, but a {connection.type} has no orientation.")
         frame = layout.text("child_frame_id") or layout.text("header.frame_id")
         for signal, field in wanted.items():
-            fields = known_types(signal, bool(self._actuators.count)).get(channel.type)
+            fields = known_types(signal, bool(self._actuators.count)).get(connection.type)
             if field and not (fields and fields.value == field):
                 fields = Fields(field)
             if fields is None:
-                raise InputError(f"set {signal}.field to say where a {channel.type} holds it")
+                raise InputError(f"set {signal}.field to say where a {connection.type} holds it")
             values = layout.read(data, fields.value)
             if signal == "wheels":
                 self._joints.fill(rows, layout.texts.get("name", ()), sent(values))
@@ -88,9 +89,9 @@ class Filler:
         _put(rows, known, GYRO, sent(rates))
         _put(rows, known, GYRO_VARIANCE, variances)
         if fields.beside and "accelerometer" not in self._ignore:
-            felt = layout.read(data, fields.beside)
-            known &= _stated(layout, data, fields.beside_covariance)[0] & felt.any(axis=1)
-            _put(rows, known, ACCELEROMETER, sent(felt))
+            specific_force = layout.read(data, fields.beside)
+            known &= _stated(layout, data, fields.beside_covariance)[0] & specific_force.any(axis=1)
+            _put(rows, known, ACCELEROMETER, sent(specific_force))
 
     def _fill_attitude(
         self, rows: Array, quaternions: Array, fields: Fields, layout: Layout, data: Bytes
@@ -101,7 +102,7 @@ class Filler:
         _put(rows, known, ATTITUDE_VARIANCE, variances)
         if known.all():
             return
-        if fields == TYPES["attitude"][IMU]:
+        if fields == INPUTS["attitude"].types[IMU]:
             self._warn(
                 f"{'attitude.from_imu is set, but some' if self._from_imu else 'Some'} Imu "
                 "messages hold no orientation (covariance -1, or an all-zero quaternion)."

@@ -5,16 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...samples import (
-    ACCELEROMETER,
-    ATTITUDE,
-    ATTITUDE_VARIANCE,
-    FORCE,
-    GYRO,
-    GYRO_VARIANCE,
-    TORQUE,
-    Array,
-)
+from ...samples import ACCELEROMETER, ATTITUDE, FORCE, TORQUE, Array, transform, turn_input
 from ...urdf import Pose
 from .description import Description
 
@@ -46,9 +37,9 @@ class Mountings:
             self._used[signal, frame] = self._description.pose(frame)
         if (pose := self._used[signal, frame]) is None:
             return
-        if (pose.rotation != np.eye(3)).any():
-            for part, matrix in self._turns(signal, pose.rotation):
-                _transform(rows, part, matrix)
+        turn_input(rows, signal, pose.rotation)
+        if signal == "attitude" and (pose.rotation != np.eye(3)).any():
+            transform(rows, ATTITUDE, self._quaternion_turn(pose.rotation))
         if signal == "torque" and self._parameters.get("torque.about") == "origin":
             pushed = np.isfinite(rows[:, FORCE]).all(axis=1)
             rows[pushed, TORQUE] += np.cross(pose.position, rows[pushed, FORCE])
@@ -89,11 +80,7 @@ class Mountings:
     def _from_imu(self) -> bool:
         return bool(self._parameters.get("attitude.from_imu"))
 
-    def _turns(self, signal: str, rotation: Array) -> list[tuple[slice, Array]]:
-        if signal == "gyro":
-            return [(GYRO, rotation), (ACCELEROMETER, rotation), (GYRO_VARIANCE, rotation**2)]
-        if signal == "torque":
-            return [(TORQUE, rotation), (FORCE, rotation)]
+    def _quaternion_turn(self, rotation: Array) -> Array:
         from transforms3d.quaternions import mat2quat, qconjugate, qmult
 
         # The body's attitude is the sensor's times the mounting's conjugate. The estimator has yet
@@ -102,7 +89,7 @@ class Mountings:
         order = self._parameters.get("attitude.order", "wxyz")
         convention = np.eye(4)[[order.index(letter) for letter in "wxyz"]]
         convention[1:] *= -1 if self._parameters.get("attitude.inverse") else 1
-        return [(ATTITUDE, convention.T @ right @ convention), (ATTITUDE_VARIANCE, rotation**2)]
+        return np.asarray(convention.T @ right @ convention)
 
 
 def _alike(one: Pose | None, other: Pose | None) -> bool:
@@ -110,10 +97,3 @@ def _alike(one: Pose | None, other: Pose | None) -> bool:
     here = Pose(np.eye(3), np.zeros(3))
     pairs = zip(one or here, other or here, strict=True)
     return all(np.allclose(a, b, rtol=0, atol=1e-9) for a, b in pairs)
-
-
-def _transform(rows: Array, part: slice, matrix: Array) -> None:
-    """Multiply each whole sample by `matrix`, with the same rounding however many there are."""
-    whole = np.isfinite(rows[:, part]).all(axis=1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        rows[whole, part] = (rows[whole, None, part] * matrix).sum(axis=2)

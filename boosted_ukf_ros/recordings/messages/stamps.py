@@ -12,7 +12,7 @@ from ..batches import Bytes, Integers
 from .wire import Layout, raw
 
 UNSTAMPED = np.iinfo(np.int64).min
-_GYRO, _ATTITUDE = 0, 1  # places in samples.SIGNALS
+_GYRO, _ATTITUDE = 0, 1  # places in channels.INPUTS
 
 _STAMP_FIELDS = (
     *("header.stamp", "stamp", "timestamp", "time_stamp"),
@@ -64,7 +64,7 @@ class Decoded(NamedTuple):
     stamps: Integers
     receipts: Integers
     signals: Integers
-    """The place in samples.SIGNALS of each message's first signal."""
+    """The place in channels.INPUTS of each message's first signal."""
 
     def select(self, places: NDArray[np.bool_] | slice) -> "Decoded":
         """Some of the messages."""

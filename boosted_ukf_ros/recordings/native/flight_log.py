@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...channels import CHANNELS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import FORCE, THRUSTS, TIME, TORQUE, Array, full_rows, widened
-from ..source import PARTS, ReadOptions
+from ..source import ReadOptions
 from .airborne import Airborne
 from .autopilot import Autopilot, Contents, Rotors
 from .joining import Join
@@ -86,7 +87,7 @@ class FlightLog:
                 if signal == "torque":
                     self._put_thrusts(rows, at, part.values)
                 else:
-                    rows[at, PARTS[signal]] = part.values * self._factors[signal]
+                    rows[at, CHANNELS[signal].span] = part.values * self._factors[signal]
             self.fraction = self._log.fraction
             yield rows
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ...channels import INPUTS
 from ...errors import InputError
-from ...samples import SIGNALS
 from ..source import ReadOptions
 from .lookup import Lookup
 from .names import ATTITUDE_KINDS, ROLES, words_of
@@ -58,7 +58,7 @@ class ColumnFinder:
                 f"#{at + 1} {self._names[at].text}"
                 for at in (min(group.values()) for group in whole)
             )
-            by_topic = f"--{signal}-topic, or " if signal in SIGNALS else ""
+            by_topic = f"--{signal}-topic, or " if signal in INPUTS else ""
             raise InputError(
                 f"{self._lookup.path} has several sets of {signal} columns: {firsts:.600}. "
                 f"Choose one with {by_topic}--column for each of {' '.join(roles)}; "

@@ -4,23 +4,14 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from ...channels import TABULAR
 from .numerals import PLAIN_CHARACTERS
 from .units import is_unit
 
-
-def _roles(letter: str, axes: str = "xyz") -> dict[str, str]:
-    return {letter + axis: axis for axis in axes}
-
-
 ROLES = {
-    "gyro": _roles("w"),
-    "attitude": _roles("q", "wxyz"),
+    **{name: {role: role[-1] for role in each.columns.split()} for name, each in TABULAR.items()},
     "angles": {"roll": "x", "pitch": "y", "yaw": "z"},
-    "turns": _roles("angle", "123"),
-    "torque": _roles("t"),
-    "wheels": _roles("h"),
-    "accelerometer": _roles("a"),
-    "force": _roles("f"),
+    "turns": {f"angle{axis}": axis for axis in "123"},
 }
 """For each kind of columns: the standard names, as --column takes them, and the axis of each."""
 ATTITUDE_KINDS = ("attitude", "angles", "turns")

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...channels import CHANNELS, TABULAR
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import Array
-from ..source import COMPANIONS, SIMULATED, ReadOptions
+from ..source import SIMULATED, ReadOptions
 from ..wheels import Wheels
 from .angles import ROLL_PITCH_YAW, Angles, parse_angles
 from .clock import find_clock
@@ -18,15 +19,6 @@ from .names import ROLES
 from .scales import COMMAND, Scales
 from .sensor_choice import choose_instance
 from .units import scaled_size
-
-_QUANTITIES = {
-    "gyro": "rate",
-    "attitude": "quaternion",
-    "torque": "torque",
-    "wheels": "momentum",
-    "accelerometer": "acceleration",
-    "force": "force",
-}
 
 
 class Plan:
@@ -51,7 +43,7 @@ class Plan:
         """Where the torque's columns are commands, what they command."""
         self.angles: Angles | None = None
         """What the attitude's columns are, unless a quaternion."""
-        self._quantities = dict(_QUANTITIES)
+        self._quantities = {name: each.quantity for name, each in CHANNELS.items()}
         if header.layout.shape:
             self.warnings.append(
                 f"{path.name} has no header, and is read as {header.layout.title}; "
@@ -59,8 +51,8 @@ class Plan:
             )
         companions = [
             name
-            for name, carrier in COMPANIONS.items()
-            if carrier in signals and name not in options.ignore
+            for name, each in TABULAR.items()
+            if each.carrier in signals and name not in options.ignore
         ]
         lookup = Lookup(path, header, options, [*signals, *companions])
         self.mapped, self.listing = lookup.mapped, lookup.listing()
@@ -136,7 +128,7 @@ class Plan:
         for signal in companions:
             if signal == "force" and self.actuators:
                 continue
-            beside = found.get(COMPANIONS[signal], [])
+            beside = found.get(CHANNELS[signal].carrier, [])
             if (beside or signal == "force") and (indices := self._companion(signal, beside)):
                 found[signal] = indices
         if not found:
@@ -186,7 +178,9 @@ class Plan:
         try:
             axes = self._finder.companion(signal, beside)
             for at in axes.values():
-                self._scales.size(at, signal, _QUANTITIES[signal], self._scales.stated(at, signal))
+                self._scales.size(
+                    at, signal, self._quantities[signal], self._scales.stated(at, signal)
+                )
         except InputError as error:
             if self._lookup.chosen_axes(signal) or signal in self.options.units:
                 raise

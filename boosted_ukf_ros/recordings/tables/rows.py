@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...channels import CHANNELS
 from ...parameters.actuators import Actuators
 from ...samples import (
     ACCELEROMETER,
@@ -17,7 +18,6 @@ from ...samples import (
     present,
     widened,
 )
-from ..source import PARTS
 from ..wheels import summed_momentum
 from .plan import Plan
 
@@ -39,7 +39,7 @@ class RowMaker:
             if signal == "torque" and self._plan.actuators:
                 rows = self._with_thrusts(rows, values[:, span], self._plan.actuators)
             else:
-                rows[:, PARTS[signal]] = self._readings(signal, values[:, span])
+                rows[:, CHANNELS[signal].span] = self._readings(signal, values[:, span])
         if self._plan.header.inverse:
             rows[:, ATTITUDE] *= (1, -1, -1, -1)
         if "accelerometer" in self._spans:
@@ -67,7 +67,7 @@ class RowMaker:
             return _momentum(values, self._plan.wheel_gains)
         if signal == "attitude" and self._plan.angles is not None:
             return self._plan.angles.quaternions(self._padded(signal, values, 3) * self._angle_size)
-        return self._padded(signal, values, PARTS[signal].stop - PARTS[signal].start)
+        return self._padded(signal, values, CHANNELS[signal].width)
 
     def _padded(self, signal: str, values: Array, width: int) -> Array:
         if values.shape[1] == width:
@@ -85,10 +85,10 @@ class RowMaker:
             return
         either = ~(np.isnan(rows[:, TORQUE]) & np.isnan(rows[:, FORCE])).all(axis=1)
         for name, before in self._held.items():
-            known = np.vstack([before, rows[:, PARTS[name]]])
+            known = np.vstack([before, rows[:, CHANNELS[name].span]])
             latest = np.maximum.accumulate(np.isfinite(known).all(axis=1) * np.arange(len(known)))
             lacking = either & np.isnan(known[1:]).all(axis=1)
-            rows[lacking, PARTS[name]] = known[latest[1:][lacking]]
+            rows[lacking, CHANNELS[name].span] = known[latest[1:][lacking]]
             self._held[name] = known[latest[-1]]
 
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...channels import INPUTS
 from ...errors import InputError
 from ...samples import TIME, Array
-from ..source import COMPANIONS, ReadOptions, add_once
+from ..source import ReadOptions, add_once
 from .careful import CarefulReader
 from .header import find_header
 from .plain import read_plain
@@ -85,7 +86,7 @@ class Table:
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
         """Stream the rows."""
-        unseen, latest = set(self._spans) - set(COMPANIONS), self.first_ns
+        unseen, latest = set(self._spans) & set(INPUTS), self.first_ns
         maker = RowMaker(self.plan, self._spans, self._angle_size)
         for stamps, values in self._read() if self._spool is None else self._reordered():
             self._check_interleaved(stamps, values, unseen, latest)
@@ -197,7 +198,7 @@ class Table:
         plan = self.plan
         for signal, columns in plan.signals.items():
             if signal not in self.signals and (
-                signal not in COMPANIONS or (abs(values[:, self._spans[signal]]) > 0).any()
+                signal in INPUTS or (abs(values[:, self._spans[signal]]) > 0).any()
             ):
                 self.signals[signal] = ", ".join(column.name for column in columns)
                 self.units[signal] = plan.units[signal]
