@@ -16,8 +16,8 @@ from ..evaluation.report.wording import (
     UNSEEN,
     accelerometer_remark,
     rejected,
+    segments,
     shown_tensor,
-    stretches,
     with_sigma,
     with_sigmas,
 )
@@ -86,7 +86,7 @@ def as_text(
     if len(estimate.events) > _MAX_EVENTS:
         facts.append(("Event", f"{len(estimate.events) - _MAX_EVENTS} more; --json lists all"))
     if estimate.free_flight:
-        facts.append(("Used", stretches(estimate.free_flight)))
+        facts.append(("Used", segments(estimate.free_flight)))
     facts += _inputs(status, recordings)
     if assumed := assumptions(recordings[0]):
         facts.append(("Assumed", assumed))

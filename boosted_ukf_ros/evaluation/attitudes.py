@@ -1,4 +1,4 @@
-"""The attitude in rows, for code that flies a body through a recording itself."""
+"""The attitude in rows, for code that propagates a body through a recording itself."""
 
 import numpy as np
 from numpy.typing import NDArray

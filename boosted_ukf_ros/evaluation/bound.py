@@ -62,7 +62,7 @@ def cramer_rao_bound(
         raise InputError(f"the bound knows no effect {name!r}, only {', '.join(BOUNDED)}")
     if isinstance(effects, Mapping) and not all(sigma > 0 for sigma in effects.values()):
         raise InputError("the bound needs the sigma of each unknown effect above zero")
-    truth, sizes = _true_constants(scenario)
+    truth, sizes = _true_parameters(scenario)
     chosen = DIAGONAL if model == "principal" else [*range(6)]
     held, sigmas = rows_of(effects, 6), _UNKNOWN * sizes
     sigmas[:6] = _UNKNOWN * math.exp(truth[0])
@@ -98,7 +98,7 @@ def _checked_times(scenario: Scenario, times: Sequence[float] | None) -> Array:
     return wanted
 
 
-def _true_constants(scenario: Scenario) -> tuple[Array, Array]:
+def _true_parameters(scenario: Scenario) -> tuple[Array, Array]:
     """The model's parameters for the ideal steps, and the natural size of each."""
     truth, sizes = np.zeros(PARAMETER_COUNT), np.ones(PARAMETER_COUNT)
     truth[:6] = coordinates.point_of(scenario.truth(0.0), 6)

@@ -31,7 +31,7 @@ def ideal_steps(scenario: Scenario, timing: Timing) -> Iterator[Array]:
 
 
 def _unaligned(scenario: Scenario) -> Iterator[tuple[Array, Array]]:
-    """The steps of each stretch, and the unreported torque over each."""
+    """The steps of each segment, and the unreported torque over each."""
     lowpass, last_gyro = Lowpass(scenario.effects.seconds("gyro_lowpass")), -np.inf
     for number, truth in enumerate(scenario.motion()):
         t, gyro, attitude = truth.t, truth.sampled["gyro"], truth.sampled["attitude"]
@@ -40,8 +40,8 @@ def _unaligned(scenario: Scenario) -> Iterator[tuple[Array, Array]]:
         steps[:, st.TIME], steps[:, st.DURATION] = t, t - t[before]
         steps[:, st.GYRO : st.QUATERNION + 4] = np.nan
         steps[:, st.ACCELEROMETER : st.ACCELEROMETER + 3] = np.nan
-        felt = scenario.effects.gyro(truth.rate[gyro])
-        steps[gyro, st.GYRO : st.GYRO + 3] = lowpass.filtered(t[gyro], felt)
+        sensed = scenario.effects.gyro(truth.rate[gyro])
+        steps[gyro, st.GYRO : st.GYRO + 3] = lowpass.filtered(t[gyro], sensed)
         fresh = 1 - lowpass.kept(np.diff(t[gyro], prepend=last_gyro))
         variance = (fresh * scenario.parameters["gyro.sigma"]) ** 2
         steps[gyro, st.GYRO_VARIANCE : st.GYRO_VARIANCE + 3] = variance[:, None]
@@ -51,5 +51,5 @@ def _unaligned(scenario: Scenario) -> Iterator[tuple[Array, Array]]:
         steps[:, st.TORQUE : st.TORQUE + 3] = truth.command[before]
         steps[:, st.WHEELS_BEFORE : st.WHEELS_BEFORE + 3] = truth.wheels[before]
         steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3] = truth.wheels
-        new = slice(min(number, 1), None)  # each later stretch repeats an instant
+        new = slice(min(number, 1), None)  # each later segment repeats an instant
         yield steps[new], (truth.drive.torque - truth.drive.command)[before][new]

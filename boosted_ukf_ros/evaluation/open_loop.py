@@ -1,4 +1,4 @@
-"""Predict one stretch of a recording, open loop, with several inertias."""
+"""Predict one segment of a recording, open loop, with several inertias."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +9,11 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from ..filters.innovations import robust_residuals
 from ..prior.tumble import inputs_at, signal_of
-from ..prior.tumble_fit import find_spikes
+from ..prior.tumble_fit import GATE_SIGMAS, find_spikes
 from ..samples import GYRO, MOMENTUM, SIGNALS, TIME, TORQUE, Array, full_rows, present
-from ..simulation.integration import Drive, fly_body
+from ..simulation.integration import Drive, propagate_body
 from ..simulation.known_effects import KnownEffects, Lowpass, lagged
 from .attitudes import attitude_rates, attitudes_of, has_attitude
 
@@ -27,7 +28,7 @@ _MOST_TRACED = 150
 _SPHERE = np.array([1.0, 0.0, 0.0, 1.0, 0.0, 1.0])
 _BARE = KnownEffects({})
 _SETTLED = 5.0  # time constants, after which the lag's unknown start is under 1% of its output
-_MOST_SKIPPED = 0.25  # of a stretch, while its inputs are not known yet
+_MOST_SKIPPED = 0.25  # of a segment, while its inputs are not known yet
 
 
 class Vehicle(NamedTuple):
@@ -43,7 +44,7 @@ class Vehicle(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """Errors are in rad/s against a gyro, and in rad against an attitude."""
 
     count: int
@@ -107,7 +108,7 @@ def _first_attitude(rows: Array, t: Array, rates: Array) -> Rotation:
 
 
 class _Flight:
-    """The samples of a stretch, and a body flown through it from a state at the first.
+    """The samples of a segment, and a body propagated through it from a state at the first.
 
     The state is the rate and, against an attitude, a rotation vector from the first sample.
     """
@@ -121,7 +122,7 @@ class _Flight:
         self._first = _first_attitude(rows, t, rates) if turns is None else turns[0]
 
     def errors(self, elements: Array | None, state: Array, count: int) -> tuple[Array, Array]:
-        """The errors and the rates at the first `count` samples; None flies a steady spin."""
+        """The errors and the rates at the first `count` samples; None propagates a steady spin."""
         places, effects = self._places[:count], _BARE if elements is None else self._effects
         t, *inputs = (each[: places[-1] + 1] for each in self._drive)
         drive = Drive(t, *(each * (elements is not None) for each in inputs))
@@ -130,23 +131,23 @@ class _Flight:
         )
         start = np.roll(first.as_quat(), 1)
         body = np.tile(_SPHERE if elements is None else elements, (len(t), 1))
-        wxyz, rates = fly_body(body, start, state[:3].copy(), drive, effects)
+        wxyz, rates = propagate_body(body, start, state[:3].copy(), drive, effects)
         wxyz, rates = wxyz[places], np.clip(np.nan_to_num(rates[places], nan=1e9), -1e9, 1e9)
         if self._turns is None:
             rates = _as_read(self.t[:count], rates, effects)
             return rates - self.measured[:count], rates
         wxyz[~(np.abs(wxyz).max(axis=1) > 0.25)] = start  # a flight that overflowed
-        flown = Rotation.from_quat(np.roll(wxyz, -1, axis=1))
-        return (self._turns[:count].inv() * flown).as_rotvec(), rates
+        propagated = Rotation.from_quat(np.roll(wxyz, -1, axis=1))
+        return (self._turns[:count].inv() * propagated).as_rotvec(), rates
 
     def predict(self, elements: Array | None, lead: int, noise: float) -> tuple[Array, Array]:
         """Fit the state to the first `lead` samples; return the later errors and rates."""
         guess = np.median(self.measured[:lead], axis=0)
         state = least_squares(
-            lambda x: self.errors(elements, x, lead)[0].ravel() / noise,
+            lambda x: robust_residuals(
+                self.errors(elements, x, lead)[0].ravel() / noise, GATE_SIGMAS
+            ),
             guess if self._turns is None else np.append(guess, np.zeros(3)),
-            loss="soft_l1",
-            f_scale=3.0,
             x_scale="jac",
             max_nfev=30,
         ).x
@@ -156,9 +157,9 @@ class _Flight:
 
 def _as_read(t: Array, rates: Array, effects: KnownEffects) -> Array:
     """What the gyro reads. Its filter starts as far behind as a steady acceleration leaves it."""
-    felt, lag = effects.gyro(rates), effects.seconds("gyro_lowpass")
-    start = felt[0] - lag * (felt[1] - felt[0]) / (t[1] - t[0])
-    return Lowpass(lag).filtered(t, np.vstack([start, felt[1:]]))
+    sensed, lag = effects.gyro(rates), effects.seconds("gyro_lowpass")
+    start = sensed[0] - lag * (sensed[1] - sensed[0]) / (t[1] - t[0])
+    return Lowpass(lag).filtered(t, np.vstack([start, sensed[1:]]))
 
 
 def _flight(rows: Array, vehicle: Vehicle) -> _Flight | None:
@@ -176,7 +177,7 @@ def _flight(rows: Array, vehicle: Vehicle) -> _Flight | None:
     known = np.searchsorted(t, wheels[-1], side="right") if len(wheels) else len(t)
     if known < FEWEST_SAMPLES:
         return None
-    # The inputs from before the stretch are not at hand, though they act on its first samples.
+    # The inputs from before the segment are not at hand, though they act on its first samples.
     begin = [*(signal_of(rows, TORQUE)[0][:1] + _SETTLED * vehicle.effects.lag), *wheels[:1]]
     waits = vehicle.effects.lag or any(vehicle.late.values())
     first = np.searchsorted(t, max(begin)) if begin and waits else 0
@@ -204,9 +205,9 @@ def _running_rms(errors: Array) -> Array:
     return np.asarray(np.sqrt(np.abs(squares)))
 
 
-def predict_stretch(
+def predict_segment(
     rows: Array, bodies: Mapping[str, Array], vehicle: Vehicle, noise: float
-) -> Stretch | None:
+) -> Segment | None:
     """Score the named `bodies` in the `vehicle`, against its gyro or else its attitude.
 
     Each starts from the state that best fits a lead-in, which is not scored. Returns None if
@@ -217,21 +218,23 @@ def predict_stretch(
         return None
     share = _ATTITUDE_LEAD_IN if vehicle.bias is None else _GYRO_LEAD_IN
     lead = max(round(share * len(flight.t)), 4)
-    flown = {
+    propagated = {
         name: flight.predict(elements, lead, noise)
         for name, elements in {**bodies, STEADY: None}.items()
     }
-    best = min((errors for errors, _ in flown.values()), key=lambda each: np.median(each**2))
+    best = min((errors for errors, _ in propagated.values()), key=lambda each: np.median(each**2))
     kept = np.flatnonzero(~find_spikes(best))
     stride = -(-len(kept) // _MOST_TRACED)
     traced = kept[::stride]
-    return Stretch(
+    return Segment(
         count=len(kept),
-        mean_squares={name: float(np.mean(each[0][kept] ** 2)) for name, each in flown.items()},
+        mean_squares={
+            name: float(np.mean(each[0][kept] ** 2)) for name, each in propagated.items()
+        },
         floor=_floor(flight.t, lead, vehicle, noise),
         driven=is_driven(rows),
         t=flight.t[lead:][traced],
-        errors={name: _running_rms(each[0][kept])[::stride] for name, each in flown.items()},
+        errors={name: _running_rms(each[0][kept])[::stride] for name, each in propagated.items()},
         measured=flight.measured[lead:][traced],
-        rates={name: each[1][traced] for name, each in flown.items()},
+        rates={name: each[1][traced] for name, each in propagated.items()},
     )

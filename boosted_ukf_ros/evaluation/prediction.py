@@ -30,15 +30,15 @@ from ..samples import (
 )
 from ..simulation.known_effects import KnownEffects, stated_effects
 from .mass import published
-from .open_loop import FEWEST_SAMPLES, Stretch, Vehicle, is_driven, predict_stretch
+from .open_loop import FEWEST_SAMPLES, Segment, Vehicle, is_driven, predict_segment
 from .time_bins import Survey
 
 ESTIMATE = "estimate"
 _GAINS = "actuator_gain"
 _FITTED_SHARE = 0.7
-_STRETCH_TURN = 3.0
-_STRETCH_SAMPLES = (30, 20_000)
-_MOST_STRETCHES = 12
+_SEGMENT_TURN = 3.0
+_SEGMENT_SAMPLES = (30, 20_000)
+_MOST_SEGMENTES = 12
 _MOST_WINDOWS = 20_000
 
 
@@ -51,28 +51,28 @@ class Prediction:
     early: Estimate
     unit: str
     """Of the errors: rad/s against the gyro, or rad against the attitude."""
-    stretches: list[Stretch]
+    segments: list[Segment]
 
     @property
     def errors(self) -> dict[str, float]:
         """The RMS error an axis, by the name of the prediction."""
         return {
-            name: self._rms([each.mean_squares[name] for each in self.stretches])
-            for name in self.stretches[0].mean_squares
+            name: self._rms([each.mean_squares[name] for each in self.segments])
+            for name in self.segments[0].mean_squares
         }
 
     @property
     def noise(self) -> float:
         """The RMS error that the sensor's noise would leave even to a perfect inertia."""
-        return self._rms([each.floor for each in self.stretches])
+        return self._rms([each.floor for each in self.segments])
 
     def _rms(self, mean_squares: list[float]) -> float:
-        return math.sqrt(np.average(mean_squares, weights=[each.count for each in self.stretches]))
+        return math.sqrt(np.average(mean_squares, weights=[each.count for each in self.segments]))
 
     @property
     def driven(self) -> bool:
         """Whether the size of the inertia was put to the test, and not only its shape."""
-        return any(each.driven for each in self.stretches)
+        return any(each.driven for each in self.segments)
 
 
 def starting_point(parameters: Values) -> tuple[str, Array] | None:
@@ -152,8 +152,8 @@ def _plan(survey: Survey, events: Sequence[Event]) -> tuple[float, int] | None:
     span = survey.edges[-1] - survey.edges[first]
     # The middle of a bin's range leaves out the noise, which a rate by difference is full of.
     speed = np.nanmedian(np.linalg.norm(survey.envelopes["rate"][:, first:].mean(axis=0), axis=1))
-    most, fewest = (held / each for each in _STRETCH_SAMPLES)
-    turn = _STRETCH_TURN if survey.has_gyro else 2 * _STRETCH_TURN
+    most, fewest = (held / each for each in _SEGMENT_SAMPLES)
+    turn = _SEGMENT_TURN if survey.has_gyro else 2 * _SEGMENT_TURN
     count = np.clip(max(speed * span / turn, fewest, 2), 1, max(most, 1))
     return float(survey.edges[first]), min(int(count), _MOST_WINDOWS)
 
@@ -161,11 +161,11 @@ def _plan(survey: Survey, events: Sequence[Event]) -> tuple[float, int] | None:
 def predict_held_out(
     blocks: Iterable[Array], survey: Survey, events: Sequence[Event], parameters: Values
 ) -> Prediction | None:
-    """Fit a new estimator to the first 70% of the samples, and predict stretches of the rest.
+    """Fit a new estimator to the first 70% of the samples, and predict segments of the rest.
 
-    A stretch lasts while the body turns about 3 rad, or 6 without a gyro. Up to 12 are spread
+    A segment lasts while the body turns about 3 rad, or 6 without a gyro. Up to 12 are spread
     evenly, and up to 12 more are taken where torque or wheels act. Returns None if the recording
-    is too short for that. Every inertia is flown with the effects that the first part showed.
+    is too short for that. Every inertia is propagated with the effects that the first part showed.
     """
     if (plan := _plan(survey, events)) is None:
         return None
@@ -192,19 +192,19 @@ def predict_held_out(
 
     bodies = dict(filter(None, [(ESTIMATE, early.elements), starting_point(parameters)]))
     vehicle = _vehicle(early, parameters, survey.has_gyro)
-    stretches, due, extras = [], 0, 0
+    segments, due, extras = [], 0, 0
     lever = published(early, parameters)[1:] * (parameters["torque.about"] == "origin")
     for number, stated in spans():
         rows = _about_centre(_with_gains(stated, early, columns), lever)
         extra = number < due
-        if extra and not (extras < _MOST_STRETCHES and is_driven(rows)):
+        if extra and not (extras < _MOST_SEGMENTES and is_driven(rows)):
             continue
-        if stretch := predict_stretch(rows, bodies, vehicle, noise):
-            stretches.append(stretch)
+        if segment := predict_segment(rows, bodies, vehicle, noise):
+            segments.append(segment)
             extras += extra
-            due = due if extra else number + math.ceil(count / _MOST_STRETCHES)
+            due = due if extra else number + math.ceil(count / _MOST_SEGMENTES)
     unit = "rad/s" if survey.has_gyro else "rad"
-    return Prediction(split, early, unit, stretches) if stretches else None
+    return Prediction(split, early, unit, segments) if segments else None
 
 
 def _about_centre(rows: Array, lever: Array) -> Array:

@@ -1,10 +1,11 @@
 """What the innovations say: how far to believe a sample, and whether the body is lost."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..physics.compiled import part
+from ..physics.compiled import inlined, part
 from ..physics.rotations import Vec, dot
 from ..samples import Array
 
@@ -51,20 +52,31 @@ def is_white(monitor: Array) -> bool:
     return not (off.any() or monitor[:, ALARMS].any() or colour_of(monitor).max() > 1)
 
 
+@inlined
+def _tail_loss(square: Any, gate: float) -> Any:
+    """The robust loss is z'z up to the gate. Beyond, it grows as the log, as Student's t does."""
+    return gate * (1.0 + np.log(square / gate))
+
+
+def robust_residuals(z: Array, sigmas: float) -> Array:
+    """Whitened residuals, shrunk beyond `sigmas` so that their squares are the robust loss."""
+    shrunk = np.sqrt(_tail_loss.py_func(np.maximum(z**2, sigmas**2), sigmas**2))
+    return np.copysign(np.minimum(np.abs(z), shrunk), z)
+
+
 @part
 def weigh(monitor: Array, volume: float, z: Vec, gate: float, counted: bool) -> float:
-    """The robust loss: return a whitened innovation's weight, and add its cost to the monitor.
+    """Return a whitened innovation's weight, and add its cost to the monitor.
 
-    The loss is z'z / 2 up to the gate. Beyond, it grows only as the log of z'z, as in the tail of
-    Student's t, so the further off a sample is, the less it moves. `volume` is the determinant of
-    the whitening.
+    The further beyond the gate a sample is, the less it moves. `volume` is the determinant of the
+    whitening.
     """
     square = dot(z, z)
     inside = square <= gate
     if not square < 1e200:
         square = 1e200
     if counted:
-        monitor[COST] += 0.5 * (square if inside else gate * (1.0 + math.log(square / gate)))
+        monitor[COST] += 0.5 * (square if inside else _tail_loss(square, gate))
         monitor[COST] -= math.log(volume) if volume > 0.0 else 0.0
         monitor[SCORED] += 1.0
     if inside:

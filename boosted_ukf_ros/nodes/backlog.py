@@ -12,7 +12,7 @@ _WHILE_STARTING = 1_000_000  # messages: minutes of fast inputs, in a few hundre
 
 
 class Backlog:
-    """Messages in order of arrival. When it overflows, it drops a whole stretch of every input.
+    """Messages in order of arrival. When it overflows, it drops a whole segment of every input.
 
     Thinning the inputs one by one would leave the filter with motion whose torque it never saw.
     One that is `starting` has room for all that comes while the filter compiles, until it is
@@ -54,15 +54,15 @@ class Backlog:
     def drop(self, also: Sequence[Message] = ()) -> None:
         """Drop all that wait and `also`, but for the last torque, which holds until the next."""
         with self._changed:
-            stretch = [*(each for _, batch in self._batches for each in batch), *also]
-            held = [each for each in stretch if "torque" in dict(each[0].fields)][-1:]
-            self.dropped += len(stretch) - len(held)
+            segment = [*(each for _, batch in self._batches for each in batch), *also]
+            held = [each for each in segment if "torque" in dict(each[0].fields)][-1:]
+            self.dropped += len(segment) - len(held)
             self._batches.clear()
             self._size, self._gap = 0, True
             self.put(held)
 
     def take(self, timeout: float) -> tuple[bool, list[Message]]:
-        """Return whether a stretch was dropped, and the messages after it.
+        """Return whether a segment was dropped, and the messages after it.
 
         It waits out the `timeout` unless there are plenty, since large batches are much cheaper.
         """

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 Taken = tuple[bytes, dict[str, Any]]
-"""A serialised message, and what the middleware tells of it."""
+"""A serialised message, and what the middleware reports about it."""
 
 
 class Copies:

@@ -90,7 +90,7 @@ class Diagnostics:
     def _overload(self, backlog: Backlog) -> Iterator[str]:
         if self._grew_lately("backlog", backlog.dropped):
             yield (
-                f"Overloaded: {backlog.dropped} messages were dropped, in whole stretches of "
+                f"Overloaded: {backlog.dropped} messages were dropped, in whole segments of "
                 "every input. Lower the input rates, or give the node more CPU."
             )
         elif (lag := backlog.lag()) > _LAG and not backlog.starting:
@@ -208,7 +208,7 @@ def _level(snapshot: Snapshot, warned: bool, patient: bool) -> bytes:
 
 
 def _fix(estimate: Estimate) -> str:
-    """The parameters that would mend a slip, as a node's arguments."""
+    """The parameters that would mend a unit or frame error, as a node's arguments."""
     pairs = (
         (name, json.dumps(x) if isinstance(x, list) else x) for name, x in estimate.fix.items()
     )

@@ -66,7 +66,7 @@ class Session:
             self._start_again()
 
     def interrupt(self) -> None:
-        """Say that a stretch of all inputs is missing."""
+        """Say that a segment of all inputs is missing."""
         self._do(lambda: self.estimator.interrupt())
 
     def pause(self, paused: bool) -> None:

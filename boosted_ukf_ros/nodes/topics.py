@@ -17,7 +17,7 @@ QUEUE_DEPTH = 4000
 _LATCH_WAIT = 0.1  # s; a message that is new, not latched, comes to the other subscription by then
 
 Info = dict[str, Any]
-"""What the middleware tells of a message. Any of it may be missing, None or 0."""
+"""What the middleware reports about a message. Any of it may be missing, None or 0."""
 
 
 class Wanted(NamedTuple):

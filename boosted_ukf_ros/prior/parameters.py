@@ -42,7 +42,7 @@ TRAINER_PARAMETERS = (
               "Uncertainty of each product of inertia, relative to the geometric mean of its two "
               "moments.", at_least=1e-6, at_most=1),
     Parameter("candidates", "int", None,
-              "How many inertias are drawn and flown. Unset: 2,000; with design.file 20,000, "
+              "How many inertias are drawn and propagated. Unset: 2,000; with design.file 20,000, "
               "unless the weights are likelihood's.", at_least=200, at_most=100_000),
     Parameter("tumble.max_turn", "float", 20.0,
               "Use the tumble until the body has turned this far. Over many turns every "

@@ -88,7 +88,7 @@ def train_prior(
 
 
 def _unweighed(values: Values, blueprint: Blueprint, progress: Progress) -> Mixture:
-    """The design's own density, for after a change. Its draws are not flown, so they are many."""
+    """The design's own density, for after a change. Its draws need no scoring, so are many."""
     rng = np.random.default_rng([values["seed"], 3])
     drawn = blueprint.draw(max(candidate_count(values), DESIGN_DRAWS), rng, evenly=True)
     return learn_density(blueprint, drawn, values | {"design.density": "mixture"}, progress)[0]

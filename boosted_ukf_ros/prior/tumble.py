@@ -1,4 +1,4 @@
-"""A measured tumble on a grid of time steps, and candidates flown through it."""
+"""A measured tumble on a grid of time steps, and candidates propagated through it."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class Tumble:
         return np.asarray(np.isfinite(self.rate[:, 0]))
 
     def errors(self, elements: Array, rates: Array, biases: Array) -> Array:
-        """The mean of |w + bias - measured|² for (n, 6) inertias, flown from (n, 3) rates."""
+        """The mean of |w + bias - measured|² for (n, 6) inertias, propagated from (n, 3) rates."""
         lanes = np.ascontiguousarray(np.hstack([elements, rates, biases]).T)
         sums = _squared_errors(lanes, self.t, self.torque, self.momentum, self.rate)
         return np.asarray(np.where(np.isfinite(sums), sums, np.inf) / self.measured.sum())
@@ -44,7 +44,7 @@ class Tumble:
 
 @kernel
 def _squared_errors(bodies: Array, t: Array, torque: Array, momentum: Array, seen: Array) -> Array:
-    """Fly the columns of `bodies` (elements, rate, bias) side by side, a block at a time.
+    """Propagate the columns of `bodies` (elements, rate, bias) side by side, a block at a time.
 
     A block is one flat array with a fixed stride, which lets the compiler use vector instructions.
     """
@@ -106,7 +106,7 @@ def step_turns(t: Array, rate: Array) -> Array:
 
 
 def read_tumble(rows: Array, max_turn: float, least_moment: float) -> Tumble:
-    """Lay the first `max_turn` rad of the `rows` on a grid that is fine enough to fly.
+    """Lay the first `max_turn` rad of the `rows` on a grid that is fine enough to propagate.
 
     `least_moment`, roughly the body's smallest, tells how fast its wheels make it nod.
     """

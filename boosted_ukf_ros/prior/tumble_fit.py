@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from ..errors import InputError
+from ..filters.innovations import robust_residuals
 from ..physics.log_cholesky import from_coordinates, to_coordinates
 from ..physics.motion import fly
 from ..samples import Array
 from .design import Design
 from .tumble import Tumble
 
+GATE_SIGMAS = 3.0  # beyond which a residual of an open-loop fit counts for less
 _IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 _STARTS = 3
 _SPIKE_RATIO = 5.0
@@ -36,7 +38,7 @@ class Fit:
 
 
 def _flight_error(tumble: Tumble) -> float:
-    """Candidates are not flown more exactly than this, in rad/s."""
+    """Candidates are not propagated more exactly than this, in rad/s."""
     return max(1e-6 * float(np.nanmax(np.abs(tumble.rate))), 1e-12)
 
 
@@ -66,14 +68,13 @@ def _solve(
 
     def misfit(x: Array) -> Array:
         inputs = tumble.t, tumble.torque, tumble.momentum
-        flown = fly(from_coordinates(x[6:]), _IDENTITY, x[:3].copy(), *inputs)[1]
-        difference = (flown + bias_sigma * x[3:6] - tumble.rate)[measured]
+        propagated = fly(from_coordinates(x[6:]), _IDENTITY, x[:3].copy(), *inputs)[1]
+        difference = (propagated + bias_sigma * x[3:6] - tumble.rate)[measured]
         return np.asarray(np.clip(np.nan_to_num(difference, nan=1e6), -1e6, 1e6))
 
     def cost(x: Array) -> Array:
-        z = misfit(x).ravel() / noise
-        softened = z / (1 + (z / 3) ** 2) ** 0.25
-        return np.concatenate([softened, x[3:6], design.standardised(from_coordinates(x[6:]))])
+        robust = robust_residuals(misfit(x).ravel() / noise, GATE_SIGMAS)
+        return np.concatenate([robust, x[3:6], design.standardised(from_coordinates(x[6:]))])
 
     reach = np.where(np.arange(len(start)) < 6, np.inf, 10.0)
     bounds = (start - reach, start + reach)
@@ -115,7 +116,7 @@ def fit_tumble(tumble: Tumble, design: Design, candidates: Array, bias_sigma: fl
 
 
 def candidate_errors(fit: Fit, candidates: Array) -> Array:
-    """The paper's score e: each candidate's mean squared error, flown from the fitted rate."""
+    """The paper's score e: each candidate's mean squared error, propagated from the fitted rate."""
     count = len(candidates)
     return fit.tumble.errors(
         candidates, np.tile(fit.rate, (count, 1)), np.tile(fit.bias, (count, 1))
@@ -128,7 +129,7 @@ def _check_suitable(fit: Fit, candidates: Array, white_variance: float) -> None:
     if fit.correlation > 2 and unexplained > _MOST_UNEXPLAINED:
         raise InputError(
             "the tumble is not that of a free rigid body near the design values: the best fit "
-            f"leaves {unexplained:.0%} of the motion unexplained. Choose a stretch of free flight "
+            f"leaves {unexplained:.0%} of the motion unexplained. Choose a segment of free flight "
             "with --start and --end, and check the design, inertia.model, the units, the "
             "torque and the wheels"
         )
@@ -136,7 +137,7 @@ def _check_suitable(fit: Fit, candidates: Array, white_variance: float) -> None:
     if excess * seen.size / fit.correlation < 10:
         raise InputError(
             "the tumble cannot tell the candidates apart: the body is at rest or spins steadily, "
-            "or the stretch is too short and noisy to improve on the design. Record a tumble "
+            "or the segment is too short and noisy to improve on the design. Record a tumble "
             "about no principal axis, or train without one (weights:=uniform)"
         )
 

@@ -159,7 +159,7 @@ def _open(
 
 
 def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None:
-    """A flag that nothing heeded must not pass for one that was."""
+    """A flag that nothing used must not pass for one that was."""
     plans: list[Any] = [source.plan for source in sources if hasattr(source, "plan")]
     for_tables = (
         options.columns,
@@ -175,17 +175,17 @@ def _check_choices_used(sources: Sequence[Source], options: ReadOptions) -> None
             "this is none; for rates in deg/s, set the parameter gyro.scale"
         )
     # A later pair takes the place of an earlier one.
-    unheeded = [
+    unused = [
         ("--column", pair)
         for pair in dict(options.columns).items()
         if not any(pair in plan.mapped for plan in plans)
     ]
-    unheeded += [
+    unused += [
         ("--where", pair)
         for pair in options.where
         if not any(pair in plan.selected for plan in plans)
     ]
-    for flag, (key, value) in unheeded:
+    for flag, (key, value) in unused:
         listings = ". ".join(f"{plan.path.name} has {plan.listing}" for plan in plans)
         raise InputError(f"{flag} {key}={value}: there is no such column to read. {listings}")
     if options.angles and not any(plan.angles for plan in plans):

@@ -91,8 +91,8 @@ def _imu_numbers(rows: Array, rate: NDArray[np.bool_], attitude: NDArray[np.bool
     imu[attitude, 4:13:4] = np.nan_to_num(rows[attitude, ATTITUDE_VARIANCE])
     imu[rate, 13:16] = rows[rate, GYRO]
     imu[rate, 16:25:4] = np.nan_to_num(rows[rate, GYRO_VARIANCE])
-    felt = rate & ~np.isnan(rows[:, ACCELEROMETER]).all(axis=1)
-    imu[felt, 25:28], imu[felt, 28] = rows[felt, ACCELEROMETER], 0
+    has_reading = rate & ~np.isnan(rows[:, ACCELEROMETER]).all(axis=1)
+    imu[has_reading, 25:28], imu[has_reading, 28] = rows[has_reading, ACCELEROMETER], 0
     return imu
 
 

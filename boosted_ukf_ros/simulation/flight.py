@@ -1,4 +1,4 @@
-"""The true motion, a stretch at a time."""
+"""The true motion, a segment at a time."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,18 +12,18 @@ from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
 from .body import Body
-from .integration import MODE_ROWS, Drive, angular_accelerations, fly_body
+from .integration import MODE_ROWS, Drive, angular_accelerations, propagate_body
 from .known_effects import KnownEffects, lagged
 from .profiles import Profile, no_torque
 from .sampling import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
 
-_STRETCH_STEPS = 8192
+_SEGMENT_STEPS = 8192
 _MAX_TURN = 20.0  # rad a step; past it `fly` no longer shortens its substeps
 _MOMENT = 1e-5  # s over which the wheels' torque is differenced
 
 
-class Stretch(NamedTuple):
-    """The truth at every instant of a stretch. It begins with the last one of the stretch before.
+class Segment(NamedTuple):
+    """The truth at every instant of a segment. It begins with the last one of the segment before.
 
     `command` and `wheels` are the profile's torque and momentum, which are reported. `drive` is
     what reaches the body. With `torque.about: origin`, `command` is stated about the origin.
@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
     """By signal, the indices of the instants at which it is sampled."""
     force: Array | None
     """The profile's, which is reported."""
-    felt: Array | None
+    specific_force: Array | None
     """The specific force at the IMU in the body frame, if it has an accelerometer."""
 
     @property
@@ -63,7 +63,7 @@ def _indices(instants: Nanoseconds, some: Nanoseconds) -> NDArray[np.intp]:
 
 
 class _Held:
-    """A vector that is set at some instants and held in between, also across stretches."""
+    """A vector that is set at some instants and held in between, also across segments."""
 
     def __init__(self) -> None:
         self._last = np.zeros((1, 3))
@@ -124,8 +124,8 @@ def signal_rates(values: Values, profile: Profile) -> dict[str, float]:
 
 def true_motion(
     values: Values, profile: Profile, body: Body, effects: KnownEffects
-) -> Iterator[Stretch]:
-    """Fly the body from 0 to `duration`, stopping at every step and every sample.
+) -> Iterator[Segment]:
+    """Propagate the body from 0 to `duration`, stopping at every step and every sample.
 
     The profile's torque is a command: it is updated whenever it is reported, or at every step if
     it is not. So is its force.
@@ -148,7 +148,7 @@ def true_motion(
     wxyz = np.array(values["body.initial_attitude"])
     wxyz, rate = wxyz / np.linalg.norm(wxyz), np.array(values["body.initial_rate"])
 
-    span = nanoseconds(_STRETCH_STEPS / max(values["rate"], *rates.values()))
+    span = nanoseconds(_SEGMENT_STEPS / max(values["rate"], *rates.values()))
     now, finish = 0, nanoseconds(values["duration"]) + 1
     for end in (*range(span, finish, span), finish):
         ticks = {name: clock.before(end) for name, clock in clocks.items()}
@@ -172,13 +172,13 @@ def true_motion(
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
         inertia = body.elements(t)
         swung = np.zeros((len(t) if feels else 0, MODE_ROWS, 2))
-        attitudes, turning = fly_body(inertia, wxyz, rate, drive, effects, swings, swung)
+        attitudes, turning = propagate_body(inertia, wxyz, rate, drive, effects, swings, swung)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "
                 "inertia with torque.scale, or raise rate"
             )
-        force, felt, linear = None, None, np.zeros(3)
+        force, specific_force, linear = None, None, np.zeros(3)
         if profile.force or feels:
             mass, centre = np.split(body.mass_and_centre(t), [1], axis=1)
         if profile.force:
@@ -195,8 +195,17 @@ def true_motion(
             angular = angular_accelerations(
                 inertia, attitudes, turning, swung, drive, taken, effects.torque, effects.modes
             )
-            felt = _specific_force(linear, turning, angular, position - centre)
-        yield Stretch(
-            instants, inertia, attitudes, turning, command, wheels, drive, where, force, felt
+            specific_force = _specific_force(linear, turning, angular, position - centre)
+        yield Segment(
+            instants,
+            inertia,
+            attitudes,
+            turning,
+            command,
+            wheels,
+            drive,
+            where,
+            force,
+            specific_force,
         )
         now, wxyz, rate = instants[-1], attitudes[-1], turning[-1]

@@ -1,4 +1,4 @@
-"""Flies a true body. With effects, the torque follows the actuators' lag and the motion."""
+"""Propagates a true body. With effects, the torque follows the actuators' lag and the motion."""
 
 import math
 from typing import NamedTuple
@@ -56,7 +56,7 @@ class _Modes(NamedTuple):
     """Scratch: for each mode, its state at a stage, its slope there, and its state at the end."""
 
 
-def fly_body(
+def propagate_body(
     inertia: Array,
     wxyz: Array,
     rate: Array,
@@ -77,14 +77,16 @@ def fly_body(
             np.zeros((MODE_ROWS, 3, 2)),
         )
         kept = np.empty((0, MODE_ROWS, 2)) if swung is None else swung
-        flown = _fly_loaded(inertia, wxyz, rate, drive, effects.torque, effects.lag, modes, kept)
+        propagated = _propagate_loaded(
+            inertia, wxyz, rate, drive, effects.torque, effects.lag, modes, kept
+        )
     else:
-        flown = _fly_bare(inertia, wxyz, rate, drive.t, drive.torque, drive.momentum)
-    return flown[0], flown[1]
+        propagated = _propagate_bare(inertia, wxyz, rate, drive.t, drive.torque, drive.momentum)
+    return propagated[0], propagated[1]
 
 
 @kernel
-def _fly_bare(
+def _propagate_bare(
     inertia: Array, wxyz: Array, rate: Array, t: Array, torque: Array, momentum: Array
 ) -> tuple[Array, Array]:
     attitudes, rates = np.empty((len(t), 4)), np.empty((len(t), 3))
@@ -247,7 +249,7 @@ def _advance_loaded(
 
 
 @kernel
-def _fly_loaded(
+def _propagate_loaded(
     inertia: Array,
     wxyz: Array,
     rate: Array,

@@ -12,7 +12,7 @@ from ..physics.compiled import kernel
 from ..physics.motion import vector_at
 from ..physics.rotations import from_rodrigues, multiply
 from ..samples import Array
-from .flight import Stretch
+from .flight import Segment
 from .known_effects import KnownEffects, Lowpass
 from .sampling import random_stream, read_spans
 
@@ -20,9 +20,9 @@ Indices = NDArray[np.intp]
 
 
 class Sensor(Protocol):
-    """Reads one signal, stretch after stretch."""
+    """Reads one signal, segment after segment."""
 
-    def read(self, truth: Stretch, where: Indices) -> Array:
+    def read(self, truth: Segment, where: Indices) -> Array:
         """Return a reading for each of the instants `where`."""
 
 
@@ -49,7 +49,7 @@ class _Noise:
 class GyroSensor:
     """clip(lowpass(R' gain w + bias + noise)), where R turns the IMU's frame into the body's.
 
-    An accelerometer's reading follows in three more columns: clip(R' felt + bias + noise).
+    An accelerometer's reading follows in three more columns: clip(R' f + bias + noise).
     """
 
     def __init__(self, values: Values, effects: KnownEffects) -> None:
@@ -61,18 +61,21 @@ class GyroSensor:
         self._walk = random_stream(values, "gyro.bias_walk")
         self._bias, self._time = np.array(values["gyro.bias"]), 0.0
 
-    def read(self, truth: Stretch, where: Indices) -> Array:
+    def read(self, truth: Segment, where: Indices) -> Array:
         rate = self._rate(truth, where)
-        if truth.felt is None:
+        if truth.specific_force is None:
             return rate
-        felt = truth.felt.take(where, axis=0) @ self._mounting + self._values["accelerometer.bias"]
-        felt += self._accelerometer_noise.draw(len(where))
+        specific_force = (
+            truth.specific_force.take(where, axis=0) @ self._mounting
+            + self._values["accelerometer.bias"]
+        )
+        specific_force += self._accelerometer_noise.draw(len(where))
         limit = self._values["accelerometer.range"] or math.inf
-        return np.hstack([rate, felt.clip(-limit, limit)])
+        return np.hstack([rate, specific_force.clip(-limit, limit)])
 
-    def _rate(self, truth: Stretch, where: Indices) -> Array:
-        felt = self._effects.gyro(truth.rate.take(where, axis=0))
-        rate = felt @ self._mounting + self._noise.draw(len(where))
+    def _rate(self, truth: Segment, where: Indices) -> Array:
+        sensed = self._effects.gyro(truth.rate.take(where, axis=0))
+        rate = sensed @ self._mounting + self._noise.draw(len(where))
         rate += self._bias
         if self._values["gyro.bias_walk"] and len(where):
             t = truth.t[where]
@@ -106,7 +109,7 @@ class AttitudeSensor:
         self._noise = _Noise(values, "attitude")
         self._flips = random_stream(values, "attitude.sign_flips")
 
-    def read(self, truth: Stretch, where: Indices) -> Array:
+    def read(self, truth: Segment, where: Indices) -> Array:
         true = self._effects.attitude(truth.t[where], truth.attitude.take(where, axis=0))
         wxyz = _turned(true, self._mounting, self._noise.draw(len(where)))
         if self._values["attitude.inverse"]:
@@ -126,7 +129,7 @@ class TorqueSensor:
         self._stale = read_spans(values, "torque.stale")
         self._last = np.zeros(1)
 
-    def read(self, truth: Stretch, where: Indices) -> Array:
+    def read(self, truth: Segment, where: Indices) -> Array:
         torque = self._gain * truth.command.take(where, axis=0) + self._noise.draw(len(where))
         if truth.force is not None:
             force = self._gain * truth.force.take(where, axis=0)
@@ -146,7 +149,7 @@ class WheelSensor:
         self._gain = 1 + values["torque.calibration_error"]
         self._noise = _Noise(values, "wheels")
 
-    def read(self, truth: Stretch, where: Indices) -> Array:
+    def read(self, truth: Segment, where: Indices) -> Array:
         momentum = truth.wheels.take(where, axis=0)
         return np.asarray(self._gain * momentum + self._noise.draw(len(where)))
 

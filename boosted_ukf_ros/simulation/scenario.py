@@ -11,7 +11,7 @@ from ..parameters.definition import resolve
 from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, full_rows
 from .body import Body
 from .delivery import Link, as_rows
-from .flight import Stretch, signal_rates, true_motion
+from .flight import Segment, signal_rates, true_motion
 from .known_effects import KnownEffects, stated_effects
 from .parameters import SIMULATOR_PARAMETERS
 from .profiles import choose_profile
@@ -57,8 +57,8 @@ class Scenario:
         changed = np.diff(elements, axis=0, prepend=np.nan).any(axis=1)
         return list(zip(times[changed].tolist(), elements[changed], strict=True))
 
-    def motion(self) -> Iterator[Stretch]:
-        """The true motion, a stretch at a time."""
+    def motion(self) -> Iterator[Segment]:
+        """The true motion, a segment at a time."""
         return true_motion(self.parameters, self._profile, self._body, self.effects)
 
     def blocks(self) -> Iterator[Array]:
@@ -88,7 +88,7 @@ class Scenario:
             if rate
         }
 
-        def deliver(truth: Stretch, sampled: Mapping[str, np.ndarray], until: float) -> Array:
+        def deliver(truth: Segment, sampled: Mapping[str, np.ndarray], until: float) -> Array:
             arrived = {}
             for name, link in links.items():
                 readings = sensors[name].read(truth, sampled[name])

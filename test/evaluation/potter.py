@@ -115,12 +115,12 @@ def potter_bound(scenario, chosen):
     free = np.concatenate([np.arange(_MOTION), _MOTION + np.array(chosen)])
     root = np.zeros((_MOTION + 6, len(free)))
     root[free, np.arange(len(free))] = _UNKNOWN
-    for stretch in scenario.motion():
-        t = stretch.t
+    for segment in scenario.motion():
+        t = segment.t
         variances = np.zeros((len(t), 2))
         for column, (signal, sigma) in enumerate(sigmas.items()):
-            variances[stretch.sampled[signal], column] = sigma**2
-        motion = (t, stretch.attitude, stretch.rate, stretch.drive.torque, stretch.drive.momentum)
+            variances[segment.sampled[signal], column] = sigma**2
+        motion = (t, segment.attitude, segment.rate, segment.drive.torque, segment.drive.momentum)
         _carry(root, free, elements, motion, variances, 0, len(t))
     spread = unit * root[_MOTION + np.array(chosen)]
     return spread @ spread.T

@@ -87,7 +87,7 @@ def test_the_bound_matches_potter_s_recursion_where_differences_fail():
     ],
 )
 def test_the_bound_with_effects_matches_differences_too(profile, unknown, known, monkeypatch):
-    monkeypatch.setattr(flight, "_STRETCH_STEPS", 100)
+    monkeypatch.setattr(flight, "_SEGMENT_STEPS", 100)
     stated = {f"effects.{name}.value": value for name, value in (unknown | known).items()}
     parameters = {"profile": profile, "duration": 40, "rate": 50, **stated}
     (bound,) = cramer_rao_bound(Scenario(parameters), effects=[*unknown])

@@ -25,7 +25,7 @@ def test_half_a_second_has_a_history_too():
     assert len(t) > 100 and t[0] < 0.05
 
 
-def test_the_stretch_of_arbitrary_scale_can_be_left_out():
+def test_the_segment_of_arbitrary_scale_can_be_left_out():
     rows = Scenario({"profile": "persistent", "duration": 80, "rate": 20}).rows()
     whole = history.run_with_history(None, [rows]).history
     later = whole.since_scale_observed()

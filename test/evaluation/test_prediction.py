@@ -39,7 +39,7 @@ def test_the_held_out_part_never_reaches_the_fit():
     rows[rows[:, TIME] > clean.split, TORQUE] *= 2
     spoilt = predict(rows)
     assert (spoilt.early.elements == clean.early.elements).all()
-    assert all(each.t[0] > clean.split for each in clean.stretches)
+    assert all(each.t[0] > clean.split for each in clean.segments)
     assert spoilt.errors[ESTIMATE] > 4 * clean.errors[ESTIMATE]
 
 

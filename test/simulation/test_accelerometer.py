@@ -113,7 +113,7 @@ def test_they_travel_with_their_messages_in_blocks_of_any_size(monkeypatch):
     whole = scenario.rows()
     assert_array_equal(np.isnan(whole[:, ACCELEROMETER]), np.isnan(whole[:, GYRO]))
     assert_array_equal(np.isnan(whole[:, FORCE]), np.isnan(whole[:, TORQUE]))
-    monkeypatch.setattr(flight, "_STRETCH_STEPS", 97)
+    monkeypatch.setattr(flight, "_SEGMENT_STEPS", 97)
     assert_allclose(scenario.rows(), whole, atol=1e-10)
 
 

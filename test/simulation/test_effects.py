@@ -44,10 +44,10 @@ VALUES = {
 
 @pytest.fixture
 def simulate(tmp_path, monkeypatch):
-    """Fly with torque and wheels and no noise, in stretches that are shorter than the delays."""
+    """Fly with torque and wheels and no noise, in segments that are shorter than the delays."""
     table = np.column_stack([np.arange(21) / 10, np.random.default_rng(0).normal(0, 1, (21, 6))])
     np.savetxt(tmp_path / "p.csv", table, delimiter=",", header="t,tx,ty,tz,hx,hy,hz", comments="")
-    monkeypatch.setattr(flight, "_STRETCH_STEPS", 1.3)
+    monkeypatch.setattr(flight, "_SEGMENT_STEPS", 1.3)
     plain = {
         "profile": "file",
         "profile_file": str(tmp_path / "p.csv"),

@@ -15,8 +15,8 @@ TENSOR = [100, 4, -3, 80, 5, 70]
 
 
 def flown(parameters):
-    stretches = list(Scenario({"duration": 100, **parameters}).motion())
-    fields = [each._asdict() | each.drive._asdict() for each in stretches]
+    segments = list(Scenario({"duration": 100, **parameters}).motion())
+    fields = [each._asdict() | each.drive._asdict() for each in segments]
     names = ("t", "inertia", "attitude", "rate", "command", "torque", "momentum")
     return SimpleNamespace(
         **{name: np.concatenate([each[name] for each in fields]) for name in names}

@@ -65,7 +65,7 @@ def test_the_seed_alone_decides_the_data():
 
 def test_the_data_does_not_depend_on_the_size_of_a_block(monkeypatch):
     whole = simulate(ROUGH)
-    monkeypatch.setattr(flight, "_STRETCH_STEPS", 97)
+    monkeypatch.setattr(flight, "_SEGMENT_STEPS", 97)
     assert_allclose(simulate(ROUGH), whole, atol=1e-12)
 
 

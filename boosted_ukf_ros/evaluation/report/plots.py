@@ -263,7 +263,7 @@ def excitation(facts: Facts) -> Html:
 
 
 def held(facts: Facts) -> list[tuple[float, float]]:
-    """What lies between the stretches that were used, where it is long enough to be seen."""
+    """What lies between the segments that were used, where it is long enough to be seen."""
     if facts.survey is None:
         return []
     edges = facts.survey.edges
@@ -272,22 +272,22 @@ def held(facts: Facts) -> list[tuple[float, float]]:
 
 
 def prediction(facts: Facts, held_out: Prediction) -> Html:
-    """The errors of every stretch, and the rates of the one that tells the predictions apart."""
+    """The errors of every segment, and the rates of the one that tells the predictions apart."""
     panels = Panels(facts)
-    with panels.add("Error in each stretch", held_out.unit) as axes:
-        for stretch in held_out.stretches:
-            for order, (name, errors) in enumerate(stretch.errors.items()):
+    with panels.add("Error in each segment", held_out.unit) as axes:
+        for segment in held_out.segments:
+            for order, (name, errors) in enumerate(segment.errors.items()):
                 style = {"color": _PREDICTIONS[name], "zorder": 5 - order, "lw": 1.1}
-                axes.semilogy(stretch.t, errors, label=name, **style)
+                axes.semilogy(segment.t, errors, label=name, **style)
         axes.axhline(held_out.noise, color=INK, lw=0.8, zorder=6, label="noise")
         axes.set_ylim(bottom=held_out.noise / 2)
-    stretch = max(held_out.stretches, key=lambda each: each.mean_squares[STEADY])
-    for k in sorted(np.argsort(stretch.measured.std(axis=0))[1:]):
-        with panels.add(f"Liveliest stretch: rate about {'xyz'[k]}", "rad/s") as axes:
-            axes.plot(stretch.t, stretch.measured[:, k], ".", color=GREY, ms=2.5, label="measured")
-            for name, rates in stretch.rates.items():
+    segment = max(held_out.segments, key=lambda each: each.mean_squares[STEADY])
+    for k in sorted(np.argsort(segment.measured.std(axis=0))[1:]):
+        with panels.add(f"Liveliest segment: rate about {'xyz'[k]}", "rad/s") as axes:
+            axes.plot(segment.t, segment.measured[:, k], ".", color=GREY, ms=2.5, label="measured")
+            for name, rates in segment.rates.items():
                 if name != STEADY:
-                    axes.plot(stretch.t, rates[:, k], color=_PREDICTIONS[name], label=name)
+                    axes.plot(segment.t, rates[:, k], color=_PREDICTIONS[name], label=name)
             axes.locator_params(axis="x", nbins=5)
     return panels.grid()
 

@@ -17,7 +17,7 @@ from . import plots
 from .effect_wording import figures, title
 from .facts import Facts
 from .markup import Html, join, note, table, tag
-from .wording import rejected, stretches
+from .wording import rejected, segments
 
 _MOST_EVENTS = 20
 _LONGEST_LIST = 36
@@ -60,8 +60,8 @@ def held_out(facts: Facts) -> Html:
     found = facts.prediction
     if found is None:
         return note(
-            "Not tested: the recording has a slip, or is too short or too broken by gaps to fit on "
-            "its first 70% and predict the rest."
+            "Not tested: the recording has a unit or frame error, or is too short or too broken "
+            "by gaps to fit on its first 70% and predict the rest."
         )
     labels = {
         ESTIMATE: "Estimate from the earlier part",
@@ -80,17 +80,17 @@ def held_out(facts: Facts) -> Html:
 
 
 def _about_prediction(found: Prediction) -> list[str]:
-    count, sensor = len(found.stretches), "gyro" if found.unit == "rad/s" else "attitude"
-    length = np.median([np.ptp(each.t) for each in found.stretches])
+    count, sensor = len(found.segments), "gyro" if found.unit == "rad/s" else "attitude"
+    length = np.median([np.ptp(each.t) for each in found.segments])
     paragraphs = [
         f"A new filter saw the recording only up to {found.split:.6g} s. Its inertia then "
-        f"predicted the {sensor} open loop, over {count} later stretch{'es' * (count > 1)} of "
+        f"predicted the {sensor} open loop, over {count} later segment{'s' * (count > 1)} of "
         f"about {length:.3g} s. Each starts from the motion just before it. Spikes are left out."
     ]
-    flown = [each for each in found.early.effects if not each.name.startswith("accelerometer")]
-    if flown:
-        names = ", ".join(title(each).lower() for each in flown)
-        paragraphs.append(f"Each inertia is flown with the effects found by then: {names}.")
+    propagated = [each for each in found.early.effects if not each.name.startswith("accelerometer")]
+    if propagated:
+        names = ", ".join(title(each).lower() for each in propagated)
+        paragraphs.append(f"Each inertia is propagated with the effects found by then: {names}.")
     if not found.driven:
         paragraphs.append("No torque or wheel acts in them, so they test the shape, not the size.")
     elif not found.early.scale_observed:
@@ -100,7 +100,7 @@ def _about_prediction(found: Prediction) -> list[str]:
         )
     if found.errors[ESTIMATE] > _FAR_ABOVE_NOISE * found.noise:
         paragraphs.append(
-            "If the body was held, caught or pushed in a stretch, no inertia can predict it."
+            "If the body was held, caught or pushed in a segment, no inertia can predict it."
         )
     if len(found.errors) == 2:
         paragraphs.append("There is no prior or first guess to compare with.")
@@ -135,7 +135,7 @@ def excitation(facts: Facts) -> Html:
         for name, each in facts.status.inputs.items()
         if each.received
     ]
-    used, held = stretches(facts.free_flight), facts.free_flight and plots.held(facts)
+    used, held = segments(facts.free_flight), facts.free_flight and plots.held(facts)
     return join(
         note(
             "A tumble shows the shape of the inertia; only torque or wheels show its size. "

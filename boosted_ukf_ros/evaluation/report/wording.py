@@ -12,7 +12,7 @@ from ...samples import Array
 
 REJECTIONS = ("late", "repeated", "invalid", "saturated", "outliers", "frozen", "flipped")
 UNSEEN = "not observed"
-_MOST_STRETCHES = 8
+_MOST_SEGMENTS = 8
 
 
 class ShownTensor(NamedTuple):
@@ -43,9 +43,9 @@ def shown_tensor(estimate: Estimate) -> ShownTensor:
     return ShownTensor("Inertia over its mean moment", False, shape, slopes @ covariance @ slopes.T)
 
 
-def stretches(spans: Sequence[tuple[float, float]]) -> str:
+def segments(spans: Sequence[tuple[float, float]]) -> str:
     """As in `1.20 to 2.35 s, 4.00 to 5.10 s`."""
-    shown = [f"{first:.2f} to {last:.2f} s" for first, last in spans[:_MOST_STRETCHES]]
+    shown = [f"{first:.2f} to {last:.2f} s" for first, last in spans[:_MOST_SEGMENTS]]
     more = len(spans) - len(shown)
     return ", ".join(shown) + f" and {more} more" * bool(more)
 

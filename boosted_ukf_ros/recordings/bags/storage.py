@@ -39,7 +39,7 @@ def bag_folder(path: Path) -> Path:
 
 
 def storage_files(path: Path, warnings: list[str]) -> list[Path]:
-    """The files of a bag in the order of recording. metadata.yaml is heeded but not needed."""
+    """The files of a bag in the order of recording. metadata.yaml is used but not needed."""
     folder = bag_folder(path)
     if not folder.is_dir():
         return [path]
