@@ -43,6 +43,7 @@ setup(
         "matplotlib",
         "numba>=0.58",
         "numpy>=1.26",
+        "pyulog>=1.0",
         "pyyaml",
         "rosbags>=0.11.9",
         "scipy",

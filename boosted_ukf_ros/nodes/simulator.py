@@ -58,7 +58,13 @@ def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
     names = [each.name for each in definitions]
     given = read_parameter_options(args, "estimator", shell.log.warning, names)
     parameters = resolve(definitions, given)
-    recording = open_from_arguments(shell.values["recording"], args, parameters)
+    stated = {name: parameters[name] for name in given}
+    recording = open_from_arguments(shell.values["recording"], args, stated)
+    if recording.implied.get("actuators.calibrated") is False:
+        raise InputError(
+            f"the torque of {recording.name} cannot be played, as its thrust has no known size; "
+            "give recording_options -p actuators.curve:=[...], or --ignore torque"
+        )
     origin_ns, frame = expressible(recording.origin_ns), Description(parameters).body
     if place := recording.imu_position:
         shell.log.warning(

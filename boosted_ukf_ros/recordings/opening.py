@@ -149,7 +149,7 @@ def _open(
             from .bags.bag import Bag
 
             return Bag(path, signals, required, parameters, options)
-        if native := recognise(path):
+        if native := recognise(path, options):
             return FlightLog(*native, signals, required, parameters, options)
         from .tables.table import Table
 

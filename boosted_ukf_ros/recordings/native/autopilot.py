@@ -13,6 +13,12 @@ from .survey import Survey
 GRAVITY = 9.80665
 FROM_FRD = np.array([1.0, -1.0, -1.0])
 """Turns a forward-right-down vector to forward-left-up."""
+QUATERNION_FROM_FRD = np.array([1.0, *FROM_FRD])
+"""Turns both of a quaternion's frames likewise: north-east-down becomes north-west-up."""
+TYPICAL_EXPO = 0.65
+"""The quadratic share of a thrust curve, where no autopilot states one. ArduPilot's default."""
+TYPICAL_TWIST = 0.07
+"""A rotor's torque for its thrust, in arm lengths."""
 SPEED_SQUARED = (0.0, 0.0, 1e-8)
 """A thrust of 1 at 10,000 rpm."""
 
@@ -22,6 +28,7 @@ class Sensor(NamedTuple):
 
     names: Sequence[str]
     factors: Array | float = 1.0
+    position: Array | None = None
 
 
 class Rotors(NamedTuple):
@@ -48,7 +55,7 @@ class Frame(NamedTuple):
     directions: Array = np.array([0.0, 0.0, 1.0])
     sized: bool = False
     doubt: str = ""
-    """Why the size may be wrong, if it may."""
+    """Why the size, or else the layout, may be wrong, if it may."""
 
 
 class Contents(NamedTuple):
@@ -58,7 +65,6 @@ class Contents(NamedTuple):
     """For `gyro`, `accelerometer` and `attitude`."""
     rotors: Sequence[Rotors]
     frame: Frame | None
-    imu_position: Array | None = None
 
 
 class Autopilot(NamedTuple):
@@ -80,8 +86,26 @@ def axes(pattern: str, letters: Sequence[object] = "xyz") -> list[str]:
     return [pattern.format(each) for each in letters]
 
 
-def ring(title: str, bearings: Sequence[float], clockwise: Sequence[int], twist: float) -> Frame:
-    """Rotors at a distance of 1, by degrees clockwise from the nose, each turning by 1 or -1."""
+def vector(settings: Mapping[str, float], pattern: str) -> Array:
+    """Three settings, whose names have X, Y and Z in the place of {}. One that is missing is 0."""
+    return np.array([settings.get(name, 0.0) for name in axes(pattern, "XYZ")], dtype=float)
+
+
+def commands(names: Sequence[str], low: float, high: float, expo: float) -> Rotors:
+    """Commands whose thrust is (1 - expo) x + expo x², as x goes from 0 at `low` to 1 at `high`."""
+    if not low < high:  # settings that no vehicle flies with
+        return Rotors(names, "the logged unit", False, curve=())
+    linear, square = (1 - expo) / (high - low), expo / (high - low) ** 2
+    curve = (square * low**2 - linear * low, linear - 2 * square * low, square)
+    return Rotors(names, f"the range {low:g} to {high:g}", False, curve, (low, high))
+
+
+def ring(title: str, bearings: Sequence[float], turns: str) -> Frame:
+    """Rotors at a distance of 1, by degrees clockwise from the nose; + turns clockwise."""
     angles = np.radians(bearings)
     positions = np.column_stack([np.cos(angles), -np.sin(angles), np.zeros(len(angles))])
-    return Frame(title, positions.round(12), twist * np.array(clockwise, dtype=float))
+    return Frame(
+        title,
+        positions.round(12),
+        np.where(np.array([*turns]) == "+", TYPICAL_TWIST, -TYPICAL_TWIST),
+    )

@@ -10,12 +10,13 @@ from ...channels import CHANNELS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import FORCE, THRUSTS, TIME, TORQUE, Array, full_rows, widened
+from ..batches import Integers
 from ..source import ReadOptions
 from .airborne import Airborne
 from .autopilot import Autopilot, Contents, Rotors
 from .joining import Join
 from .records import Log, Records
-from .rotors import SLOWEST_RATE, choose_rotors, implied_actuators
+from .rotors import SLOWEST_RATE, arm_length, choose_rotors, implied_actuators
 from .survey import Survey, Variable
 
 
@@ -43,30 +44,33 @@ class FlightLog:
         self._survey, airborne = self._surveyed(parameters.get("actuators.names") or ())
         contents = autopilot.contents(self._survey, log.settings)
 
-        if "gyro" in signals and self._add_sensor("gyro", contents):
-            if "accelerometer" not in options.ignore:
-                self._add_sensor("accelerometer", contents)
-            self.imu_position = contents.imu_position
+        has_gyro = "gyro" in signals and self._add_sensor("gyro", contents)
+        if has_gyro and "accelerometer" not in options.ignore:
+            self._add_sensor("accelerometer", contents)
         asked = "attitude" in (*required, *options.topics) or parameters.get("attitude.from_imu")
         if "attitude" in signals and asked:  # a filter's output, which repeats the gyro
             self._add_sensor("attitude", contents)
         if "torque" in signals:
-            self._add_rotors(contents, parameters)
+            grounded = airborne.known and not airborne.flights(0) and "torque" not in required
+            self._add_rotors(contents, parameters, optional=grounded)
         for signal in (*required, *options.topics, "gyro"):
             if signal in signals and signal not in self.signals:
                 raise self._lacks(f"{signal} samples")
         if not self.signals:
             raise self._lacks(f"{' or '.join(signals)} samples")
         self._warn_of_slow_signals()
-        self._streams = {each.stream for found in self._variables.values() for each in found}
-        self.first_ns = min(self._survey.streams[name].first_ns for name in self._streams)
+        streams = {each.stream for found in self._variables.values() for each in found}
+        self._kinds = set(map(_kind, streams))
+        self.first_ns = min(int(self._survey.streams[name].sample.times[0]) for name in streams)
+        if "torque" in self._variables and not airborne.known:
+            airborne.add_thrusts(self._sampled_thrusts())
         self._flights = airborne.flights(self.first_ns)
         if parameters.get("input.screen") is False:
             self._flights = []
         elif airborne.known and not self._flights:
             self.warnings.append(
-                f"By its autopilot's account, the vehicle of {log.path.name} did not fly. "
-                "All of the log is read."
+                f"The vehicle of {log.path.name} does not seem to have flown for more than a "
+                "moment. All of the log is read."
             )
 
     def blocks(self, origin_ns: int) -> Iterator[Array]:
@@ -75,7 +79,7 @@ class FlightLog:
             signal: Join(variables, self._pace(signal))
             for signal, variables in self._variables.items()
         }
-        for chunk in self._log.chunks(self._streams.__contains__):
+        for chunk in self._log.chunks(self._kinds.__contains__):
             parts = {name: self._usable(name, join.samples(chunk)) for name, join in joins.items()}
             places = np.unique(np.concatenate([part.places for part in parts.values()]))
             rows = full_rows(len(places))
@@ -95,8 +99,9 @@ class FlightLog:
         """A log records no truth."""
 
     def _surveyed(self, names: Sequence[str]) -> tuple[Survey, Airborne]:
-        named = [name.partition(".")[0] for name in names]
-        needed = re.compile("|".join([self._autopilot.streams, *map(re.escape, named)]))
+        needed = re.compile(
+            "|".join([self._autopilot.streams, *(re.escape(_kind(name)) for name in names)])
+        )
         survey, airborne = Survey(), Airborne()
         for chunk in self._log.chunks(needed.fullmatch):
             survey.add(chunk)
@@ -105,14 +110,19 @@ class FlightLog:
 
     def _add_sensor(self, signal: str, contents: Contents) -> bool:
         topic = self._options.topics.get("gyro" if signal == "accelerometer" else signal)
-        for names, factors in contents.sensors.get(signal, ()):
+        for names, factors, position in contents.sensors.get(signal, ()):
             if (found := self._survey.find_all(names)) and topic in (None, found[0].stream):
                 self._variables[signal], self._factors[signal] = found, factors
                 self.signals[signal] = ", ".join(names)
+                if signal == "accelerometer":
+                    self.imu_position = position
                 return True
         return False
 
-    def _add_rotors(self, contents: Contents, parameters: Mapping[str, Any]) -> None:
+    def _add_rotors(
+        self, contents: Contents, parameters: Mapping[str, Any], optional: bool
+    ) -> None:
+        """What is lacking to read them is an error, unless they are `optional`."""
         path = self._log.path
         if topic := self._options.topics.get("torque"):
             chosen = [each for each in contents.rotors if each.names[0].startswith(topic)]
@@ -124,11 +134,34 @@ class FlightLog:
             )
             return
         self._rotors: Rotors = rotors
-        self.implied = implied_actuators(path, rotors, contents.frame, parameters, self.warnings)
+        try:
+            self.implied = implied_actuators(
+                path, rotors, contents.frame, parameters, self.warnings
+            )
+        except InputError as error:
+            if not optional:
+                raise
+            self.warnings.append(f"The rotors are not read: {error}.")
+            return
         self._actuators = Actuators({**parameters, **self.implied})
         self._variables["torque"] = self._survey.find_all(rotors.names)
         kind = "speeds" if rotors.measured else "commands"
         self.signals["torque"] = f"{', '.join(rotors.names)}, as {kind} in {rotors.unit}"
+        if positions := self.implied.get("actuators.positions"):
+            self.assumed["rotors"] = f"{arm_length(positions):.3g} m from the centre"
+        if "actuators.curve" in self.implied and not rotors.measured:
+            self.assumed["thrust"] = "a typical curve or the autopilot's own; see actuators.curve"
+
+    def _sampled_thrusts(self) -> list[tuple[Integers, Array]]:
+        sampled = []
+        for stream, field in self._variables["torque"]:
+            _, times, values = self._survey.streams[stream].sample
+            column = np.nan_to_num(values[field].astype(float), posinf=0, neginf=0)
+            valid = column != self._rotors.invalid
+            commands = np.repeat(column[valid, None], self._actuators.count, axis=1)
+            if valid.any():
+                sampled.append((times[valid], abs(self._actuators.thrusts(commands)[:, 0])))
+        return sampled
 
     def _warn_of_slow_signals(self) -> None:
         slow = [
@@ -173,3 +206,8 @@ class FlightLog:
         )
         if "force" not in self._options.ignore:
             rows[at, FORCE] = wrenches[:, :3]
+
+
+def _kind(name: str) -> str:
+    """The stream in a name, without its instance."""
+    return re.split(r"[.\[]", name)[0]

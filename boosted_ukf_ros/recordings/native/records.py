@@ -13,8 +13,7 @@ from ..batches import Integers, gather
 from ..source import add_once
 
 CHUNK_BYTES = 1 << 20
-LATEST_NS = 1 << 62
-"""A time beyond this is damage."""
+_LONGEST_CHUNK_NS = 86_400e9
 
 
 class Records(NamedTuple):
@@ -27,6 +26,11 @@ class Records(NamedTuple):
     values: NDArray[Any]
     """A structured array, with the fields' logged names."""
 
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the values."""
+        return self.values.dtype.names or ()
+
     def select(self, chosen: NDArray[Any] | slice) -> "Records":
         """Some of the records."""
         return Records(*(column[chosen] for column in self))
@@ -34,7 +38,7 @@ class Records(NamedTuple):
 
 Chunk = dict[str, Records]
 Wanted = Callable[[str], object]
-"""Says by a stream's name whether to decode it."""
+"""Says by a stream's name, without its instance, whether to decode it."""
 
 
 class Log(ABC):
@@ -47,9 +51,19 @@ class Log(ABC):
         self.warnings: list[str] = []
         self.fraction = 0.0
 
-    @abstractmethod
     def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        """Stream the records. A chunk has no stream without records."""
+        """Stream the records, but for those with a wild time. No stream in a chunk is empty."""
+        for chunk in self._chunks(wanted):
+            for name, records in chunk.items():
+                usual = np.sort(records.times)[len(records.times) // 2]
+                if (wild := abs(records.times - float(usual)) > _LONGEST_CHUNK_NS).any():
+                    chunk[name] = records.select(~wild)
+                    self.warn_of_damage()
+            yield chunk
+
+    @abstractmethod
+    def _chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+        """Stream all the records that can be decoded."""
 
     def warn_of_cut(self) -> None:
         """Note that the file ends within a record."""
@@ -65,8 +79,7 @@ class BinaryLog(Log):
 
     _start = 0
 
-    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
-        """Stream the records."""
+    def _chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         size, buffer, offset = self.path.stat().st_size, b"", self._start
         with self.path.open("rb") as file:
             file.seek(offset)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...samples import Array
 from .autopilot import Contents, Frame, Rotors
 from .survey import Survey
 
@@ -88,19 +89,22 @@ def _geometry(
             )
         return {"directions": [0.0, 0.0, 1.0]}
     if positions:
-        arm = _arm_length(positions)
+        arm = arm_length(positions)
+        frame = _in_order(frame, np.reshape(positions, (-1, 3)))
     elif not arm and not frame.sized:
         raise InputError(
             f"{path} is of {frame.title}, but does not say how large; set actuators.arm_length, "
             "from the centre to a rotor in m, or actuators.positions; or use --ignore torque"
         )
-    elif not arm and frame.doubt:
+    elif frame.doubt and not frame.sized:
+        warnings.append(f"{frame.doubt}; actuators.positions and actuators.twists give another.")
+    elif frame.doubt and not arm:
         warnings.append(
             f"{frame.doubt}. The rotors of {path.name} are taken to be "
-            f"{_arm_length(frame.positions):.3g} m from the centre, and the inertia is in "
+            f"{arm_length(frame.positions):.3g} m from the centre, and the inertia is in "
             "proportion to that; actuators.arm_length or actuators.positions gives your own."
         )
-    size = arm / _arm_length(frame.positions) if arm else 1.0
+    size = arm / arm_length(frame.positions) if arm else 1.0
     return {
         "positions": (size * frame.positions).ravel().tolist(),
         "directions": frame.directions.ravel().tolist(),
@@ -108,6 +112,17 @@ def _geometry(
     }
 
 
-def _arm_length(positions: Any) -> float:
+def _in_order(frame: Frame, positions: Array) -> Frame:
+    """The frame with its rotors in the order of the user's, so that each keeps its way to turn."""
+    from scipy.optimize import linear_sum_assignment
+
+    alike = positions[:, :2] @ frame.positions[:, :2].T
+    alike += 1e-6 * abs(alike).max() * np.eye(len(alike))  # coaxial rotors keep their order
+    order = linear_sum_assignment(alike, maximize=True)[1]
+    directions = frame.directions if frame.directions.ndim == 1 else frame.directions[order]
+    return frame._replace(twists=frame.twists[order], directions=directions)
+
+
+def arm_length(positions: Any) -> float:
     """The rotors' mean distance from the vertical axis."""
     return float(np.linalg.norm(np.reshape(positions, (-1, 3))[:, :2], axis=1).mean())

@@ -1,4 +1,4 @@
-"""A first pass over a log: which variables it holds, at what rate, and over what range."""
+"""A first pass over a log: which variables it holds, at what rate, and a sample of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .records import Chunk, Records
+
+_MOST_SAMPLED = 8192
 
 
 class Variable(NamedTuple):
@@ -18,17 +20,23 @@ class Variable(NamedTuple):
 
 @dataclass
 class _Stream:
-    first_ns: int
+    sample: Records
+    """Every so many of the records, from the first on."""
+    stride: int = 1
     count: int = 0
     rate: float = 0.0
     most_at_once: int = 0
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def add(self, records: Records) -> None:
+        added = records.select(slice(-self.count % self.stride, None, self.stride))
+        self.sample = Records(*map(np.concatenate, zip(self.sample, added, strict=True)))
+        while len(self.sample.times) > _MOST_SAMPLED:
+            self.sample, self.stride = self.sample.select(slice(0, None, 2)), 2 * self.stride
         self.count += len(records.times)
         if len(steps := np.diff(records.times)) > self.most_at_once and np.median(steps) > 0:
             self.most_at_once, self.rate = len(steps), 1e9 / float(np.median(steps))
-        for name in records.values.dtype.names or ():
+        for name in records.fields:
             column = records.values[name]
             if column.dtype.kind in "biuf" and not name.startswith(" "):
                 low, high = self.ranges.get(name, (np.inf, -np.inf))
@@ -46,7 +54,7 @@ class Survey:
     def add(self, chunk: Chunk) -> None:
         """Take in the next chunk."""
         for name, records in chunk.items():
-            self.streams.setdefault(name, _Stream(int(records.times[0]))).add(records)
+            self.streams.setdefault(name, _Stream(records.select(slice(0)))).add(records)
 
     def find(self, name: str) -> Variable | None:
         """The variable of this name. Of several, that with the most records."""

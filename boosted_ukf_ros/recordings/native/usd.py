@@ -12,13 +12,13 @@ import numpy as np
 from ...errors import InputError
 from ..batches import Integers
 from ..source import add_once
-from .records import CHUNK_BYTES, LATEST_NS, BinaryLog, Chunk, Records, Wanted, unpacked
+from .records import CHUNK_BYTES, BinaryLog, Chunk, Records, Wanted, unpacked
 
 SIGNATURE = re.compile(rb"\xbc[\x01\x02]\0[\x01-\xff]\0")
 _EVENT = re.compile(rb"(..)([ -~]+)\0(..)", re.DOTALL)
 _VARIABLE = re.compile(rb"([ -~]+)\(([bBhHiIfe])\)\0")
 _CRC_BYTES = 4
-_LONGEST_PAUSE_NS = 600e9
+_LONGEST_PAUSE_NS, _LATEST_NS = 600e9, 1 << 62
 
 
 class UsdLog(BinaryLog):
@@ -42,9 +42,9 @@ class UsdLog(BinaryLog):
                 fields.append((f" {len(fields)}" if repeated else variable, f"<{code}"))
             self._events[int.from_bytes(number, "little")] = name.decode(), np.dtype(fields)
 
-    def chunks(self, wanted: Wanted) -> Iterator[Chunk]:
+    def _chunks(self, wanted: Wanted) -> Iterator[Chunk]:
         """Stream the records, and check the CRC at their end."""
-        yield from super().chunks(wanted)
+        yield from super()._chunks(wanted)
         if not self.warnings and not _has_its_crc(self.path):
             add_once(
                 self.warnings,
@@ -61,7 +61,7 @@ class UsdLog(BinaryLog):
         """No mark starts a record, so one counts only if another follows it, at a likely time."""
         sizes = {kind: layout.itemsize for kind, (_, layout) in self._events.items()}
         opening, pause = self._opening.unpack_from, _LONGEST_PAUSE_NS / self._tick_ns
-        latest = LATEST_NS // self._tick_ns
+        latest = _LATEST_NS // self._tick_ns
         at, end = 0, len(buffer) - self._opening.size
         while at <= end:
             kind, time = opening(buffer, at)
