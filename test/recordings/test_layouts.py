@@ -94,6 +94,18 @@ RATE_LAYOUTS = {
         text_of("sensor,time,x,y,z", "ACC,{t},{p}\nGYRO,{t},{w}"),
         "--where sensor=gyro " + XYZ.format(3, 4, 5),
     ),
+    "mavlogdump": (
+        text_of(
+            "timestamp,TimeUS,I,GyrX,GyrY,GyrZ,T",
+            "{sec},{us},0,{w},31.{ticks}\n{sec},{us},1,{other},32.{ticks}",
+        ),
+        "",
+    ),
+    "DashWare": (text_of("IMU_TimeUS,IMU_GyrX,IMU_GyrY,IMU_GyrZ,IMU_T", "{us},{w},31"), ""),
+    "a rising temperature": (text_of("T,time,wx,wy,wz", "31.{ticks},{t},{w}"), ""),
+    "a temperature by its unit": (text_of("t (°C),time,wx,wy,wz", "31.{ticks},{t},{w}"), ""),
+    "a t that is no clock": (text_of("t,b,c,time,wx,wy,wz", "{other},{t},{w}"), ""),
+    "a t that stands still": (text_of("t,time,wx,wy,wz", "20,{t},{w}"), ""),
     "an ArduPilot log": (
         text_of(
             "FMT, 128, 89, IMU, QBfff, TimeUS,I,GyrX,GyrY,GyrZ\nPARM, 5, RATE, 1",

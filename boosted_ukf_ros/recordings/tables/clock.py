@@ -1,7 +1,10 @@
 """Choose the columns that hold the time."""
 
+import math
 import re
 from typing import NamedTuple
+
+import numpy as np
 
 from .lookup import HOW_TO_NAME, ROW_NUMBER, Lookup
 from .names import words_of
@@ -10,6 +13,7 @@ from .units import UNITS
 
 _SECONDS = re.compile(r"(|(?:.* )?(?:t|tv|time|time ?stamp|stamp)) ?(?:s|secs?|seconds?)")
 _STAMP = re.compile(r"(?:.* )?header stamp")
+_TEMPERATURE = re.compile(r"(?:°|deg(?:rees?)?)? ?[CFK]|celsius|kelvin", re.IGNORECASE)
 _PARTS_OF_A_SECOND = ("ms", "us", "ns")
 
 
@@ -33,7 +37,7 @@ def find_clock(lookup: Lookup, warnings: list[str]) -> Clock:
             return Clock(first, fraction=second)
         return Clock(second, date=first)
     ranks = {at: rank for at, name in enumerate(names) if (rank := name.time_rank) is not None}
-    ranks = {at: rank for at, rank in ranks.items() if at not in pairs.values()}
+    ranks = _clocks(lookup, {at: rank for at, rank in ranks.items() if at not in pairs.values()})
     stamps = [
         at
         for at, name in enumerate(names)
@@ -65,6 +69,30 @@ def find_clock(lookup: Lookup, warnings: list[str]) -> Clock:
     dates = [at for at, name in enumerate(names) if name.words in ("date", "datum") and at != time]
     time_of_day = ":" in "".join(lookup.header.column(time)[:1]).strip()[:3]
     return Clock(time, dates[0] if dates and time_of_day else None, pairs.get(time))
+
+
+def _clocks(lookup: Lookup, ranks: dict[int, int]) -> dict[int, int]:
+    """Leave out the columns that only have a clock's name, as the temperature `T` has."""
+    names = {at: lookup.names[at] for at in ranks}
+    is_cased = not all(name.text.isupper() for name in names.values())
+    ranks = {
+        at: rank
+        for at, rank in ranks.items()
+        if not (names[at].text == "T" and is_cased) and not _TEMPERATURE.fullmatch(names[at].unit)
+    }
+    running = {at: rank for at, rank in ranks.items() if _runs(lookup.header.column(at))}
+    return running or ranks  # with none, the rows are in no order
+
+
+def _runs(cells: list[str]) -> bool:
+    """Whether a column's numbers go mostly one way. Dates are taken on trust."""
+    numbers = np.array([x for cell in cells if math.isfinite(x := number_or_nan(cell))])
+    if len(numbers) < 3 or not all(map(is_quantity, cells[:3])):
+        return True
+    stride = max(len(numbers) // 20, 1)  # so that rows may be a little late
+    later, earlier = numbers[stride:], numbers[:-stride]
+    back, forth = sorted(((later < earlier).sum(), (later > earlier).sum()))
+    return bool(forth > 4 * back)
 
 
 def fraction_unit(lookup: Lookup, clock: Clock) -> tuple[str, bool]:

@@ -107,6 +107,12 @@ LAYOUTS = (
             "xyz 2": "z",
         },
     ),
+    # mavlogdump adds a wall clock, which is coarse; DashWare's files put IMU_ before each name.
+    Layout(
+        "an export of an ArduPilot log",
+        signs=(r"(?i)(?:\b|_)Time[UM]S\b",),
+        renames={r"(?:imu\d? )?time([um]s)": r"time (\1)", "timestamp": "wall clock"},
+    ),
     Layout(
         "the output of `rostopic echo -p`",
         signs=(r"%time\W+field\b",),
