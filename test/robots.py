@@ -11,6 +11,10 @@ STORE = get_typestore(Stores.ROS2_JAZZY)
 RATES, MOTORS = "pilot_msgs/msg/Rates", "pilot_msgs/msg/Motors"
 for kind, text in {
     RATES: "uint64 timestamp\nuint64 timestamp_sample\nuint8 id\nfloat32[3] xyz\nfloat64[4] q",
+    "px4_msgs/msg/SensorCombined": "uint64 timestamp\nfloat32[3] gyro_rad\nuint32 gyro_integral_dt"
+    "\nint32 accelerometer_timestamp_relative\nfloat32[3] accelerometer_m_s2",
+    "px4_msgs/msg/EscReport": "uint64 timestamp\nuint32 esc_errorcount\nint32 esc_rpm",
+    "px4_msgs/msg/EscStatus": "uint64 timestamp\nuint8 esc_count\npx4_msgs/EscReport[8] esc",
     "pilot_msgs/msg/Motor": "string state\nint16 rpm",
     MOTORS: "bool armed\nuint32 time_boot_ms\nfloat64 t\npilot_msgs/Motor[] esc",
 }.items():

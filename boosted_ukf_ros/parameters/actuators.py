@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..samples import MOST_THRUSTS, Array
+from ..samples import FORCE, MOST_THRUSTS, THRUSTS, TORQUE, Array
 
 _FEWEST_THRUSTS = 3  # of two that differ, nothing says which one is off
 
@@ -51,6 +51,16 @@ class Actuators:
         """(n, 6): force and torque, rounded in the same way whatever n is."""
         with np.errstate(invalid="ignore", over="ignore"):
             return np.asarray((thrusts[:, None, :] * self.matrix).sum(axis=2))
+
+    def fill(self, rows: Array, chosen: Any, commands: Array, with_force: bool) -> None:
+        """Put what the commands cause into the `chosen` rows, which have room for the thrusts."""
+        thrusts = self.thrusts(commands)
+        wrenches = self.wrenches(thrusts)
+        wrenches[np.isnan(wrenches)] = np.inf  # broken, not absent
+        rows[chosen, TORQUE] = wrenches[:, 3:]
+        rows[chosen, THRUSTS.start : THRUSTS.start + self.followed] = thrusts[:, : self.followed]
+        if with_force:
+            rows[chosen, FORCE] = wrenches[:, :3]
 
 
 def _matrix(parameters: Mapping[str, Any]) -> Array:

@@ -13,6 +13,7 @@ from ..channels import INPUTS
 from ..errors import InputError
 from ..samples import FULL_WIDTH, TIME, Array, full_rows, held_at, widened
 from .bags.storage import is_bag
+from .command_rate import watch_command_rate
 from .native.flight_log import FlightLog
 from .native.formats import recognise
 from .source import ReadOptions, Source
@@ -21,11 +22,14 @@ from .source import ReadOptions, Source
 class Recording:
     """The samples of one or more sources on one clock, between `start` and `end`."""
 
-    def __init__(self, sources: Mapping[str, Source], start: float, end: float) -> None:
+    def __init__(
+        self, sources: Mapping[str, Source], start: float, end: float, has_rotors: bool = False
+    ) -> None:
         self.sources = dict(sources)
         self.origin_ns = min(source.first_ns for source in sources.values())
         """The time of the first sample, whatever `start` is. Row times count from here."""
-        self._start, self._end = start, end
+        self._start, self._end, self._has_rotors = start, end, has_rotors
+        self._warnings: list[str] = []
 
     @property
     def name(self) -> str:
@@ -69,7 +73,8 @@ class Recording:
     @property
     def warnings(self) -> list[str]:
         """What was odd in the files. Complete once the blocks have been read to their end."""
-        return [sentence for source in self.sources.values() for sentence in source.warnings]
+        own = [sentence for source in self.sources.values() for sentence in source.warnings]
+        return own + self._warnings
 
     @property
     def fraction(self) -> float:
@@ -89,6 +94,8 @@ class Recording:
         blocks = streams[0] if len(streams) == 1 else _merge(streams)
         if self._start > 0 or self._end < math.inf:
             blocks = _window(blocks, self._start or -math.inf, self._end)
+        if self._has_rotors:
+            blocks = watch_command_rate(blocks, self.name, self._warnings)
         empty = True
         for rows in blocks:
             if len(rows):
@@ -131,7 +138,10 @@ def open_recording(
         required = [signal for signal in signals if signal in files]
         sources[name] = _open(Path(name), signals, required, parameters or {}, choices)
     _check_choices_used(list(sources.values()), choices)
-    return Recording(sources, start, end)
+    # An autopilot's own log has said how fast it was logged.
+    is_native = any(isinstance(source, FlightLog) for source in sources.values())
+    has_rotors = any((parameters or {}).get("actuators.twists") or ()) and not is_native
+    return Recording(sources, start, end, has_rotors)
 
 
 def _open(

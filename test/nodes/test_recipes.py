@@ -2,10 +2,12 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from robots import (
     IMU_TURN,
     IMU_WXYZ,
@@ -20,8 +22,11 @@ from robots import (
 from transforms3d.quaternions import qmult
 
 from boosted_ukf_ros.cli.main import main
+from boosted_ukf_ros.estimation.estimator import Estimator
+from boosted_ukf_ros.estimation.intake.conditioning import to_body_frame
 from boosted_ukf_ros.physics.inertia import to_elements
-from boosted_ukf_ros.samples import ATTITUDE, GYRO, MOMENTUM, TIME, present
+from boosted_ukf_ros.recordings.opening import open_recording
+from boosted_ukf_ros.samples import ACCELEROMETER, ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, present
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "vehicle.md").read_text(encoding="utf-8")
@@ -130,3 +135,23 @@ def test_a_recipe_gives_the_inertia(vehicle, tmp_path, capsys):
     result = json.loads(capsys.readouterr().out)
     assert to_elements(np.array(result["inertia"])) == pytest.approx(truth, abs=0.002 * max(truth))
     assert result["warnings"] == []
+
+
+def test_the_px4_recipe_reads_its_messages_in_forward_left_up_axes(tmp_path):
+    text, line = RECIPES["PX4"]
+    parameters = Estimator(yaml.safe_load(text)["/**"]["ros__parameters"]).parameters
+    given = dict(word.split(":=") for word in shlex.split(line) if ":=" in word)
+    topics = {"gyro": given["imu_topic"], "torque": given["torque_topic"]}
+    imu = {"gyro_rad": [1, 2, 3], "accelerometer_m_s2": [4, 5, -9]}
+    escs = {"esc": [{"esc_rpm": rpm} for rpm in (6000, 5000, 5000, 5000, 0, 0, 0, 0)]}
+    records = [
+        (f"/fmu/out/{topic}", NOW, kind, serialised(kind, timestamp=NOW // 1000, **values))
+        for topic, kind, values in (
+            ("sensor_combined", "px4_msgs/msg/SensorCombined", imu),
+            ("esc_status", "px4_msgs/msg/EscStatus", escs),
+        )
+    ]
+    recording = open_recording(write_bag(tmp_path / "run", records), parameters, topics=topics)
+    first, second = to_body_frame(np.concatenate([*recording.blocks()]), parameters)
+    assert first[GYRO].tolist() == [1, -2, -3] and first[ACCELEROMETER].tolist() == [4, -5, 9]
+    assert (second[TORQUE] < 0).all()  # the first rotor is at the front right, and anticlockwise

@@ -62,3 +62,22 @@ def test_too_many_actuators_give_only_their_wrench(tmp_path):
     path = commands(tmp_path, names, np.ones((len(FLOWN), 17)))
     rows = read(path, {"actuators.names": names, "actuators.matrix": [1.0] * 6 * 17})
     assert rows.shape[1] == FULL_WIDTH and (rows[:, TORQUE] == 17).all()
+
+
+@pytest.mark.parametrize(("every", "filler", "warned"), [(10, "", 1), (10, None, 1), (2, None, 0)])
+def test_rotors_that_are_logged_slowly_get_the_setting_that_mends_it(
+    saved, read, every, filler, warned
+):
+    lines = ["t,wx,wy,wz,a,b"]
+    for n in range(1000):
+        command = filler if n % every and filler is not None else n // every
+        lines.append(f"{n / 100},0,0,1,{command},{command}")
+    rotors = {
+        "actuators.names": ["a", "b"],
+        "actuators.positions": [1, 0, 0, 0, 1, 0],
+        "actuators.directions": [0, 0, 1],
+    }
+    path = saved("\n".join(lines))
+    assert read(path, rotors)[1] == []  # thrusters do hold their commands
+    warnings = read(path, rotors | {"actuators.twists": [0.01, -0.01]})[1]
+    assert sum("SDLOG_PROFILE" in each for each in warnings) == warned

@@ -108,6 +108,12 @@ def test_any_field_of_an_autopilot_s_message(signal, field, value, ms):
     assert row[SIGNALS[signal]].tolist() == list(value) and row[TIME] == ms / 1000
 
 
+def test_a_gyros_field_may_carry_the_accelerometer():
+    sent = message("gyro", RATES, "xyz,q[1],-q[2:4]", timestamp=1, xyz=V, q=[0, 4, 5, 6])
+    (row,) = decoder().decode([sent])
+    assert row[GYRO].tolist() == V and row[ACCELEROMETER].tolist() == [4, -5, -6]
+
+
 @pytest.mark.parametrize(("stamp", "seconds"), [("", 1.5), ("@t", 2.25)])
 def test_a_field_of_each_item_and_times_in_other_units(stamp, seconds):
     batch = [
@@ -124,7 +130,7 @@ def test_a_field_of_each_item_and_times_in_other_units(stamp, seconds):
     ("field", "cause"),
     [
         ("xzy", "no field xzy; the fields are timestamp, timestamp_sample, id, xyz, q"),
-        ("q", "q has 4 numbers, not 3"),
+        ("q", "q has 4 numbers, not 3 or 6"),
         ("xyz[1:4]", "xyz has 3 numbers"),
         ("xyz@when", "no time in a field when"),
         ("", "set gyro.field"),

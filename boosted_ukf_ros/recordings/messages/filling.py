@@ -13,7 +13,6 @@ from ...samples import (
     ATTITUDE,
     ATTITUDE_VARIANCE,
     FORCE,
-    FULL_WIDTH,
     GYRO,
     GYRO_VARIANCE,
     TORQUE,
@@ -67,20 +66,22 @@ class Filler:
             if signal == "wheels":
                 self._joints.fill(rows, layout.texts.get("name", ()), sent(values))
             elif signal == "torque" and self._actuators.count and not fields.beside:
-                self._fill_thrusts(rows, self._actuators.thrusts(values))
+                self._actuators.fill(rows, slice(None), values, "force" not in self._ignore)
             else:
                 if signal == "torque":
                     forces = [layout.read(data, fields.beside)] if fields.beside else []
                     self._fill_wrench(rows, _sized(np.hstack([*forces, values]), fields, 3, 6))
                 elif signal == "gyro":
-                    self._fill_gyro(rows, _sized(values, fields, 3), fields, layout, data)
+                    self._fill_gyro(rows, _sized(values, fields, 3, 6), fields, layout, data)
                 else:
                     self._fill_attitude(rows, _sized(values, fields, 4), fields, layout, data)
                 self._mountings.apply(signal, frame, rows)
 
     def _fill_gyro(
-        self, rows: Array, rates: Array, fields: Fields, layout: Layout, data: Bytes
+        self, rows: Array, numbers: Array, fields: Fields, layout: Layout, data: Bytes
     ) -> None:
+        """Take the rates, or the rates and then the accelerometer."""
+        rates = numbers[:, :3]
         known, variances = _stated(layout, data, fields.covariance)
         if not known.all():
             self._warn("Some Imu messages mark their angular velocity as absent (covariance -1).")
@@ -88,8 +89,8 @@ class Filler:
             known &= rates.any(axis=1)
         _put(rows, known, GYRO, sent(rates))
         _put(rows, known, GYRO_VARIANCE, variances)
-        if fields.beside and "accelerometer" not in self._ignore:
-            specific_force = layout.read(data, fields.beside)
+        specific_force = layout.read(data, fields.beside) if fields.beside else numbers[:, 3:]
+        if specific_force.size and "accelerometer" not in self._ignore:
             known &= _stated(layout, data, fields.beside_covariance)[0] & specific_force.any(axis=1)
             _put(rows, known, ACCELEROMETER, sent(specific_force))
 
@@ -109,11 +110,6 @@ class Filler:
             )
         else:
             self._warn("Some attitude messages hold an all-zero quaternion. They are left out.")
-
-    def _fill_thrusts(self, rows: Array, thrusts: Array) -> None:
-        self._fill_wrench(rows, self._actuators.wrenches(thrusts))
-        if count := self._actuators.followed:
-            rows[:, FULL_WIDTH : FULL_WIDTH + count] = thrusts
 
     def _fill_wrench(self, rows: Array, numbers: Array) -> None:
         """Take a torque, or a force and then a torque."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...channels import CHANNELS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
-from ...samples import FORCE, THRUSTS, TIME, TORQUE, Array, full_rows, widened
+from ...samples import TIME, Array, full_rows, widened
 from ..batches import Integers
 from ..source import ReadOptions
 from .airborne import Airborne
@@ -89,7 +89,7 @@ class FlightLog:
                 at = np.searchsorted(places, part.places)
                 rows[at, TIME] = (part.times - origin_ns) / 1e9
                 if signal == "torque":
-                    self._put_thrusts(rows, at, part.values)
+                    self._actuators.fill(rows, at, part.values, "force" not in self._options.ignore)
                 else:
                     rows[at, CHANNELS[signal].span] = part.values * self._factors[signal]
             self.fraction = self._log.fraction
@@ -196,16 +196,6 @@ class FlightLog:
         if signal == "torque" and self._rotors.invalid is not None:
             usable &= (samples.values != self._rotors.invalid).all(axis=1)
         return samples.select(usable)
-
-    def _put_thrusts(self, rows: Array, at: Any, commands: Array) -> None:
-        thrusts = self._actuators.thrusts(commands)
-        wrenches = self._actuators.wrenches(thrusts)
-        rows[at, TORQUE], rows[at, THRUSTS] = (
-            wrenches[:, 3:],
-            thrusts[:, : self._actuators.followed],
-        )
-        if "force" not in self._options.ignore:
-            rows[at, FORCE] = wrenches[:, :3]
 
 
 def _kind(name: str) -> str:

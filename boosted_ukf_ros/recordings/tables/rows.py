@@ -11,7 +11,6 @@ from ...samples import (
     ATTITUDE,
     FORCE,
     GYRO,
-    THRUSTS,
     TORQUE,
     Array,
     full_rows,
@@ -52,14 +51,8 @@ class RowMaker:
 
     def _with_thrusts(self, rows: Array, commands: Array, actuators: Actuators) -> Array:
         """A row with no command at all holds no sample. In any other, an empty cell is off."""
-        rows, thrusts = widened(rows, actuators.followed), actuators.thrusts(commands)
-        wrenches = actuators.wrenches(thrusts)
-        wrenches[np.isnan(wrenches)] = np.inf  # broken, not absent
-        absent = np.isnan(commands).all(axis=1)
-        wrenches[absent] = thrusts[absent] = np.nan
-        rows[:, TORQUE], rows[:, THRUSTS] = wrenches[:, 3:], thrusts[:, : actuators.followed]
-        if "force" not in self._plan.options.ignore:
-            rows[:, FORCE] = wrenches[:, :3]
+        rows, sent = widened(rows, actuators.followed), ~np.isnan(commands).all(axis=1)
+        actuators.fill(rows, sent, commands[sent], "force" not in self._plan.options.ignore)
         return rows
 
     def _readings(self, signal: str, values: Array) -> Array:
