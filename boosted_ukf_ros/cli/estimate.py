@@ -25,13 +25,15 @@ from ..files import atomic_path, user_path
 from ..parameters.definition import Values
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..physics.compiled import start_without_blas
+from ..recordings.messages.description import Description
 from ..recordings.opening import Recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
 from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
 from ..samples import Array
+from ..urdf.balancing import balancing_inertial, main_link
 from ..urdf.editing import with_inertial
-from ..urdf.reading import read_urdf_bytes
+from ..urdf.reading import parse_urdf, read_urdf, read_urdf_bytes
 from . import summary
 from .fixes import assumptions, fix_words
 from .options import printable, split_parameters, warn
@@ -72,12 +74,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--write-bag", type=user_path, metavar="OUT", help="write the estimates as a ROS 2 bag")
     add("--write-prior", type=user_path, metavar="OUT.yaml", help="write the result as a prior")
     add("--urdf", type=user_path, metavar="FILE", help="your URDF, for --write-urdf")
-    add("--link", help="the link whose frame is the body's; by default the root")
+    add("--link", help="the link whose frame is the body's; by default frame_id, or the root")
     add(
         "--write-urdf",
         type=user_path,
         metavar="OUT.urdf",
-        help="write that URDF with the link's <inertial> replaced, and the rest untouched",
+        help="write that URDF with one <inertial> replaced, so that its whole is the result",
     )
     add_reading_options(parser)
     add_parameter_options(parser)
@@ -89,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
     parameters = Estimator(given).parameters
     truth = given_truth(args.truth) if args.truth is not None else None
     recordings = _open(args, {name: parameters[name] for name in given})
-    _check_outputs(args)
+    _check_outputs(args, parameters | node_values)
     parameters = _described(parameters, recordings[0])
     start_without_blas()
     compile_on_two_cores()
@@ -123,21 +125,15 @@ def run(args: argparse.Namespace) -> int:
         _write_history(
             args, estimate, online, recordings[0], first.first_time, parameters | node_values
         )
-    unwritten = [path for path in (args.write_prior, args.write_urdf) if path]
-    if estimate.verdict != "unusable":
-        if args.write_prior:
-            _write_prior(args.write_prior, estimate, recordings, parameters)
-        if args.write_urdf:
-            _write_urdf(args, estimate, parameters)
-        unwritten = []
 
     outcome = (_shifted(estimate, first.first_time), status, recordings, compared, truth)
-    if args.json:
-        print(json.dumps(summary.as_json(*outcome)))
-    else:
-        print(printable(summary.as_text(*outcome, parameters)))
-    if unwritten:
-        raise InputError(f"the result is unusable, so {unwritten[0]} was not written")
+    try:
+        _write_models(args, estimate, recordings, parameters)
+    finally:  # the result is shown, even if it cannot be written
+        if args.json:
+            print(json.dumps(summary.as_json(*outcome)))
+        else:
+            print(printable(summary.as_text(*outcome, parameters)))
     return 0
 
 
@@ -191,15 +187,18 @@ def _described(parameters: Values, recording: Recording) -> Values:
     return parameters | recording.implied | {"inertia.initial": guess, "imu.position": position}
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace, parameters: Values) -> None:
     inputs = [*args.recordings, *signal_files(args).values(), *parameter_files(args)]
-    if args.truth and os.path.isfile(args.truth):
-        inputs.append(args.truth)
+    named = (args.truth or "", parameters["robot_description"].strip(), parameters["state.file"])
+    inputs += filter(os.path.isfile, named)
     if bool(args.urdf) != bool(args.write_urdf):
         raise InputError("--urdf and --write-urdf go together")
     if args.urdf:
         inputs.append(args.urdf)
-        with_inertial(read_urdf_bytes(args.urdf), args.link, [1, 1, 1], 1.0, name=str(args.urdf))
+        robot = read_urdf(args.urdf)
+        robot.link(args.link or robot.root)
+        for sentence in robot.warnings:
+            warn(sentence)
     files = [*filter(None, (args.history, args.report, args.write_prior, args.write_urdf))]
     check_outputs([*files, *filter(None, [args.write_bag])], inputs)
     for path in filter(os.path.isdir, files):
@@ -212,6 +211,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _reading_warnings(recordings: list[Recording], parameters: Values) -> list[str]:
     warnings = [sentence for recording in recordings for sentence in recording.warnings]
+    warnings += Description(parameters).warnings
     warnings += [
         f"{recording.name} puts the IMU at {place}, but it is taken to be where "
         f"{recordings[0].name} has it, so the centre of mass may be wrong."
@@ -285,6 +285,17 @@ def _write_history(
         write_estimates(args.write_bag, points, parameters["frame_id"])
 
 
+def _write_models(
+    args: argparse.Namespace, estimate: Estimate, recordings: list[Recording], parameters: Values
+) -> None:
+    if estimate.verdict == "unusable" and (path := args.write_prior or args.write_urdf):
+        raise InputError(f"the result is unusable, so {path} was not written")
+    if args.write_prior:
+        _write_prior(args.write_prior, estimate, recordings, parameters)
+    if args.write_urdf:
+        _write_urdf(args, estimate, parameters)
+
+
 def _write_prior(
     path: Path, estimate: Estimate, recordings: list[Recording], parameters: Values
 ) -> None:
@@ -300,7 +311,7 @@ def _write_prior(
 
 
 def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values) -> None:
-    """The link keeps its own mass or centre where that is neither observed nor stated."""
+    """The robot keeps its own mass or centre where that is neither observed nor stated."""
     if estimate.verdict != "measured":
         warn(f"Part of the inertia in {args.write_urdf} is rough or assumed. {estimate.reason}")
     if estimate.centre_of_mass is not None and parameters["imu.position"] is None:
@@ -309,14 +320,19 @@ def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values
             "the link's origin, set imu.position."
         )
     known = mass.or_stated(mass.observed(estimate)[0], parameters)
-    text = with_inertial(
-        read_urdf_bytes(args.urdf),
-        args.link,
+    source = read_urdf_bytes(args.urdf)
+    robot, frame = parse_urdf(source, str(args.urdf)), parameters["frame_id"]
+    body = args.link or (frame if frame in robot.links else robot.root)
+    link = args.link or main_link(robot, body)
+    own = balancing_inertial(
+        robot,
+        link,
+        body,
         estimate.elements,
         mass=None if np.isnan(known[0]) else known[0],
         centre=None if np.isnan(known[1]) else known[1:],
-        name=str(args.urdf),
-        remark=sigma_remark(estimate),
     )
+    remark = sigma_remark(estimate)
+    text = with_inertial(source, link, own.inertia, float(own.mass), own.centre, remark=remark)
     with atomic_path(args.write_urdf) as path:
         path.write_bytes(text)

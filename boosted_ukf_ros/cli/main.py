@@ -19,7 +19,7 @@ COMMANDS = {
     "demo": "run the simulator and the estimator as ROS 2 processes, and compare with the truth",
     "simulate": "write a simulated recording, as CSV or a bag",
     "train": "write a prior",
-    "estimate": "estimate the inertia from a bag or a table",
+    "estimate": "estimate the inertia from a bag, a table or an autopilot's log",
     "study": "run the Monte Carlo comparison of the filters",
 }
 NODES = ("simulator", "estimator", "trainer")

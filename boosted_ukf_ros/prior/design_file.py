@@ -56,7 +56,7 @@ def make_blueprint(robot: Robot, tree: dict[str, Any]) -> Blueprint:
     """A URDF, with the `links` and `joints` of a design file."""
     links, joints = (_section(tree.get(key), key) for key in ("links", "joints"))
     parts = [_joint_part(robot.joint(name), entry) for name, entry in joints.items()]
-    warnings = tuple(text for part in parts for text in _beyond_limits(robot, part))
+    warnings = (*robot.warnings, *(text for part in parts for text in _beyond_limits(robot, part)))
     doubts = {}
     for name, entry in links.items():
         doubt, present = _link(robot, name, entry)

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..physics.inertia import ELEMENT_NAMES
+from ..physics.inertia import ELEMENT_NAMES, to_matrix
 from ..samples import Array
 from .robot import JOINT_TYPES, MOVING, Inertial, Joint, Pose, Robot, turn
 from .safe_xml import MOST_BYTES, Element, decode, parse_elements, xacro_error
 
 _LARGEST = 1e30  # of any number: beyond every vehicle, and products of such still fit in a float
+_ROUNDING = 0.01  # of a thin plate's largest moment, written with three digits
 
 
 def read_urdf_bytes(path: str | Path) -> bytes:
@@ -55,14 +57,37 @@ def to_robot(top: Element) -> Robot:
         raise InputError(f"its top element is <{top.tag}>, where a URDF has <robot>")
     stated = {name: each.find("inertial") for name, each in _named(top, "link").items()}
     links = {name: _inertial(each) for name, each in stated.items()}
+    warnings = [text for name in links if (text := _doubt(name, stated[name], links[name]))]
     axes = {name: _origin(each).rotation for name, each in stated.items() if each}
     if not links:
         raise InputError("it has no <link>")
     joints = {name: _joint(name, each) for name, each in _named(top, "joint").items()}
+    for name, joint in joints.items():
+        if not joint.axis.any():
+            warnings.append(f"The URDF's joint '{name}' has the axis 0 0 0, and so never moves.")
+        if joint.mimic and joint.mimic[0] not in joints:
+            joints[name] = replace(joint, mimic=None)
+            warnings.append(
+                f"The URDF's joint '{name}' mimics the unknown joint '{joint.mimic[0]}', and is "
+                "taken to move by itself."
+            )
     root, ordered = _tree(list(links), list(joints.values()))
     _check_mimics(joints)
     joints = {each.name: each for each in ordered}
-    return Robot(top.attributes.get("name", ""), root, links, joints, axes)
+    return Robot(top.attributes.get("name", ""), root, links, joints, axes, tuple(warnings))
+
+
+def _doubt(link: str, stated: Element | None, inertial: Inertial | None) -> str:
+    if inertial is None:
+        has_no_mass = stated and stated.children
+        return f"The URDF's link '{link}' has no <mass>, and is left out." if has_no_mass else ""
+    low, middle, high = np.linalg.eigvalsh(to_matrix(inertial.inertia))
+    if low + middle >= high - _ROUNDING * abs(high):
+        return ""
+    return (
+        f"The URDF's link '{link}' has an inertia that no body can have: of its principal moments "
+        f"{low:.3g}, {middle:.3g} and {high:.3g}, the last exceeds the sum of the others."
+    )
 
 
 def _named(top: Element, tag: str) -> dict[str, Element]:
@@ -108,8 +133,6 @@ def _check_mimics(joints: dict[str, Joint]) -> None:
         while joint.mimic and joint.name not in sound:
             followers.add(joint.name)
             leader = joint.mimic[0]
-            if leader not in joints:
-                raise InputError(f"joint '{joint.name}' mimics the unknown joint '{leader}'")
             if leader in followers:
                 raise InputError(f"joint '{leader}' mimics itself, through a cycle")
             joint = joints[leader]
@@ -127,7 +150,8 @@ def _joint(name: str, element: Element) -> Joint:
     axis, mimic = np.array([1.0, 0.0, 0.0]), None
     if kind in MOVING:  # CAD exporters give a fixed joint the axis 0 0 0
         if stated := element.find("axis"):
-            axis = _direction(stated, "xyz", 3, "1 0 0")
+            axis = _numbers(stated, "xyz", 3, "1 0 0")
+            axis = axis / (math.hypot(*axis) or 1.0)
         if follows := element.find("mimic"):
             multiplier, offset = (
                 _number(follows, "multiplier", "1"),
@@ -150,7 +174,7 @@ def _limits(joint: Element, kind: str) -> tuple[float, float] | None:
 
 
 def _inertial(element: Element | None) -> Inertial | None:
-    if element is None or not element.children:
+    if element is None or not element.find("mass"):
         return None
     mass = _number(_child(element, "mass"), "value")
     if mass < 0:
@@ -211,8 +235,8 @@ def _number(element: Element, key: str, default: str | None = None) -> float:
     return float(_numbers(element, key, 1, default)[0])
 
 
-def _direction(element: Element, key: str, count: int, default: str | None = None) -> Array:
-    numbers = _numbers(element, key, count, default)
+def _direction(element: Element, key: str, count: int) -> Array:
+    numbers = _numbers(element, key, count)
     length = math.hypot(*numbers)
     if length == 0:
         raise InputError(f"line {element.line}: {key} of <{element.tag}> is zero")

@@ -35,6 +35,11 @@ class Pose(NamedTuple):
         """The pose in the parent of a frame that is given in this one."""
         return Pose(self.rotation @ inner.rotation, self.place(inner.position))
 
+    def inverse(self) -> "Pose":
+        """The parent in this frame."""
+        back = np.swapaxes(self.rotation, -1, -2)
+        return Pose(back, -(back @ self.position[..., None])[..., 0])
+
 
 class Inertial(NamedTuple):
     """A body's mass properties."""
@@ -102,6 +107,7 @@ class Robot:
     links: Mapping[str, Inertial | None]  # each in its own frame; None without an <inertial>
     joints: Mapping[str, Joint]  # a parent's comes before its children's
     inertial_axes: Mapping[str, Array]  # columns: the axes in which a link's inertia was stated
+    warnings: tuple[str, ...] = ()  # about what ROS accepts, though it cannot be meant
 
     def link(self, name: str) -> Inertial | None:
         """A link's inertial in its own frame, or an error that names the links there are."""

@@ -17,6 +17,9 @@ _MARKS = {
 }
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 _DECLARATION = re.compile(rb"<\?xml\s[^<>]*\?>")
+_COMMENT = re.compile(rb"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--(.*?)(?:-->|\Z)", re.DOTALL)
+_BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)")
+_STAND_IN = "\x7f"  # one byte, as is the ampersand, so that the offsets hold
 _TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 
 
@@ -61,8 +64,7 @@ def parse_elements(text: str) -> Element:
     source = text.encode("utf-8", "replace")
     if len(source) > MOST_BYTES:
         raise InputError(f"it is larger than {MOST_BYTES // 10**6} MB")
-    # ROS accepts a declaration after blank lines or a comment, which strict XML does not.
-    source = _DECLARATION.sub(lambda found: re.sub(rb"\S", b" ", found[0]), source, count=1)
+    source = _well_formed(source)
     parser = expat.ParserCreate("utf-8")
     opened = [Element("", {}, 0, 0, 0, 0)]
 
@@ -78,6 +80,7 @@ def parse_elements(text: str) -> Element:
             raise InputError(f"its elements are nested more than {MOST_DEPTH} deep")
         inside = past_tag()
         line, first = parser.CurrentLineNumber, parser.CurrentByteIndex
+        attributes = {key: text.replace(_STAND_IN, "&") for key, text in attributes.items()}
         element = Element(tag, attributes, line, first, inside, inside)
         opened[-1].children.append(element)
         opened.append(element)
@@ -99,6 +102,16 @@ def parse_elements(text: str) -> Element:
     except expat.ExpatError as error:
         raise InputError(f"it is not well-formed XML: {error}") from error
     return opened[0].children[0]
+
+
+def _well_formed(source: bytes) -> bytes:
+    """Mask what ROS accepts and strict XML does not: a late declaration, -- in a comment, &."""
+
+    def blank(found: re.Match[bytes]) -> bytes:
+        return re.sub(rb"\S", b" ", found[0])
+
+    source = _COMMENT.sub(lambda found: found[0] if found[1] is None else blank(found), source)
+    return _BARE_AMPERSAND.sub(_STAND_IN.encode(), _DECLARATION.sub(blank, source, count=1))
 
 
 def xacro_error(sign: str) -> InputError:

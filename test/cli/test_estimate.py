@@ -12,6 +12,7 @@ from rosbags.highlevel import AnyReader
 from boosted_ukf_ros.cli import progress
 from boosted_ukf_ros.cli.main import main
 from boosted_ukf_ros.physics.inertia import to_elements
+from boosted_ukf_ros.urdf import read_urdf
 
 TRUTH = np.diag([100.0, 80.0, 70.0])
 SCENARIO = ["-p", "profile:=full", "-p", "duration:=20", "-p", "body.inertia:=[100, 80, 70]"]
@@ -254,3 +255,27 @@ def test_the_urdf_is_written_back_with_only_the_inertial_changed(capsys):
     text = Path("out.urdf").read_bytes().decode()
     assert text.startswith(head) and 'value="5' in text
     assert float(re.search(r'iyy="(.*?)"', text)[1]) == pytest.approx(80, rel=2e-3)
+
+
+def test_a_footprint_is_passed_over_and_the_whole_robot_has_the_estimate(estimate):
+    mass = '<inertial><mass value="{}"/></inertial>'
+    joint = '<joint name="{1}" type="fixed"><parent link="{0}"/><child link="{1}"/>{2}</joint>'
+    Path("in.urdf").write_text(
+        f'<robot><link name="base_footprint"/><link name="base_link">{mass.format(140)}</link>'
+        f'<link name="mast">{mass.format(10)}</link>'
+        + joint.format("base_footprint", "base_link", '<origin xyz="0 0 1" rpy="0 0 1"/>')
+        + joint.format("base_link", "mast", '<origin xyz="0.5 0 1"/>')
+        + "</robot>"
+    )
+    result = estimate("run.csv", "--urdf", "in.urdf", "--write-urdf", "out.urdf")
+    robot = read_urdf("out.urdf")
+    whole = robot.total().seen_from(robot.pose("base_link").inverse())
+    assert whole.mass == pytest.approx(150) and robot.links["base_footprint"] is None
+    assert whole.inertia == pytest.approx(to_elements(np.array(result["inertia"])))
+
+
+@pytest.mark.parametrize("parameter", ["robot_description", "state.file"])
+def test_a_file_that_a_parameter_names_is_not_overwritten(capsys, parameter):
+    Path("mine").write_text(urdf := '<robot><link name="base_link"/></robot>')
+    assert main(["estimate", "run.csv", "-p", f"{parameter}:=mine", "--history", "mine"]) == 2
+    assert "overwrite" in capsys.readouterr().err and Path("mine").read_text() == urdf

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.physics.inertia import to_matrix
 from boosted_ukf_ros.urdf import parse_urdf, read_urdf, with_inertial
+from boosted_ukf_ros.urdf.balancing import balancing_inertial, main_link
 
 ARM = """\
 <?xml version="1.0"?>
@@ -90,7 +91,8 @@ def test_many_positions_at_once_and_a_mimic():
         ('"base"/><child link="upper"/>', '"tip"/><child link="upper"/>', "cycle"),
         ('<child link="imu"/>', '<child link="tip"/>', "cycle"),
         ('<axis xyz="0 0 2"/>', '<mimic joint="slide"/>', "cycle"),
-        ('<axis xyz="0 0 2"/>', '<axis xyz="0 0 0"/>', "is zero"),
+        ('"0 0 1 1"', '"0 0 0 0"', "is zero"),
+        ("<visual/>", "<!-- never closed", "well-formed"),
         ("<transmission>", '<link name="lost"/><transmission>', "no joint connects"),
         ('<link name="imu">', '<link name="tip">', "second link"),
         ("prismatic", "ball", "type 'ball'"),
@@ -104,6 +106,47 @@ def test_many_positions_at_once_and_a_mimic():
 def test_a_fault_is_named(old, new, cause):
     with pytest.raises(InputError, match=cause):
         parse_urdf(ARM.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("<visual/>", "<!-- ---- é ---><![CDATA[ <!-- ]]>", ""),
+        ('name="arm"', 'name="R&D &amp; &c;"', ""),
+        ('<axis xyz="0 0 2"/>', '<axis xyz="0 0 0"/>', "'slide' has the axis 0 0 0"),
+        ('<axis xyz="0 0 2"/>', '<mimic joint="elbow"/>', "unknown joint 'elbow'"),
+        ('<mass value="4"/>', "<origin/>", "'base' has no <mass>"),
+        ('ixx="26"', 'ixx="31"', "'tip' has an inertia that no body can have"),
+        ('ixx="26"', 'ixx="30.1"', ""),
+        ('izz="10"', 'izz="-1"', "no body can have"),
+    ],
+)
+def test_what_ros_accepts_is_read_and_edited(old, new, warning):
+    source = ARM.replace(old, new)
+    robot = parse_urdf(source)
+    assert [warning in each for each in robot.warnings] == [True] * bool(warning)
+    assert robot.name in ("arm", "R&D & &c;") and np.isfinite(robot.total().inertia).all()
+    edited = with_inertial(source, "imu", INERTIA, mass=1)
+    assert new in edited and list(parse_urdf(edited).links["imu"].inertia) == INERTIA
+
+
+@pytest.mark.parametrize(("mass", "centre"), [(50, np.array([0.1, 0, 0.2])), (None, None)])
+@pytest.mark.parametrize("body", ["base", "imu"])
+def test_the_robot_as_a_whole_gets_the_estimate(body, mass, centre):
+    robot, inertia = parse_urdf(ARM), 100 * np.array(INERTIA)
+    link = main_link(robot, body)
+    own = balancing_inertial(robot, link, body, inertia, mass, centre)
+    written = parse_urdf(with_inertial(ARM, link, own.inertia, own.mass, own.centre))
+    before, after = (each.total().seen_from(each.pose(body).inverse()) for each in (robot, written))
+    assert link == "base" and after.inertia == pytest.approx(inertia)
+    assert after.mass == pytest.approx(mass or before.mass)
+    assert after.centre == pytest.approx(before.centre if centre is None else centre)
+
+
+@pytest.mark.parametrize(("inertia", "mass"), [(INERTIA, 50), ([300, 0, 0, 400, 0, 500], 5)])
+def test_other_links_that_exceed_the_estimate_are_refused(inertia, mass):
+    with pytest.raises(InputError, match="other links have more"):
+        balancing_inertial(parse_urdf(ARM), "base", "base", np.array(inertia), mass)
 
 
 def test_a_missing_or_binary_file_is_named(tmp_path):

@@ -32,6 +32,7 @@ class Description:
         if given := (parameters.get("robot_description") or "").strip():
             is_text = given.startswith("<")
             self._robot = parse_urdf(given, "robot_description") if is_text else read_urdf(given)
+            self._warn(*self._robot.warnings)
 
     def add(self, kind: str, data: bytes) -> None:
         """Take a serialised message of /tf_static or of robot_description."""
@@ -41,9 +42,12 @@ class Description:
                 self._add_transforms(layout, data)
             elif kind == TEXT_TYPE and not self._parameters.get("robot_description"):
                 self._robot = parse_urdf(layout.text("data"), "robot_description")
+                self._warn(*self._robot.warnings)
         except (InputError, ValueError) as error:
-            sentence = f"A {kind} that describes the robot is not used: {error}."
-            self.warnings = list(dict.fromkeys([*self.warnings, sentence]))[:5]
+            self._warn(f"A {kind} that describes the robot is not used: {error}.")
+
+    def _warn(self, *sentences: str) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *sentences]))[:5]
 
     @property
     def body(self) -> str:
@@ -63,7 +67,7 @@ class Description:
         (root, pose), (body_root, body) = self._rooted(frame), self._rooted(self.body)
         if root != body_root:
             return None
-        found = _inverse(body).then(pose)
+        found = body.inverse().then(pose)
         exact = np.rint(found.rotation)
         near = np.abs(found.rotation - exact) < _ROUNDING
         return Pose(np.where(near, exact, found.rotation), found.position)
@@ -123,7 +127,7 @@ class Description:
         carried = robot.carried_by(joint.child)
         if any(each.parent in carried and each.type != "fixed" for each in robot.joints.values()):
             return False
-        mass, centre, _ = robot.total(link=joint.child).seen_from(_inverse(robot.pose(joint.child)))
+        mass, centre, _ = robot.total(link=joint.child).seen_from(robot.pose(joint.child).inverse())
         return bool(mass * np.sum(np.cross(joint.axis, centre) ** 2) <= _BALANCE**2 * rotor[1])
 
     def _add_transforms(self, layout: Layout, data: bytes) -> None:
@@ -155,7 +159,3 @@ class Description:
             frame, step = links.pop(frame)  # so that a cycle ends
             pose = step.then(pose)
         return frame, pose
-
-
-def _inverse(pose: Pose) -> Pose:
-    return Pose(pose.rotation.T, -pose.rotation.T @ pose.position)
