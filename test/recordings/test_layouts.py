@@ -101,6 +101,16 @@ RATE_LAYOUTS = {
         ),
         "",
     ),
+    "vectors in cells": (
+        text_of(",t,p,R,w", '{n},{t},"[{p}]","[[{p}], [{p}], [{p}]]","[{w}]"'),
+        "",
+    ),
+    "vectors with no quotes": (text_of("time,gyro (deg/s),mode", "{t},[{dps}],1"), ""),
+    "NumPy's vectors": (
+        text_of("t;spin", "{t};[ {w} ]", " "),
+        XYZ.replace("#{}", "spin[{}]").format(*"xyz"),
+    ),
+    "an unread vector": (text_of("t,pwm,a,b,c", '{t},"[{p}]",{w}'), XYZ.format(3, 4, 5)),
     "DashWare": (text_of("IMU_TimeUS,IMU_GyrX,IMU_GyrY,IMU_GyrZ,IMU_T", "{us},{w},31"), ""),
     "a rising temperature": (text_of("T,time,wx,wy,wz", "31.{ticks},{t},{w}"), ""),
     "a temperature by its unit": (text_of("t (°C),time,wx,wy,wz", "31.{ticks},{t},{w}"), ""),
@@ -321,6 +331,11 @@ def test_a_choice_that_the_file_left_open_is_said(opened, layout, said):
 )
 def test_a_torque_beside_an_attitude_is_still_a_torque(opened, header, flags):
     assert "torque" in opened(f"{header}\n0.5,1,0,0,0,1,0,0\n", flags).signals
+
+
+def test_a_vector_of_the_wrong_length_is_refused_with_its_line(opened):
+    with pytest.raises(InputError, match=r"line 62.*\[1 2 3 4\]"):
+        opened(text_of("t,w", '{t},"[{w}]"', bottom='9,"[1, 2, 3, 4]"\n'))
 
 
 def test_a_current_or_a_mode_is_no_instance(opened):

@@ -20,7 +20,7 @@ from .header import find_header
 from .plain import read_plain
 from .plan import Plan
 from .rows import RowMaker
-from .text import read_chunks
+from .vectors import read_table_chunks
 
 MAX_UNSORTED_ROWS = 20_000_000
 _BLOCK_ROWS = 8192
@@ -42,7 +42,7 @@ class Table:
         parameters: Mapping[str, Any],
         options: ReadOptions,
     ) -> None:
-        top = b"".join(chunk for chunk, _ in islice(read_chunks(path), 2))
+        top = b"".join(chunk for chunk, _ in islice(read_table_chunks(path), 2))
         plan = Plan(
             path, find_header(top.decode(), path, options), signals, required, parameters, options
         )
@@ -103,7 +103,7 @@ class Table:
         """The rows that hold a sample, in the file's order."""
         careful = CarefulReader(self.plan, self.warnings)
         lines = 0
-        for chunk, self.fraction in read_chunks(self._path):  # noqa: B020
+        for chunk, self.fraction in read_table_chunks(self._path):  # noqa: B020
             if (above := self.plan.header.lines - lines) > 0:
                 *skipped, chunk = chunk.split(b"\n", above)
                 lines += len(skipped)

@@ -1,0 +1,77 @@
+"""Cells that hold a vector, as `[0.1, 0.2, 0.3]`, are given a column for each number."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from .grid import SEPARATORS, split_line
+from .names import parse_name
+from .numerals import is_quantity
+from .text import read_chunks
+
+_NUMBER = r"[-+]?(?:[0-9.]+(?:e[-+]?[0-9]+)?|nan|inf)"
+_LIST = rf"\[ *{_NUMBER}(?:[, \n]+{_NUMBER}){{2,}} *\]"
+_VECTOR = re.compile(rf'"?(?:{_LIST}|\[{_LIST}(?:[, \n]+{_LIST})*\])"?', re.IGNORECASE)
+_JOINT = "\x01"  # between a vector's numbers, while the line is split
+_SEARCHED = 1 << 16  # characters at the file's start
+
+
+def read_table_chunks(path: Path) -> Iterator[tuple[bytes, float]]:
+    """As `read_chunks`. The new columns come last, so that the others keep their positions."""
+    chunks = read_chunks(path)
+    if (first := next(chunks, None)) is None:
+        return
+    found = _vector_columns(first[0][:_SEARCHED].decode(errors="replace"))
+    for chunk, fraction in chain([first], chunks):
+        yield _expanded(chunk.decode(), *found).encode() if found else chunk, fraction
+
+
+def _joined(text: str) -> str:
+    return _VECTOR.sub(lambda cell: _JOINT.join(re.findall(r'[^][",\s]+', cell[0])), text)
+
+
+def _vector_columns(top: str) -> tuple[str, list[str], dict[int, int]] | None:
+    """The separator, the row of names, and the length of each column's vectors, if any has them."""
+    lines = [line for line in _joined(top).split("\n") if line.strip()] if "[" in top else []
+    first = next((at for at, line in enumerate(lines[:-2]) if _JOINT in line), 0)
+    for separator in SEPARATORS[:-1] if first else ():
+        rows = [split_line(line, separator) for line in lines[:-1]]
+        names = [row for row in rows[:first] if not any(map(is_quantity, row))][-1:]
+        if names and len(names[0]) == len(rows[first]) > 1 and any(map(is_quantity, rows[first])):
+            lengths = {
+                at: cell.count(_JOINT) + 1
+                for row in reversed(rows[first:])
+                for at, cell in enumerate(row[: len(names[0])])
+                if _JOINT in cell
+            }
+            return separator, names[0], dict(sorted(lengths.items()))
+    return None
+
+
+def _expanded(text: str, separator: str, names: list[str], lengths: dict[int, int]) -> str:
+    lines = _joined(text).split("\n")
+    for number, line in enumerate(lines):
+        if len(cells := split_line(line, separator)) != len(names):
+            continue
+        for at, length in lengths.items():
+            parts = cells[at].split(_JOINT)
+            if cells[: len(names)] == names:
+                name = parse_name(cells[at])
+                label = re.sub(r"\s*[(\[].*", "", name.text)
+                unit = f" ({name.unit})" * bool(name.unit)
+                parts = [f"{label}[{k}]{unit}" for k in ("xyz" if length == 3 else range(length))]
+            # Anything else is repeated, so that it is refused if the column is read.
+            cells += (
+                parts
+                if len(parts) == length
+                else [f"[{' '.join(parts)}]" if parts[1:] else parts[0]] * length
+            )
+        for at in lengths:
+            cells[at] = ""
+        written = io.StringIO()
+        csv.writer(written, delimiter=separator, lineterminator="").writerow(cells)
+        lines[number] = written.getvalue()
+    return "\n".join(lines)
