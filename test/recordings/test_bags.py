@@ -223,6 +223,22 @@ def test_a_chunk_past_the_limit_is_not_called_damaged(
     assert "damaged" not in str(refusal.value)
 
 
+@pytest.mark.parametrize("has_summary", [True, False])
+def test_a_chunk_that_states_too_large_a_size_is_refused_from_its_header(
+    tmp_path, make_rows, read, has_summary
+):
+    file = write_ros2(tmp_path / "run", make_rows(50), "MCAP", "STORAGE")
+    data, at = bytearray(file.read_bytes()), 8
+    while data[at] != 6:
+        at += 9 + int.from_bytes(data[at + 1 : at + 9], "little")
+    data[at + 25 : at + 33] = (2**31).to_bytes(8, "little")
+    if not has_summary:
+        data[-28:-12] = bytes(16)
+    file.write_bytes(data)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(file)
+
+
 def test_a_written_bag_offers_its_topics_reliably_and_latches_the_truth(tmp_path, make_rows):
     write_recording(tmp_path / "run", [make_rows(2)], [(0, [3, 4, 5])])
     with rosbag2.Reader(tmp_path / "run") as bag:

@@ -66,7 +66,7 @@ def _index(file: BinaryIO, offset: int) -> Integers:
 def _records(file: BinaryIO, chunk: Any) -> bytes:
     file.seek(chunk.chunk_start_offset + _RECORD_HEAD)
     _, _, size, checksum, name_length = struct.unpack("<QQQII", file.read(32))
-    check_size(max(chunk.uncompressed_size, chunk.compressed_size))
+    check_size(max(size, chunk.uncompressed_size, chunk.compressed_size))
     file.seek(name_length + 8, 1)
     records = expand(chunk.compression, file.read(chunk.compressed_size))
     if len(records) != size or (checksum and checksum != zlib.crc32(records)):

@@ -21,6 +21,7 @@ Found = tuple[str, str, int, bytes]
 
 _MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 2, 3, 4, 5, 6
 _SMALL = 1 << 12  # bytes, which are read without a look at how many are left
+_MCAP_CHUNK_HEAD = struct.Struct("<16xQ4x")  # two times, the expanded size and a checksum
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
@@ -53,8 +54,9 @@ def _mcap_records(stream: BinaryIO, top: bool) -> Iterator[tuple[int, bytes]]:
         if not opcode:
             raise EOFError  # the zeros that follow a loss of power
         if opcode == _MCAP_CHUNK and top:
-            chunk = BytesIO(_at_most(stream, size))
-            chunk.seek(28)
+            stated = _exactly(stream, _MCAP_CHUNK_HEAD.size)
+            check_size(_MCAP_CHUNK_HEAD.unpack(stated)[0])
+            chunk = BytesIO(_at_most(stream, max(size - len(stated), 0)))
             method = _sized(chunk).decode()
             packed = _at_most(chunk, struct.unpack("<Q", chunk.read(8))[0])
             yield from _mcap_records(BytesIO(expand(method, packed)), top=False)

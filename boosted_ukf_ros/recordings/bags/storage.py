@@ -207,6 +207,7 @@ def _rosbags_reader(kind: str | None, path: Path) -> Any:
         from rosbags.rosbag2.storage_mcap import McapReader
 
         reader = McapReader(path)
+        reader.meta_scan = lambda: None  # with no summary, it would expand chunks of any size
     elif kind == "sqlite" and not salvage.has_journal(path) and not re.search("[?#%]", str(path)):
         # rosbags would pass over a journal, and puts the path into a URI as it is.
         from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
