@@ -2,6 +2,9 @@
 
 import ast
 import math
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +30,29 @@ def test_no_kernel_calls_isfinite():
     }
     assert any("isnan" in used for used in names.values())
     assert [name for name, used in names.items() if "isfinite" in used] == []
+
+
+@pytest.mark.parametrize("fault", ["*.nbi", "*.nbc", "no room"])
+def test_a_cache_that_fails_is_compiled_again(tmp_path, fault):
+    (tmp_path / "job.py").write_text(
+        "import resource, signal, sys\n"
+        "from boosted_ukf_ros.physics.compiled import kernel\n"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+        "if sys.argv[1:]: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
+        "@kernel\ndef double(x): return 2 * x\n"
+        "print(double(21), len(double.stats.cache_hits))"
+    )
+    root = str(Path(boosted_ukf_ros.__file__).parents[1])
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": root}
+
+    def run(*words):
+        command = [sys.executable, "-B", tmp_path / "job.py", *words]
+        return subprocess.check_output(command, env=settings, text=True).split()
+
+    assert run(*[fault] * (fault == "no room")) == ["42", "0"]
+    for file in tmp_path.rglob(fault):
+        file.write_bytes(b"")
+    assert [run(), run()] == [["42", "0"], ["42", "1"]]
 
 
 @inlined

@@ -24,7 +24,8 @@ COMMANDS = {
 }
 NODES = ("simulator", "estimator", "trainer")
 _PROGRAM = "boosted-ukf"
-_COMPILING = "Compiling, which takes up to a minute. Later runs load the result from a cache."
+_COMPILING = "Compiling, which takes {}. Later runs load the result from a cache."
+_WITHOUT_FILTER = ("simulate", "train")
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -91,7 +92,8 @@ def _dispatch(arguments: list[str]) -> int:
     parsed = parser.parse_intermixed_args(arguments[1:])
     from ..physics.compiled import on_compiling
 
-    with on_compiling(lambda: print(_COMPILING, file=sys.stderr, flush=True)):
+    notice = _COMPILING.format("some seconds" if name in _WITHOUT_FILTER else "up to a minute")
+    with on_compiling(lambda: print(notice, file=sys.stderr, flush=True)):
         return int(command.run(parsed))
 
 

@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from llvmlite.binding import Linkage
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 
 # Everything in fast-math that leaves NaN and infinity meaningful.
@@ -63,13 +64,32 @@ def _cache_folder(package: Path) -> str | None:
     return None
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, or cannot be written, only costs the time to compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # whatever a damaged file provokes
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on its first call, cached where any folder can be written."""
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        return numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+        if folder is not None:
+            dispatcher._cache = _Cache(function)
+        return dispatcher
     finally:
         config.CACHE_DIR = previous
 
