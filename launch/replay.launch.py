@@ -8,7 +8,7 @@ from types import SimpleNamespace
 shared = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("shared.py"))))
 
 ARGUMENTS = (
-    ("recording", None, "A bag or a table"),
+    ("recording", None, "A bag, a table or an autopilot's log"),
     ("options", "", "How to read it, as options of the estimate command"),
     ("speedup", "1.0", "Recorded seconds in each second"),
     ("params_file", "", "The estimator's parameter file"),

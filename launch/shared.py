@@ -1,5 +1,6 @@
 """What the launch files share. They load it by its path, since launch/ is not a package."""
 
+import inspect
 import os
 import signal
 
@@ -7,11 +8,13 @@ from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
     GroupAction,
+    IncludeLaunchDescription,
     OpaqueFunction,
     RegisterEventHandler,
 )
 from launch.event_handlers import OnProcessExit
 from launch.events.process import SignalProcess
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -21,13 +24,47 @@ TOPICS = {"imu": "imu/data", "attitude": "attitude", "torque": "torque", "wheels
 
 
 def describe(arguments, start):
-    """Call `start` with the arguments' values. They do not leak into a file that includes this."""
+    """Call `start` with the arguments' values. None leaks into, or from, a file that includes this.
+
+    Only `use_sim_time` is inherited, as is usual.
+    """
+
+    def forget_inherited(context):
+        if (include := _include()) is not None:
+            passed = {_text(context, name) for name, _ in include.launch_arguments}
+            for name in {name for name, *_ in arguments} - passed - {"use_sim_time"}:
+                context.launch_configurations.pop(name, None)
+
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in arguments
     ]
     starting = OpaqueFunction(function=lambda context: start(context.launch_configurations))
-    return LaunchDescription([GroupAction([*declared, starting])])
+    forgetting = OpaqueFunction(function=forget_inherited)
+    return LaunchDescription([GroupAction([forgetting, *declared, starting])])
+
+
+def _include():
+    """The action that is including this file.
+
+    Launch keeps passed and inherited values in one table, and only its call stack tells them apart.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        if isinstance(entity := frame.f_locals.get("entity"), IncludeLaunchDescription):
+            return entity
+        frame = frame.f_back
+    return None
+
+
+def _text(context, substitutions):
+    return perform_substitutions(context, normalize_to_list_of_substitutions(substitutions))
+
+
+def _namespace(given):
+    """None if the including file has pushed the same one already."""
+    name, pushed = given["namespace"], given.get("ros_namespace", "")
+    return None if not name or f"/{pushed}".endswith(f"/{name.rstrip('/')}") else name
 
 
 def node(executable, given, files, values, remappings=()):
@@ -45,7 +82,7 @@ def node(executable, given, files, values, remappings=()):
     return Node(
         package="boosted_ukf_ros",
         executable=executable,
-        namespace=given["namespace"] or None,
+        namespace=_namespace(given),
         parameters=[*filter(os.path.isfile, paths), *[texts] * bool(texts)],
         ros_arguments=missing,
         remappings=list(remappings),

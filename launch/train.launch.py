@@ -1,12 +1,13 @@
 """The trainer, which writes a prior and exits."""
 
 import json
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from launch import LaunchDescription
+shared = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("shared.py"))))
 
 EXAMPLE = Path(__file__).parents[1] / "config" / "design.yaml"
 ARGUMENTS = (
@@ -18,8 +19,7 @@ ARGUMENTS = (
 )
 
 
-def trainer(context):
-    given = context.launch_configurations
+def start(given):
     arguments = ["--params-file", given["params_file"]] if given["params_file"] else []
     values = {name: given[name] for name in ("output", "telemetry", "seed")}
     values["design.file"] = str(EXAMPLE) if given["design"] == "example" else given["design"]
@@ -33,8 +33,4 @@ def trainer(context):
 
 
 def generate_launch_description():
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, default, description in ARGUMENTS
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=trainer)])
+    return shared.describe(ARGUMENTS, start)

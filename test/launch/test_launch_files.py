@@ -12,6 +12,7 @@ launch_pytest = pytest.importorskip(
 
 from ament_index_python import get_packages_with_prefixes  # noqa: E402
 from launch.actions import (  # noqa: E402
+    DeclareLaunchArgument,
     ExecuteProcess,
     GroupAction,
     IncludeLaunchDescription,
@@ -58,6 +59,7 @@ def parameter_file(folder, values):
 
 def check_estimate(probe):
     probe.reach(39.9)
+    probe.wait(lambda: probe.figures)
     assert probe.elements == pytest.approx(TRUTH, abs=0.3)
     assert (abs(probe.elements - TRUTH) < 4 * probe.sigma).all()
 
@@ -139,6 +141,22 @@ def test_in_another_stack(probe):
     values = probe.call(GetParameters, "second/get_parameters", names=names).values
     expected = [[90, 90, 60], [0, 0, 0.5], ["a", "b"], False]
     assert [parameter_value_to_python(each) for each in values] == expected
+
+
+@launch_pytest.fixture(params=[False, True], ids=["pushed", "pushed and passed"])
+def parent(probe, request):
+    """It has arguments of its own with the names of ours."""
+    own = {"namespace": probe.namespace.strip("/"), "params_file": "nav.yaml", "filter": "median"}
+    passed = {"namespace": own["namespace"]} if request.param else {}
+    actions = [PushRosNamespace(own["namespace"]), including("estimator", **passed)]
+    declared = [DeclareLaunchArgument(name, default_value=text) for name, text in own.items()]
+    return LaunchDescription([*declared, GroupAction(actions), ReadyToTest()])
+
+
+@pytest.mark.launch(fixture=parent)
+def test_a_parents_arguments_stay_its_own(probe):
+    probe.start("simulator", {"duration": 40, "speedup": 20})
+    check_estimate(probe)
 
 
 def test_a_failure_ends_our_nodes_and_no_others(tmp_path):
