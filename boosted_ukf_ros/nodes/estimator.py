@@ -30,6 +30,7 @@ from .shell import Shell, run_node
 from .worker import Worker
 
 _DIAGNOSTICS_PERIOD = 0.5
+_LAST_WORK = 1.3  # s, after a signal
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -91,10 +92,12 @@ def _run(shell: Shell) -> None:
         intake.stop()
         wait([taking])
         worker.stop()
-        working.result()
-        taking.result()
-        report()
-        outputs.deliver()
+        # Launch kills a node that is slow to end, so a long fit is abandoned.
+        if wait([working], None if taking.exception() else _LAST_WORK).done:
+            working.result()
+            taking.result()
+            report()
+            outputs.deliver()
 
 
 def _offer_services(shell: Shell, worker: Worker, working: "Future[Any]") -> None:

@@ -1,21 +1,27 @@
 """Runs the node's estimator. Nothing here needs ROS."""
 
 import math
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..estimation.results.records import Estimate, Status
+from ..files import write_text
 from .backlog import Backlog
 from .cadence import Cadence
 from .resuming import mark_paused, was_paused
 from .session import Session
 
 _LONGEST_WAIT = 0.1
+_STALL = 0.5  # s. A longer turn of the loop may be a stall, in which messages only seem to cease
+_SPARE_PERIOD = 1.0
 
 
 class Snapshot(NamedTuple):
@@ -48,7 +54,9 @@ class Worker:
         self._requests: deque[tuple[Callable[[], str], Future[str]]] = deque()
         self._turn = threading.Lock()  # the worker's, but for the time in which it learns
         self._save_error = ""
-        self._unsaved = self._stopping = False
+        self._unsaved = self._stopping = self._stale = False
+        self._spare: str | None = None  # a recent state that is not yet in the file
+        self._spare_is_stale, self._fed_at = False, time.monotonic()
         self._patience = math.inf  # s more of silence, after which the input has ended
         path = session.state_path
         session.pause(values["start_paused"] or bool(path and was_paused(path)))
@@ -71,7 +79,7 @@ class Worker:
             self.save()
 
     def _work(self, cadence: Cadence, period: float) -> None:
-        publish_at = save_at = time.monotonic()
+        publish_at = save_at = spare_at = time.monotonic()
         while not self._stopping or len(self._backlog):
             if not self._session.estimator.is_behind:
                 self._feed(min(_LONGEST_WAIT, publish_at - time.monotonic()))
@@ -83,15 +91,29 @@ class Worker:
                 self._flush()
             if now >= publish_at:
                 publish_at = max(publish_at + period, now)
-                self._refresh()
+                self._refresh_if_stale()
                 self._follow()
                 cadence.publish()
             elif now >= self._snapshot_at + 1:  # diagnostics stay fresh at a low publishing rate
-                self._refresh()
+                self._refresh_if_stale()
             if self._session.state_path and self._unsaved and now >= save_at:
                 save_at = now + self._values["state.interval"]
                 self._save_or_report()
             self._learn()
+            if self._session.state_path and self._spare_is_stale and now >= spare_at:
+                spare_at = now + _SPARE_PERIOD * self._keep_spare()
+
+    def _keep_spare(self) -> bool:
+        """No state can be taken during a fit, so keep one for a stop that comes then."""
+        if self._session.estimator.is_behind:
+            return False
+        with suppress(OSError, InputError), tempfile.TemporaryDirectory() as folder:
+            self._session.estimator.save(path := Path(folder, "state"))
+            self._spare, self._spare_is_stale = path.read_text(encoding="utf-8"), False
+        return True
+
+    def _note_change(self) -> None:
+        self._unsaved = self._stale = self._spare_is_stale = True
 
     def _learn(self) -> None:
         estimator = self._session.estimator
@@ -119,7 +141,10 @@ class Worker:
             )
 
     def stop(self) -> None:
-        """Make `run` return."""
+        """Save a recent state at once, and make `run` return when the fit in hand has ended."""
+        if (spare := self._spare) and self._session.state_path:
+            with suppress(InputError):  # the last save reports it
+                write_text(self._session.state_path, spare)
         self._stopping = True
 
     def request(self, action: Callable[[], str]) -> "Future[str]":
@@ -131,7 +156,8 @@ class Worker:
     def reset(self) -> str:
         """Forget all that was learned."""
         self._session.reset()
-        self._unsaved = True
+        self._spare = None
+        self._note_change()
         return "Reset to the prior or the first guess."
 
     def pause(self, paused: bool) -> str:
@@ -155,18 +181,21 @@ class Worker:
         if self._session.state_path is None:
             raise InputError("parameter state.file is not set, so there is nowhere to save")
         self._session.estimator.save(self._session.state_path)
-        self._unsaved, self._save_error = False, ""
+        self._unsaved, self._save_error, self._spare, self._spare_is_stale = False, "", None, False
         return f"Saved the state to {self._session.state_path}."
 
     def _feed(self, timeout: float) -> None:
         gap, messages = self._backlog.take(timeout)
+        silence, self._fed_at = time.monotonic() - self._fed_at, time.monotonic()
+        if gap or messages:
+            self._note_change()
         if gap:
             self._session.interrupt()
         if messages:
             self._session.feed(messages)
-            self._unsaved, self._patience = True, self._longest_silence
+            self._patience = self._longest_silence
         elif not self._backlog.awaited:
-            self._patience -= max(timeout, 0.0)  # not by the clock, which runs on in a stall
+            self._patience -= min(silence, _STALL)
 
     @property
     def _longest_silence(self) -> float:
@@ -175,28 +204,35 @@ class Worker:
 
     def _flush(self) -> None:
         self._session.estimator.flush()
-        self._patience, self._unsaved = math.inf, True
+        self._patience = math.inf
+        self._note_change()
 
     def _serve(self) -> None:
         while self._requests:
             action, future = self._requests.popleft()
+            self._stale = True
             try:
                 future.set_result(action())
             except InputError as error:
                 future.set_exception(error)
 
     def _save_or_report(self) -> None:
+        self._stale = True
         try:
             self.save()
         except InputError as error:
             self._save_error = f"The state is not being saved: {error}"
+
+    def _refresh_if_stale(self) -> None:
+        if self._stale:
+            self._refresh()
 
     def _refresh(self) -> Snapshot:
         self.snapshot = self._take_snapshot()
         return self.snapshot
 
     def _take_snapshot(self) -> Snapshot:
-        self._snapshot_at = time.monotonic()
+        self._snapshot_at, self._stale = time.monotonic(), self._session.estimator.is_behind
         estimate = self._session.estimator.estimate()
         stamp = self._stamp(estimate)
         frame, warnings = self._session.description.body, self._session.warnings

@@ -1,5 +1,6 @@
 """The worker's outputs while the estimator is busy. Nothing here needs ROS."""
 
+import json
 import queue
 import threading
 import time
@@ -76,6 +77,26 @@ def test_the_motion_is_followed_and_published_while_the_estimator_is_busy():
     assert (latest.estimate.inertia == before.inertia).all()
     last = [outputs.get() for _ in range(outputs.qsize())][-1]
     assert last.idle and last.stamp_ns == NOW + 4 * 10**9 and last.status.steps == len(rows)
+
+
+def test_a_stop_during_a_fit_saves_what_was_learned_before_it(tmp_path):
+    given = {"state.file": str(tmp_path / "state"), "state.interval": 1e6}
+    values = resolve((*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS), given)
+    rows = scenario({"duration": 4, "profile": "none", "gyro.sigma": 1e-4}).rows()
+    estimator, backlog = Fitting(), Backlog(1000)
+    session = Session(lambda _: estimator, values, Definitions())
+    worker = Worker(session, backlog, values, lambda _: None)
+    backlog.awaited = True
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(worker.run)
+        try:
+            backlog.put(gyro_messages(rows[present(rows, GYRO)])[:200])
+            assert estimator.busy.wait(PATIENCE)
+            worker.stop()
+            assert json.loads((tmp_path / "state").read_text())["state"]["elapsed"] > 1.5
+        finally:
+            estimator.done.set()
+            worker.stop()
 
 
 def test_an_output_that_is_on_time_goes_out_at_once_and_only_once():
