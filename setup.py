@@ -40,16 +40,16 @@ setup(
     ],
     install_requires=[
         "joblib",
-        "matplotlib",
-        "numba>=0.58",
+        "matplotlib>=3.6",
+        "numba>=0.61,<0.69",  # private hooks of its compiler and its cache are used
         "numpy>=1.26",
-        "pyulog>=1.0",
+        "pyulog>=1.1",
         "pyyaml",
         "rosbags>=0.11.9",
-        "scipy",
+        "scipy>=1.11",
         "threadpoolctl>=3.0",
         "tqdm",
-        "transforms3d",
+        "transforms3d>=0.4.1",
     ],
     extras_require={
         # Community builds of ROS 2 Kilted and Jazzy, for a machine that has no ROS 2 of its own.

@@ -86,9 +86,8 @@ class UlogLog(BinaryLog):
 
     def _fields(self, kind: str, prefix: str = "") -> Iterator[tuple[str, str]]:
         for inner, length, name in self._formats[kind].fields:
-            for each in (
-                (f"{name}[{k}]" for k in range(min(length, _LARGEST))) if length else [name]
-            ):
+            items = [f"{name}[{k}]" for k in range(min(length, _LARGEST))]
+            for each in items if length > 1 else [name]:  # pyulog gives a scalar the length 0 or 1
                 if inner in _NUMBERS:
                     yield prefix + each, _NUMBERS[inner]
                 else:
