@@ -36,18 +36,22 @@ def _joined(text: str) -> str:
 def _vector_columns(top: str) -> tuple[str, list[str], dict[int, int]] | None:
     """The separator, the row of names, and the length of each column's vectors, if any has them."""
     lines = [line for line in _joined(top).split("\n") if line.strip()] if "[" in top else []
-    first = next((at for at, line in enumerate(lines[:-2]) if _JOINT in line), 0)
-    for separator in SEPARATORS[:-1] if first else ():
+    marked = [at for at, line in enumerate(lines[:-1]) if _JOINT in line]
+    if not marked or marked[-1] < (len(lines) - 1) // 2:  # those of a preamble are no data
+        return None
+    for separator in SEPARATORS[:-1]:
         rows = [split_line(line, separator) for line in lines[:-1]]
-        names = [row for row in rows[:first] if not any(map(is_quantity, row))][-1:]
-        if names and len(names[0]) == len(rows[first]) > 1 and any(map(is_quantity, rows[first])):
-            lengths = {
-                at: cell.count(_JOINT) + 1
-                for row in reversed(rows[first:])
-                for at, cell in enumerate(row[: len(names[0])])
-                if _JOINT in cell
-            }
-            return separator, names[0], dict(sorted(lengths.items()))
+        width = len(rows[marked[-1]])
+        lengths = {
+            at: cell.count(_JOINT) + 1
+            for row in reversed(rows)
+            for at, cell in enumerate(row)
+            if _JOINT in cell and len(row) == width
+        }
+        for row in rows[: marked[-1]] if width > 1 and lengths else ():
+            is_text = not any(is_quantity(cell) or _JOINT in cell for cell in row)
+            if len(row) == width and is_text and all(row[at].strip() for at in lengths):
+                return separator, row, dict(sorted(lengths.items()))
     return None
 
 
