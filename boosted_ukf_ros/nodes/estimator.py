@@ -30,7 +30,7 @@ from .shell import Shell, run_node
 from .worker import Worker
 
 _DIAGNOSTICS_PERIOD = 0.5
-_LAST_WORK = 1.3  # s, after a signal
+_LAST_FIT, _LAST_FLUSH = 1.0, 8.0  # s after a signal: for work in hand, and for held samples alone
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -91,9 +91,10 @@ def _run(shell: Shell) -> None:
     finally:
         intake.stop()
         wait([taking])
+        # Launch kills a node after 10 s, so a long fit is abandoned.
+        patience = _LAST_FIT if worker.is_busy else _LAST_FLUSH
         worker.stop()
-        # Launch kills a node that is slow to end, so a long fit is abandoned.
-        if wait([working], None if taking.exception() else _LAST_WORK).done:
+        if wait([working], None if taking.exception() else patience).done:
             working.result()
             taking.result()
             report()

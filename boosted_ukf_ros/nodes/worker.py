@@ -54,7 +54,7 @@ class Worker:
         self._requests: deque[tuple[Callable[[], str], Future[str]]] = deque()
         self._turn = threading.Lock()  # the worker's, but for the time in which it learns
         self._save_error = ""
-        self._unsaved = self._stopping = self._stale = False
+        self._unsaved = self._stopping = self._stale = self._learning = False
         self._spare: str | None = None  # a recent state that is not yet in the file
         self._spare_is_stale, self._fed_at = False, time.monotonic()
         self._patience = math.inf  # s more of silence, after which the input has ended
@@ -117,10 +117,12 @@ class Worker:
 
     def _learn(self) -> None:
         estimator = self._session.estimator
+        self._learning = estimator.is_behind
         self._turn.release()
         try:
             estimator.learn()
         finally:
+            self._learning = False
             self._turn.acquire()
 
     def _stand_in(self) -> None:
@@ -139,6 +141,11 @@ class Worker:
             self.snapshot = self.snapshot._replace(
                 stamp_ns=self._stamp(estimate), estimate=estimate
             )
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether it is learning, or has samples to learn from."""
+        return self._learning or self._session.estimator.is_behind or bool(len(self._backlog))
 
     def stop(self) -> None:
         """Save a recent state at once, and make `run` return when the fit in hand has ended."""
