@@ -1,3 +1,4 @@
+import json
 import math
 import struct
 import zlib
@@ -5,6 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
+from boosted_ukf_ros.cli.main import main
 from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.samples import ACCELEROMETER, ATTITUDE, GYRO, THRUSTS, TIME, TORQUE, present
@@ -151,3 +153,13 @@ def test_a_long_log_comes_in_blocks_with_nothing_lost(saved):
     recording = open_recording(saved(usd(IMU, 70_000)), ignore=["torque"])
     sizes = [len(rows) for rows in recording.blocks()]
     assert sum(sizes) == 70_000 and max(sizes) < 35_000 and recording.warnings == []
+
+
+def test_estimate_takes_the_rotors_from_the_log_and_names_its_axes(saved, capsys):
+    path = saved(usd(IMU | motors("rpm.m{}", 15000, 100), 100))
+    assert main(["estimate", str(path), "--json", "-p", "actuators.arm_length:=0.05"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["samples"]["torque"]["received"] == 100
+    assert (
+        "forward-left-up" in result["assumed"]["axes"] and "0.05 m" in result["assumed"]["rotors"]
+    )
