@@ -59,7 +59,7 @@ setup(
         "benchmark": ["dynamax", "filterpy", "psutil"],
         "dask": ["dask[distributed]"],
         # launch_pytest does not load under pytest 8.4.
-        "test": ["filterpy", "hypothesis", "psutil", "pytest>=7,<8.4"],
+        "test": ["filterpy", "hypothesis", "mujoco", "psutil", "pytest>=7,<8.4"],
     },
     entry_points={
         "console_scripts": [

@@ -7,8 +7,26 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
-from .estimation.results.records import Estimate, Event, FoundEffect, InputStatus, OneAxis, Status
-from .samples import Attitude, Gyro, Torque, WheelMomentum
+from .estimation.results.records import (
+    Estimate,
+    Event,
+    FoundEffect,
+    InputStatus,
+    OneAxis,
+    Payload,
+    Status,
+)
+from .samples import (
+    Attitude,
+    Dipole,
+    Gyro,
+    JointPositions,
+    MagneticField,
+    OrbitPosition,
+    Supply,
+    Torque,
+    WheelMomentum,
+)
 
 if TYPE_CHECKING:
     from .estimation.estimator import Estimator
@@ -16,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Attitude",
+    "Dipole",
     "Estimate",
     "Estimator",
     "Event",
@@ -23,8 +42,13 @@ __all__ = [
     "Gyro",
     "InputError",
     "InputStatus",
+    "JointPositions",
+    "MagneticField",
     "OneAxis",
+    "OrbitPosition",
+    "Payload",
     "Status",
+    "Supply",
     "Torque",
     "WheelMomentum",
     "refine",

@@ -51,6 +51,11 @@ class Channel:
     """Its first column in a row."""
 
     @property
+    def is_optional(self) -> bool:
+        """Whether few vehicles have it, so that it is neither searched for by type nor missed."""
+        return self.start > CHANNELS["thrusts"].start
+
+    @property
     def span(self) -> slice:
         """Its columns in a row."""
         return slice(self.start, self.start + self.width)
@@ -93,6 +98,26 @@ CHANNELS = _laid_out(
     Channel("accelerometer", 3, "acceleration", "ax ay az", carrier="gyro", largest=1e5),
     Channel("force", 3, "force", "fx fy fz", carrier="torque"),
     Channel("thrusts", 16, carrier="torque", power=0),
+    Channel("orbit", 3, "length", "orbit_x orbit_y orbit_z", "interpolated", power=0, topic="orbit",
+            types={
+        "geometry_msgs/msg/PointStamped": Fields("point"),
+        "geometry_msgs/msg/PoseStamped": Fields("pose.position"),
+        _ODOMETRY: Fields("pose.pose.position"),
+    }),
+    Channel("magnetometer", 3, "field", "mag_x mag_y mag_z", topic="magnetometer",
+            types={"sensor_msgs/msg/MagneticField": Fields("magnetic_field")}),
+    Channel("dipole", 3, "dipole", "dipole_x dipole_y dipole_z", "held", topic="dipole", types={
+        "geometry_msgs/msg/Vector3Stamped": Fields("vector"),
+        "geometry_msgs/msg/Vector3": Fields("x,y,z"),
+    }),
+    Channel("supply", 1, timing="interpolated", power=0, topic="supply", types={
+        "sensor_msgs/msg/FluidPressure": Fields("fluid_pressure"),
+        "sensor_msgs/msg/BatteryState": Fields("voltage"),
+        "std_msgs/msg/Float64": Fields("data"),
+        "std_msgs/msg/Float32": Fields("data"),
+    }),
+    Channel("joints", 64, timing="smoothed", power=0, largest=1e9, topic="joint_states",
+            types={JOINT_STATE: Fields("position")}),
 )
 # fmt: on
 

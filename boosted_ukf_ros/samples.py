@@ -8,11 +8,12 @@ infinity, or NaN in only some columns, is a broken sample, which the estimator r
 
 A *full* row has FULL_WIDTH columns. Its accelerometer reading belongs to the gyro sample in that
 row, and its force to the torque. Where actuators are described, a column for each may follow: the
-thrusts that make up that row's force and torque.
+thrusts that make up that row's force and torque. A *wide* row has a column for every channel.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,11 @@ ATTITUDE_VARIANCE = CHANNELS["attitude_variance"].span
 ACCELEROMETER = CHANNELS["accelerometer"].span  # specific force, in the gyro's frame
 FORCE = CHANNELS["force"].span
 THRUSTS = CHANNELS["thrusts"].span
+ORBIT = CHANNELS["orbit"].span
+MAGNETOMETER = CHANNELS["magnetometer"].span
+DIPOLE = CHANNELS["dipole"].span
+SUPPLY = CHANNELS["supply"].span
+JOINTS = CHANNELS["joints"].span  # in the order of `Estimator.joints`; NaN for each that is absent
 ROW_WIDTH, FULL_WIDTH, MOST_THRUSTS = ATTITUDE_VARIANCE.stop, FORCE.stop, CHANNELS["thrusts"].width
 
 SIGNALS = {name: each.span for name, each in INPUTS.items() if each.start < ROW_WIDTH}
@@ -69,7 +75,80 @@ class WheelMomentum(NamedTuple):
     momentum: Vector
 
 
-Sample = Gyro | Attitude | Torque | WheelMomentum
+class OrbitPosition(NamedTuple):
+    """From the Earth's centre in m, in the frame against which the attitude is given."""
+
+    t: float
+    position: Vector
+
+
+class MagneticField(NamedTuple):
+    """The field in the body frame, in T."""
+
+    t: float
+    field: Vector
+
+
+class Dipole(NamedTuple):
+    """The magnetorquers' commanded dipole in A m², held from `t` until the next sample."""
+
+    t: float
+    dipole: Vector
+
+
+class Supply(NamedTuple):
+    """What every thrust is proportional to, in the unit of `actuators.supply_nominal`."""
+
+    t: float
+    value: float
+
+
+class JointPositions(NamedTuple):
+    """Some or all joints of `robot_description` by name, in rad or m."""
+
+    t: float
+    positions: Mapping[str, float]
+
+
+Sample = (
+    Gyro
+    | Attitude
+    | Torque
+    | WheelMomentum
+    | OrbitPosition
+    | MagneticField
+    | Dipole
+    | Supply
+    | JointPositions
+)
+
+_INPUT_OF = dict(zip(get_args(Sample), INPUTS.values(), strict=True))
+
+
+def row_of(sample: Sample, joints: Sequence[str]) -> list[float]:
+    """A full row that holds one sample, or a longer one; or raise InputError."""
+    try:
+        channel = _INPUT_OF[type(sample)]
+        given: Any = sample[1]
+        width = max(channel.span.stop, FULL_WIDTH)
+        row = [float(sample[0]), *[math.nan] * (width - 1)]
+        if isinstance(sample, JointPositions):
+            for n, name in enumerate(joints):
+                row[channel.start + n] = float(sample.positions.get(name, math.nan))
+            return row
+        row[channel.span] = map(float, [given] if isinstance(sample, Supply) else given)
+        sized = len(row) == width
+        if (variance := getattr(sample, "variance", None)) is not None:
+            row[CHANNELS[f"{channel.name}_variance"].span] = map(float, variance)
+        if not sized or len(row) != width:
+            raise ValueError
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"not a Gyro, Attitude, Torque or other sample of the right size: {sample!r:.200}"
+        ) from None
+    if math.isnan(row[channel.start]):
+        row[channel.start] = math.inf  # broken, not absent
+    return row
 
 
 def empty_rows(count: int) -> Array:
@@ -82,11 +161,17 @@ def full_rows(count: int) -> Array:
     return np.full((count, FULL_WIDTH), np.nan)
 
 
+def wide_rows(count: int) -> Array:
+    """The same with room for every channel."""
+    return np.full((count, JOINTS.stop), np.nan)
+
+
 def checked_rows(rows: Array, thrusts: int = 0) -> Array:
     """Return a user's block as rows, which may hold so many `thrusts`, or raise InputError."""
     rows, widths = np.asarray(rows, dtype=float), {ROW_WIDTH, FULL_WIDTH, FULL_WIDTH + thrusts}
-    if rows.ndim != 2 or rows.shape[1] not in widths:
-        shapes = " or ".join(f"(n, {width})" for width in sorted(widths))
+    ends = {each.span.stop for each in INPUTS.values() if each.is_optional}
+    if rows.ndim != 2 or rows.shape[1] not in {*widths, *ends, *range(JOINTS.start, JOINTS.stop)}:
+        shapes = " or ".join(f"(n, {width})" for width in sorted({*widths, JOINTS.stop}))
         raise InputError(f"rows must have the shape {shapes}, not {rows.shape}")
     return rows
 

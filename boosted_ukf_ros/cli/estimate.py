@@ -301,13 +301,12 @@ def _write_prior(
 ) -> None:
     if estimate.verdict != "measured":
         warn(f"The prior in {path} is weak. {estimate.reason}")
-    chosen = estimated(estimate.covariance)
+    elements, covariance = estimate._at_zero or (estimate.elements, estimate.covariance)
+    chosen = estimated(covariance)
     made_by = printable(FROM_FLIGHT + ", ".join(each.name for each in recordings))
     inherited = parameters["prior.made_by"] if parameters["filter"] == "boosted_ukf" else ""
     made_by = signed(made_by, [Watched(each, "Marking") for each in recordings], inherited)
-    write_prior(
-        path, estimate.elements[chosen], estimate.covariance[np.ix_(chosen, chosen)], made_by
-    )
+    write_prior(path, elements[chosen], covariance[np.ix_(chosen, chosen)], made_by)
 
 
 def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values) -> None:
@@ -328,7 +327,7 @@ def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values
         robot,
         link,
         body,
-        estimate.elements,
+        (estimate._at_zero or [estimate.elements])[0],
         mass=None if np.isnan(known[0]) else known[0],
         centre=None if np.isnan(known[1]) else known[1:],
     )

@@ -115,6 +115,12 @@ def _measured(estimate: Estimate) -> Iterator[tuple[str, str]]:
         if shown.sized:
             yield "Principal", with_sigmas(principal.moments, principal.sigmas)
         yield "Ratios", f"{' and '.join(ratios)} of the largest"
+    if held := estimate.payload:
+        mass, centre = (
+            with_sigma(held.mass, held.mass_sigma),
+            with_sigmas(held.centre, held.centre_sigma),
+        )
+        yield "Payload", f"{mass} kg, at {centre} m in {held.link}"
     for link, found in (estimate.masses or {}).items():
         yield "Link", f"{link}: {with_sigma(found['value'], found['sigma'])} kg"
     for part, odds in (estimate.configuration or {}).items():

@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..channels import CHANNELS, INPUTS
+from ..channels import INPUTS
 from ..errors import InputError
+from ..model import known
 from ..model import steps as st
 from ..parameters.actuators import Actuators
 from ..parameters.definition import Values, resolve
 from ..samples import (
     FULL_WIDTH,
     Array,
-    Attitude,
     Gyro,
     Sample,
-    Torque,
-    WheelMomentum,
     checked_rows,
+    row_of,
     widened,
 )
 from .belief import state_file
@@ -33,6 +32,7 @@ from .intake.saturation import SaturationGuard
 from .intake.timeline import FLUSH, INTERRUPT, Timeline
 from .intake.tracker import TrackerGuard
 from .intake.world_frame import WorldFrame
+from .known.physics import KnownPhysics
 from .online.learner import Learner
 from .parameters import ESTIMATOR_PARAMETERS
 from .results import advice, readout, status
@@ -42,8 +42,6 @@ from .threads import one_thread
 _BATCH = 512  # single samples are gathered up to this many
 _CHUNK = 4096  # and rows are taken at most this many at a time
 _MOST_EVENTS = 1000
-_NAN = [math.nan]
-_CHANNELS = {Gyro: "gyro", Attitude: "attitude", Torque: "torque", WheelMomentum: "wheels"}
 
 
 class Estimator:
@@ -56,9 +54,9 @@ class Estimator:
 
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.parameters: Values = resolve(ESTIMATOR_PARAMETERS, parameters)
-        known = self.parameters["inertia.initial"] or self.parameters["prior.mean"]
+        guess = self.parameters["inertia.initial"] or self.parameters["prior.mean"]
         noise = self.parameters["gyro.sigma"] or self.parameters["attitude.sigma"]
-        if not self.parameters["replay.enabled"] and not (known and noise):
+        if not self.parameters["replay.enabled"] and not (guess and noise):
             raise InputError(
                 "parameter replay.enabled is false, which needs inertia.initial or a prior, "
                 "and gyro.sigma or attitude.sigma"
@@ -71,36 +69,26 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
-        self._learner = Learner(self.parameters)
-        self._timeline = Timeline(self.parameters, self._thrusts)
+        self._physics = physics = KnownPhysics(self.parameters)
+        self.joints = tuple(physics.joints.names if physics.joints else ())
+        """The joints of `robot_description` that are followed, in the order of their columns."""
+        self._learner = Learner(self.parameters | physics.priors)
+        turning = physics.joints.turning if physics.joints else []
+        self._timeline = Timeline(self.parameters, self._thrusts, turning)
         self._world = WorldFrame(self.parameters)
         self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
         self._repeats, self._averager = Repeats(), Averager(self._thrusts)
         has_prior = "prior" in self._learner.ledger.prior_belief.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
-        self._waiting: list[float] = []
+        self._waiting: list[list[float]] = []
         self._first: float | None = None
         self._elapsed = 0.0  # before the first step, in a run that was resumed
         self._resuming = False
 
     def add(self, sample: Sample) -> None:
         """Take one sample."""
-        try:
-            row, name = [float(sample[0]), *_NAN * (FULL_WIDTH - 1)], _CHANNELS[type(sample)]
-            row[CHANNELS[name].span] = map(float, sample[1])
-            sized = len(row) == FULL_WIDTH
-            if (variance := getattr(sample, "variance", None)) is not None:
-                row[CHANNELS[f"{name}_variance"].span] = map(float, variance)
-            if not sized or len(row) != FULL_WIDTH:
-                raise ValueError
-        except (IndexError, KeyError, TypeError, ValueError):
-            raise InputError(
-                f"not a Gyro, Attitude, Torque or WheelMomentum of the right size: {sample!r:.200}"
-            ) from None
-        if math.isnan(row[CHANNELS[name].start]):
-            row[CHANNELS[name].start] = math.inf  # broken, not absent
-        self._waiting += row
-        if len(self._waiting) >= _BATCH * FULL_WIDTH:
+        self._waiting.append(row_of(sample, self.joints))
+        if len(self._waiting) >= _BATCH:
             self._catch_up()
 
     def add_rows(self, rows: Array) -> None:
@@ -130,7 +118,7 @@ class Estimator:
         self._catch_up()
         warnings = self._warnings_about_data()
         with one_thread():
-            return readout.estimate(self._learner, self._timeline, warnings)
+            return readout.estimate(self._learner, self._timeline, self._physics.joints, warnings)
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""
@@ -141,15 +129,24 @@ class Estimator:
     def save(self, path: str | Path) -> None:
         """Write what has been learned, atomically."""
         self._catch_up()
-        state_file.save(path, self._learner, self._repeats, self._prior_watch.saved())
+        fuel = self._physics.fuel
+        state_file.save(
+            path,
+            self._learner,
+            self._repeats,
+            self._prior_watch.saved(),
+            fuel.impulse if fuel else 0.0,
+        )
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
-        learner, repeats = Learner(self.parameters), Repeats()
-        elapsed, measurements = state_file.load(path, learner, repeats)
+        learner, repeats = Learner(self._learner.settings), Repeats()
+        elapsed, measurements, impulse = state_file.load(path, learner, repeats)
         self.reset()
         self._learner = learner
         self._repeats, self._elapsed = repeats, elapsed
+        if self._physics.fuel:
+            self._physics.fuel.impulse = impulse
         self._prior_watch.resume(measurements)
         if self._prior_watch.noticed:
             set_prior_aside(learner.ledger.prior_belief.claims)
@@ -168,11 +165,12 @@ class Estimator:
 
     def _warnings_about_data(self) -> list[str]:
         warnings = advice.about_data(self._learner, self._timeline, self._inputs())
+        warnings += self._physics.warnings() if self._first is not None else ()
         return [PRIOR_WARNING, *warnings] if self._prior_watch.noticed else warnings
 
     def _end(self, ending: int) -> None:
         self._catch_up()
-        self._feed(self._timeline.advance(np.empty((0, FULL_WIDTH)), ending))
+        self._feed(self._cut(np.empty((0, FULL_WIDTH)), ending))
         self._learn(self._averager.finish())
 
     def _finish(self) -> None:
@@ -181,11 +179,13 @@ class Estimator:
 
     def _catch_up(self) -> None:
         if self._waiting:
-            rows, self._waiting = np.array(self._waiting).reshape(-1, FULL_WIDTH), []
+            width = max(map(len, self._waiting))
+            rows = np.array([row + [math.nan] * (width - len(row)) for row in self._waiting])
+            self._waiting = []
             self._take(rows)
 
     def _take(self, rows: Array) -> None:
-        rows = widened(rows, self._thrusts)
+        rows = widened(rows, self._timeline.widen(rows.shape[1]) - FULL_WIDTH)
         if (at := self._prior_watch.find(rows)) is not None:
             self._order(rows[:at])
             self._learn(np.empty((0, st.WIDTH)), prior_repeats=True)
@@ -194,9 +194,16 @@ class Estimator:
     def _order(self, rows: Array) -> None:
         self._tracker.remove(rows)
         for part, clipped in self._saturation.remove(rows):
-            self._feed(self._timeline.advance(to_body_frame(part, self.parameters)))
+            self._feed(self._cut(to_body_frame(part, self.parameters)))
             if clipped:
                 self._saturation.count_withdrawn(self._timeline.withdraw_gyro(clipped))
+
+    def _cut(self, rows: Array, ending: int = 0) -> Array:
+        """The steps that these rows make certain, in the body frame and with the known physics."""
+        steps = self._timeline.advance(rows, ending)
+        attitudes = self._world.turn(steps)
+        further = steps.shape[1] > known.FIRST
+        return self._physics.advance(steps, attitudes, bool(ending)) if further else steps
 
     def _feed(self, steps: Array) -> None:
         if not len(steps):
@@ -205,7 +212,6 @@ class Estimator:
         if self._first is None:
             self._first, jumps = float(steps[0, st.TIME]) - self._elapsed, jumps[1:]
         steps[:, st.TIME] -= self._first
-        self._world.turn(steps)
         self._repeats.freeze(steps)
         if self._paused:
             steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN

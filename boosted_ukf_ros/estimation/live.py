@@ -2,11 +2,16 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from ..physics.inertia import to_matrix
 from ..samples import Array
 from .belief.likelihood import Gaussian
 from .estimator import Estimator
+from .known.pose import change_between
 from .online.running_filter import RunningFilter
 from .results.readout import with_motion
 from .results.records import Estimate
@@ -26,6 +31,7 @@ class LiveEstimator(Estimator):
         """Forget all data, and start again from the guess and the prior."""
         self._unlearned: deque[tuple[Array, Sequence[float], bool]] = deque()
         self._branch: tuple[RunningFilter, Gaussian] | None = None
+        self._posed: tuple[Array, Estimate] | None = None  # a step, and the estimate in its pose
         self._lead_left = 0
         super().reset()
 
@@ -47,8 +53,10 @@ class LiveEstimator(Estimator):
     def estimate(self) -> Estimate:
         """What has been learned, with the motion at the newest step."""
         estimate, learner = super().estimate(), self._learner
-        self._branch = None
+        self._branch = self._posed = None
         if learner.solution:
+            if self.joints and learner.driven:
+                self._posed = learner.filter.last_step.copy(), estimate
             branch = learner.filter.branch()
             self._branch = branch, learner.ledger.place(learner.present())
             covered = min(learner.buffer.end, self.parameters["replay.steps"])
@@ -58,13 +66,24 @@ class LiveEstimator(Estimator):
         return self.moved_on(estimate)
 
     def moved_on(self, estimate: Estimate) -> Estimate:
-        """The last `estimate`, with the motion at the newest step."""
+        """The last `estimate`, with the motion and the joints at the newest step."""
         if self._branch is None:
             return estimate
         branch, posterior = self._branch
         branch.advance()
         newest = branch.branch()
         newest.advance(to_the_end=True)
+        if self._posed:
+            step, posed = self._posed
+            change = change_between(posterior, step, newest.last_step)
+            inertia, covariance = (
+                posed.inertia + to_matrix(change.mean),
+                posed.covariance + change.covariance,
+            )
+            full = posed.full_covariance + np.pad(change.covariance, (4, 0))
+            estimate = replace(
+                estimate, inertia=inertia, covariance=covariance, full_covariance=full
+            )
         return with_motion(estimate, newest, newest.states(posterior))
 
     def save(self, path: str | Path) -> None:

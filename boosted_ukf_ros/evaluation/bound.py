@@ -37,7 +37,7 @@ _RESOLUTION = 1e-12  # a share of the information that is only the error of thos
 _FIRST_TURN = 3.0  # rad between attitude samples; a filter that knows less drops the attitude
 _GATE_SIGMAS = 30.0  # no sample is an outlier
 
-BOUNDED = tuple(name for name, effect in OPTIONAL.items() if not effect.terms_for)
+BOUNDED = tuple(name for name, effect in OPTIONAL.items() if not (effect.terms_for or effect.needs))
 """The effects that it can include. A scenario has no single actuators."""
 
 

@@ -15,11 +15,13 @@ from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
 from ..samples import (
     ATTITUDE,
+    DIPOLE,
     FORCE,
     FULL_WIDTH,
     GYRO,
     MOMENTUM,
     SIGNALS,
+    SUPPLY,
     THRUSTS,
     TIME,
     TORQUE,
@@ -174,6 +176,8 @@ def predict_held_out(
     columns, stream = actuator_columns(estimator.parameters), iter(blocks)
     windows = _Windows(split, survey.edges[-1], count, len(columns))
     for rows in stream:
+        if estimator.joints or present(rows, DIPOLE).any() or present(rows, SUPPLY).any():
+            return None  # the open-loop model has none of these
         estimator.add_rows(rows[rows[:, TIME] <= split])
         windows.add(as_fused(rows, parameters, len(columns)))
         if _reached(rows) > split:

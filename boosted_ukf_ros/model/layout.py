@@ -131,14 +131,14 @@ def _laid_out(choice: Choice) -> Model:
         factors=np.array([*merged.values()], dtype=float),
         stages=stages,
         loads_vary=bool((table[:, 3] >= q.TURNING).any()),
-        has_units=bool(choice.in_units),
+        has_units=bool(choice.in_units) or q.PER_GAIN in table[:, 3],
         origin=np.zeros(q.COUNT),
         gyro_lag=0.0,
         frame_turns=q.FRAME_RATE in targets,
         imu_position=np.array(choice.imu_position or (0.0, 0.0, 0.0)),
         about_origin=choice.about_origin,
         thrusts=len(choice.actuators),
-        articulated=any(q.ADDED_BEFORE <= term.target < q.LOAD for term in choice.known),
+        articulated=any(q.ADDED_BEFORE <= target < q.LOAD for target in table[:, 0]),
     )
 
 

@@ -7,8 +7,8 @@ points lie side by side so that the compiler propagates several at once.
 
 import itertools
 
-LANES = 296  # the most points, with the mean
-MOST_PARAMETERS, MOST_COLUMNS = 160, 64
+LANES = 424  # the most points, with the mean
+MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 160, 64, 206
 _numbers = itertools.count()
 
 
@@ -57,6 +57,7 @@ COMMAND = _take(3)  # the reported torque
 FORWARD_COMMAND = _take(3)  # its positive part
 BACKWARD_COMMAND = _take(3)
 COLUMN = _take(MOST_COLUMNS)  # a step's further columns: each actuator's thrust, then any others
+KNOWN = _take(2 * MOST_KNOWN)  # and then those of `known`
 REPORTED_FORCE = _take(3)
 COMMAND_BY_DELAY = _take(3)
 COMMAND_BY_LAG = _take(3)

@@ -2,7 +2,7 @@
 
 The timeline writes the first `WIDTH` columns. `alignment` adds the rest. Where actuators have gains
 of their own, their thrusts follow the last column in either case, and are held like the torque.
-After those, an aligned step may have the columns of a model's `known` terms.
+After room for 16 of those come the columns of `known`, if the vehicle logs any such signal.
 """
 
 TIME = 0  # at the step's end; never goes back
@@ -26,19 +26,20 @@ ATTITUDE_AGE = 34  # s by which the attitude was taken before the step's end
 FLAGS = 35
 ACCELEROMETER = 36  # measured with the rate; once aligned, at the step's start. NaN if absent
 FORCE = 39  # held like the torque
-WIDTH = 42
+MOVED = 42  # the momentum that moving links add at the measured rate, for the balance of momentum
+WIDTH = 45
 
-TORQUE_BY_DELAY = 42  # the derivative of the torque by its delay
-TORQUE_BY_LAG = 45
-WHEELS_SLOPE_BEFORE = 48
-WHEELS_SLOPE_AFTER = 51
-PREVIOUS_GYRO = 54  # the gyro's sample before this one
-GYRO_INTERVAL = 57  # s since that sample; 0 if there is none
-DISTURBANCE = 58  # (rad/s²)²/Hz of white normalised torque, beyond the flight's usual density
-TORQUE_RISE = 59  # over the step, of the straight line that best stands for the torque
-FORCE_BY_DELAY = 62
-FORCE_BY_LAG = 65
-ALIGNED_WIDTH = 68
+TORQUE_BY_DELAY = 45  # the derivative of the torque by its delay
+TORQUE_BY_LAG = 48
+WHEELS_SLOPE_BEFORE = 51
+WHEELS_SLOPE_AFTER = 54
+PREVIOUS_GYRO = 57  # the gyro's sample before this one
+GYRO_INTERVAL = 60  # s since that sample; 0 if there is none
+DISTURBANCE = 61  # (rad/s²)²/Hz of white normalised torque, beyond the flight's usual density
+TORQUE_RISE = 62  # over the step, of the straight line that best stands for the torque
+FORCE_BY_DELAY = 65
+FORCE_BY_LAG = 68
+ALIGNED_WIDTH = 71
 
 RESTART = 1  # the motion before this step says nothing of the motion after it
 BLIND = 2  # the torque or the wheels are unknown, so the step teaches nothing

@@ -57,6 +57,8 @@ class Diagnostics:
 
     def report(self, snapshot: Snapshot, topics: dict[str, Topic], backlog: Backlog) -> None:
         """Publish the whole state."""
+        named = {*snapshot.status.inputs, *(self._values["input.expected"] or ())}
+        topics = {name: each for name, each in topics.items() if name in named or each.problem}
         self._listening_since = self._listening_since or time.monotonic()
         settled = time.monotonic() > self._listening_since + _SILENCE
         faults = [*self._lost(topics), *(self._silences(snapshot, topics) if settled else ())]
@@ -79,7 +81,7 @@ class Diagnostics:
         figures = {"state": state, **_figures(snapshot, backlog)}
         inputs = []
         for signal, topic in topics.items():
-            counts = _counts(snapshot.status.inputs[signal], topic)
+            counts = _counts(_input(snapshot, signal), topic)
             figures |= {f"{signal}.{key}": value for key, value in counts.items()}
             own = [sentence for faulty, sentence in faults if faulty == signal]
             usual = "Not in use." if topic.heard_at is None else "Receiving."
@@ -111,7 +113,7 @@ class Diagnostics:
         expected = self._values["input.expected"]
         if expected is None:
             # A torque that was sent once holds, as a latched one does.
-            steady = {signal for signal in heard if snapshot.status.inputs[signal].received > 1}
+            steady = {signal for signal in heard if _input(snapshot, signal).received > 1}
             expected = {"gyro", *steady}
             if self._values["wheels.axes"]:
                 expected.add("wheels")
@@ -122,7 +124,7 @@ class Diagnostics:
                 if signal in expected or topic.problem:
                     yield signal, f"No message has come on {topic.name}{self._hint(signal, topic)}."
             elif signal in expected:
-                rate = snapshot.status.inputs[signal].rate
+                rate = _input(snapshot, signal).rate
                 silence = time.monotonic() - topic.heard_at
                 if silence > _SILENCE + (3 / rate if rate else 0):
                     yield signal, f"{topic.name} has been silent for {silence:.0f} s."
@@ -263,6 +265,8 @@ def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
     if estimate.centre_of_mass is not None and estimate.centre_of_mass_sigma is not None:
         figures["centre_of_mass"] = tuple(estimate.centre_of_mass)
         figures["centre_of_mass.sigma"] = tuple(estimate.centre_of_mass_sigma)
+    if held := estimate.payload:
+        figures |= {"payload.mass": held.mass, "payload.mass.sigma": held.mass_sigma}
     for link, mass in (estimate.masses or {}).items():
         figures |= {f"masses.{link}": mass["value"], f"masses.{link}.sigma": mass["sigma"]}
     for part, choices in (estimate.configuration or {}).items():
@@ -272,6 +276,10 @@ def _figures(snapshot: Snapshot, backlog: Backlog) -> dict[str, object]:
         figures |= {key: effect.values, f"{key}.sigma": effect.sigmas, f"{key}.unit": effect.unit}
         figures |= {f"{key}.against": effect.against} if effect.against else {}
     return figures
+
+
+def _input(snapshot: Snapshot, signal: str) -> InputStatus:
+    return snapshot.status.inputs.get(signal) or InputStatus(0, 0.0, 0.0, 0, 0, 0, 0, 0, None)
 
 
 def _counts(status: InputStatus, topic: Topic) -> dict[str, object]:

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..parameters.actuators import Actuators
 from ..recordings.messages import MESSAGE_TYPES, TOPICS, Connection, Message
 from ..recordings.messages.definitions import Definitions
-from ..recordings.messages.types import known_types
+from ..recordings.messages.types import known_types, split_field
 from .backlog import Backlog
 from .qos import QosOverrides
 from .topics import Topic, Wanted
@@ -71,10 +71,15 @@ class Intake:
         definitions: Definitions,
     ) -> None:
         self._fields = {signal: values[f"{signal}.field"] for signal in TOPICS}
+        self._names, (supply, field) = dict(TOPICS), split_field(values["actuators.supply"])
+        if supply:
+            self._names["supply"], self._fields["supply"] = supply, field or self._fields["supply"]
+        elif not values["actuators.supply_nominal"]:
+            del self._names["supply"]
         self._commands = bool(Actuators(values).count)
         self._definitions, self._backlog = definitions, backlog
         sharing: dict[str, Signals] = {}  # one topic, such as odometry, may serve several inputs
-        for signal, topic in TOPICS.items():
+        for signal, topic in self._names.items():
             name = node.resolve_topic_name(topic)
             sharing[name] = (*sharing.get(name, ()), signal)
         wanted = {signals: self._wanted(signals) for signals in sharing.values()}
@@ -86,7 +91,7 @@ class Intake:
         }
         self.topics = {
             signal: self._polled[sharing[node.resolve_topic_name(topic)]]
-            for signal, topic in TOPICS.items()
+            for signal, topic in self._names.items()
         }
         self._receipts = SimulatedReceipts() if values["use_sim_time"] else None
         self._ahead: list[Message] = []
@@ -130,9 +135,10 @@ class Intake:
             except InputError as error:
                 raise InputError(f"but {error}; source the workspace that has it") from error
 
-        first = MESSAGE_TYPES[signals[0]] if len(signals) == len(by_type) == 1 else None
+        usual = {MESSAGE_TYPES[signal] for signal in signals}
+        first = usual.pop() if len(usual) == 1 and len(signals) == len(by_type) else None
         held = any(INPUTS[signal].timing == "held" for signal in signals)
-        return Wanted(TOPICS[signals[0]], first, load, held)
+        return Wanted(self._names[signals[0]], first, load, held)
 
     def _note_stall(self, since: float) -> None:
         """After this process stood still, each topic's messages come in a burst of their own."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import InertiaStamped, Quaternion, Vector3
 from rclpy.duration import Duration
@@ -11,6 +12,7 @@ from std_msgs.msg import Float64MultiArray, Header
 
 from ..estimation.results.records import Estimate
 from ..evaluation.mass import published
+from ..physics.inertia import to_elements
 from ..recordings.messages.types import MOTION_TOPIC
 from ..recordings.serialising import covariance_bytes, inertia_bytes
 from ..samples import Array, Vector
@@ -32,13 +34,16 @@ def time_message(stamp_ns: int) -> Time:
 
 
 class Outputs:
-    """Publishes the inertia, its covariance, and the filtered attitude and rate."""
+    """Publishes the inertia, its covariance, any payload, and the filtered attitude and rate."""
 
     def __init__(self, qos: QosOverrides, values: Mapping[str, Any]) -> None:
         self._values = values
         self._inertia = qos.publisher(InertiaStamped, "inertia", latched=True)
         self._covariance = qos.publisher(Float64MultiArray, "inertia/covariance", latched=True)
         self._full = qos.publisher(Float64MultiArray, "inertia/full_covariance", latched=True)
+        self._payload = values["payload.link"] and qos.publisher(
+            InertiaStamped, "payload", latched=True
+        )
         self._motion = qos.publisher(Imu, MOTION_TOPIC, 10)
         self._motion_stamp: int | None = None
 
@@ -50,6 +55,14 @@ class Outputs:
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
         ten = [mass, *centre, *estimate.elements]
         self._full.publish(covariance_bytes(stamp, ten, estimate.full_covariance))
+        if self._payload:
+            held, link = estimate.payload, self._values["payload.link"]
+            parts = (
+                (to_elements(held.inertia), link, held.mass, held.centre)
+                if held
+                else (np.zeros(6), link)
+            )
+            self._payload.publish(inertia_bytes(stamp, *parts))
         if estimate.rate is not None and stamp_ns != self._motion_stamp:
             self._motion_stamp = stamp_ns
             header = Header(stamp=time_message(stamp), frame_id=frame)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..estimation.live import LiveEstimator
 from ..recordings.messages import Message, MessageDecoder
 from ..recordings.messages.definitions import Definitions
@@ -90,11 +91,15 @@ class Session:
                 self.decoder, self._too_late = self._new_decoder(self.decoder.origin_ns), True
                 self.estimator.interrupt()
         elif outdated or self._now_implied() != self._implied:
-            self._start_again()
+            try:
+                self._start_again()
+            except InputError as error:  # as when it lacks payload.link
+                self._state_warnings = [f"robot_description is not used: {error}."]
 
     def _start_again(self) -> None:
-        self._implied = self._now_implied()
-        self.estimator, self.decoder = self._make(self._implied), self._new_decoder(self._origin_ns)
+        implied = self._now_implied()
+        self.estimator, self.decoder = self._make(implied), self._new_decoder(self._origin_ns)
+        self._implied = implied
         if self._resumed_from is not None:
             with tempfile.TemporaryDirectory() as folder:
                 Path(folder, "state").write_bytes(self._resumed_from)
@@ -117,6 +122,7 @@ class Session:
 
     def _now_implied(self) -> dict[str, Any]:
         found = {"inertia.initial": self.description.guess(), "imu.position": self._imu_position}
+        found |= self.description.for_joints()
         return {name: value for name, value in found.items() if value}
 
     def _new_decoder(self, origin_ns: int | None) -> MessageDecoder:

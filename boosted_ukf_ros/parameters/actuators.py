@@ -33,6 +33,12 @@ class Actuators:
         if self._range[0] >= self._range[1]:
             raise InputError("parameter actuators.range must be the least command, then the most")
 
+    @property
+    def lever(self) -> float:
+        """The longest arm, in m, on which an actuator's force turns the body."""
+        forces, torques = np.linalg.norm(self.matrix.reshape(2, 3, -1), axis=1)
+        return float(np.max(torques[forces > 0] / forces[forces > 0], initial=0.0))
+
     def thrusts(self, commands: Array) -> Array:
         """(n, count) thrusts. NaN is off, and spare channels after the last must be unused."""
         if commands.shape[1] < self.count or np.nan_to_num(commands[:, self.count :]).any():

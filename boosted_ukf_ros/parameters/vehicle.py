@@ -31,6 +31,13 @@ VEHICLE_PARAMETERS = (
     Parameter("wheels.inertias", "floats", None,
               "Each wheel's rotor inertia, or one number for all. Unset: from robot_description.",
               "kg m²", above=0),
+    Parameter("joints.follow", "bool", True,
+              "Follow the moving links of robot_description by their joints' positions."),
+    Parameter("joints.tolerance", "float", 0.05,
+              "The relative sigma of each link's mass and inertia in the URDF, and of its centre "
+              "against its size.", at_least=0, at_most=1),
+    Parameter("payload.link", "str", "",
+              "The link that may hold a payload, from the start or from a grasp on."),
     Parameter("actuators.matrix", "floats", None,
               "The force and torque of each actuator at a thrust of 1: six rows, fx fy fz tx ty "
               "tz, with a number an actuator. The torque input then takes commands."),
@@ -44,6 +51,11 @@ VEHICLE_PARAMETERS = (
               "The thrust at a command u is c0 + c1 u + c2 u |u| + c3 u³.", "N", lengths=(2, 3, 4)),
     Parameter("actuators.range", "floats", None,
               "The least and the most command that an actuator follows.", lengths=(2,)),
+    Parameter("actuators.supply", "str", "",
+              "The column, or TOPIC:FIELD, that every thrust is proportional to, such as a tank's "
+              "pressure. The inertia then follows the impulse that is used."),
+    Parameter("actuators.supply_nominal", "float", None, "Its value at the stated thrusts.",
+              above=0),
     Parameter("actuators.names", "strs", None, "Their names. Unset: their places, from 0."),
     Parameter("actuators.arm_length", "float", None,
               "For an autopilot's log, in place of the positions: how far the rotors are from the "

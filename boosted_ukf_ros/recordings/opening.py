@@ -53,7 +53,7 @@ class Recording:
 
     @property
     def implied(self) -> dict[str, Any]:
-        """The estimator's parameters that an autopilot's log gives, and the user has not."""
+        """The estimator's parameters that a bag or a log gives, and the user has not."""
         return self._merged("implied")
 
     @property

@@ -32,7 +32,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
             f"--{signal}-topic", metavar="TOPIC", help=f"the {signal} topic, where several fit"
         )
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    group.add_argument("--ignore", choices=list(TABULAR), help="leave a signal out", **repeated)
+    group.add_argument(
+        "--ignore", choices=[*(TABULAR | INPUTS)], help="leave a signal out", **repeated
+    )
     group.add_argument(
         "--column",
         type=_pair_of(_COLUMNS),
@@ -43,7 +45,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--unit",
-        type=_pair_of(("time", *TABULAR)),
+        type=_pair_of(("time", *TABULAR, "joints")),
         metavar="SIGNAL=UNIT",
         help="the unit of a table's bare numbers, such as gyro=deg/s, wheels=rpm or time=0.02s",
         **repeated,

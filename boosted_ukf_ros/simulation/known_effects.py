@@ -42,7 +42,8 @@ class KnownEffects:
     """
 
     def __init__(self, values: Mapping[str, Array]) -> None:
-        self.values = {name: values[name] for name in EFFECTS if np.any(values.get(name, 0.0))}
+        own = (name for name, effect in EFFECTS.items() if not effect.needs)
+        self.values = {name: values[name] for name in own if np.any(values.get(name, 0.0))}
         parameters = np.zeros(PARAMETER_COUNT)
         for name, value in self.values.items():
             parameters[PLACES[name]] = value

@@ -3,6 +3,7 @@
 A name that the estimator also has means the same there: giving both the same value undoes it.
 """
 
+from ..model.effects import EFFECTS
 from ..model.parameters import VALUE_PARAMETERS
 from ..parameters.definition import Parameter
 from ..parameters.vehicle import VEHICLE_PARAMETERS
@@ -145,6 +146,6 @@ SIMULATOR_PARAMETERS = (
     Parameter("wheels.sigma", "float", 0.0, "Noise of the reported wheel momentum.", "N m s",
               at_least=0, at_most=1e12),
     *(parameter for signal in SIGNALS for parameter in _link_parameters(signal)),
-    *VALUE_PARAMETERS,
+    *(each for each in VALUE_PARAMETERS if not EFFECTS[each.name.split(".")[1]].needs),
 )
 # fmt: on

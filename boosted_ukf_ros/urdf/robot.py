@@ -1,6 +1,6 @@
 """A tree of rigid links: where each one is, and what they weigh together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -150,8 +150,9 @@ class Robot:
         parts = {name: self.links[name] for name in self.carried_by(link or self.root)}
         return combine(part.seen_from(poses[name]) for name, part in parts.items() if part)
 
-    def _position(self, joint: Joint, given: Positions) -> float | Array:
-        factor, offset = 1.0, 0.0
+    def leader_of(self, name: str, given: Collection[str] = ()) -> tuple[str, float, float]:
+        """The joint that one mimics in the end, or else itself; with the factor and the offset."""
+        joint, factor, offset = self.joints[name], 1.0, 0.0
         while joint.name not in given and joint.mimic:
             leader, multiplier, shift = joint.mimic
             joint, factor, offset = (
@@ -159,7 +160,11 @@ class Robot:
                 factor * multiplier,
                 offset + factor * shift,
             )
-        return factor * given.get(joint.name, 0.0) + offset
+        return joint.name, factor, offset
+
+    def _position(self, joint: Joint, given: Positions) -> float | Array:
+        leader, factor, offset = self.leader_of(joint.name, given)
+        return factor * given.get(leader, 0.0) + offset
 
 
 def _require(kind: str, name: str, known: Mapping[str, object]) -> None:

@@ -32,7 +32,11 @@ VALUES = {
     "slow_torque": [0.05, -0.03, 0.02],
     "frame_rate": [0.0, -1.1e-3, 0.0],
 }
-PLAIN = [name for name, effect in OPTIONAL.items() if not (effect.proposed or effect.terms_for)]
+PLAIN = [
+    name
+    for name, effect in OPTIONAL.items()
+    if not (effect.proposed or effect.terms_for or effect.needs)
+]
 ALL_AT_ONCE = {"torque_delay": [0.07], "actuator_lag": [0.09]}
 ALL_AT_ONCE |= {name: VALUES[name] for name in ("drag", "gyro_gain", "attitude_delay")}
 

@@ -80,7 +80,8 @@ def test_other_types_fields_and_commands_give_what_their_bag_does(probe, tmp_pat
     recording = open_recording(
         bag, {**offline.parameters, "robot_description": URDF}, topics=topics
     )
-    offline = Estimator({**given, "inertia.initial": recording.sources[str(bag)].guess})
+    guess = recording.sources[str(bag)].guess
+    offline = Estimator({**given, "inertia.initial": guess, "robot_description": URDF})
     for block in recording.blocks():
         offline.add_rows(block)
     offline.flush()

@@ -116,7 +116,7 @@ def satellite(_):
     for t, momentum in samples(rows, MOMENTUM):
         for name, axis in WHEEL_AXES.items():
             speeds = {"name": ["shoulder", name], "velocity": [0, momentum @ axis / ROTOR]}
-            sent.append(stamped("/joint_states", t, JOINTS, **speeds))
+            sent.append(stamped("/joint_states", t, JOINTS, position=[0, 0], **speeds))
     return inertia, sent
 
 

@@ -31,7 +31,9 @@ _LEVEL_NAMES = {
 }
 
 
-def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str) -> None:
+def save(
+    path: str | Path, learner: Learner, repeats: Repeats, measurements: str, impulse: float
+) -> None:
     """Write the state atomically."""
     earlier, learned = (
         learner.ledger.prior_belief.claims.get(EARLIER_CLAIM),
@@ -66,6 +68,7 @@ def save(path: str | Path, learner: Learner, repeats: Repeats, measurements: str
         "landmark_stride": repeats.stride,
         "stamps": repeats.span if repeats.landmarks else None,
         "measurements": measurements,
+        "impulse": impulse,
     }
     whole = {"format": FORMAT, "version": VERSION, "sha256": _digest(state), "state": state}
     write_text(path, json.dumps(whole) + "\n")
@@ -84,8 +87,8 @@ def _from_version_2(state: Any) -> Any:
     return state | {"noise": {name: noise[name] for name in noise if name in Levels._fields}}
 
 
-def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str]:
-    """Put a saved state into a new learner, and return its data's seconds and fingerprint."""
+def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, str, float]:
+    """Put a saved state into a new learner, and return its seconds, fingerprint and impulse."""
     try:
         with open(path, "rb") as file:
             whole = json.loads(file.read(_LARGEST_FILE))
@@ -101,7 +104,8 @@ def load(path: str | Path, learner: Learner, repeats: Repeats) -> tuple[float, s
         state = _from_version_1(whole["state"]) if whole["version"] == 1 else whole["state"]
         state = _from_version_2(state) if whole["version"] < 3 else state
         _apply(path, state, learner, repeats)
-        return learner.ledger.elapsed, str(state["measurements"])
+        impulse = float(_numbers(state.get("impulse", 0.0), 1)[0])
+        return learner.ledger.elapsed, str(state["measurements"]), impulse
     except InputError:
         raise
     except OSError as error:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...model import known
 from ...model import steps as st
 from ...model.alignment import MARGIN, Timing, align
 from ...samples import Array, Mask
@@ -47,7 +48,12 @@ class StepBuffer:
             min(self.index_at(self.time_at(first) - timing.behind), first) - MARGIN, self.start
         )
         high = min(max(self.index_at(self.time_at(last) + timing.ahead), last) + 2, self.end)
-        steps = np.asarray(align(self[low:high], first - low, last - low, timing))
+        raw = self[low:high]
+        steps = np.asarray(
+            align(np.ascontiguousarray(raw[:, : known.FIRST]), first - low, last - low, timing)
+        )
+        if raw.shape[1] > known.FIRST:
+            steps = known.with_known(steps, raw, first - low)
         steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN * flagged(steps, st.HELD)
         return steps
 
@@ -56,6 +62,8 @@ class StepBuffer:
         held = self.end - self.start
         if not self.end:  # the first steps say how many thrusts there are
             self._steps = np.empty((len(self._steps), steps.shape[1]))
+        if (more := steps.shape[1] - self._steps.shape[1]) > 0:  # a further input has begun
+            self._steps = np.pad(self._steps, ((0, 0), (0, more)))
         if held + len(steps) > len(self._steps):
             grown = np.empty((held + len(steps) + held // 2, steps.shape[1]))
             grown[:held] = self._steps[:held]

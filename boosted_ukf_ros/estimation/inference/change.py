@@ -16,6 +16,7 @@ from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
 from ..belief.likelihood import DECISIVE, Gaussian, block, invert, likelihood_ratio
 from ..belief.prior_belief import LEAST_CHANGE, broad
+from ..known.pose import reference_of, referred
 from .buffer import StepBuffer
 from .fit import fit
 from .hypothesis import Hypothesis
@@ -30,7 +31,9 @@ _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
     *((size, LEAST_CHANGE, 0.1) for size in (0.05, LARGE_CHANGE)),
 )
-_OF_THE_BODY = {name for name, effect in EFFECTS.items() if effect.per_moment or effect.certain}
+_OF_THE_BODY = {name for name, effect in EFFECTS.items() if effect.per_moment or effect.certain} | {
+    "payload"
+}
 
 
 class Change(NamedTuple):
@@ -89,6 +92,7 @@ def fit_change(
     origin = replace(last, cost=last.cost + cost, earlier=shared, belief=belief).resumed(
         buffer, first
     )
+    setup = replace(setup, reference=reference_of(buffer[last.at : last.at + 1][0]))
     after = fit(
         Window(setup, buffer, [origin], end, whole),
         replace(start, regimes=()),
@@ -103,6 +107,7 @@ def fit_change(
     earlier = Priors(priors.centre, own | both).posterior(
         before.inflated(before.likelihood), anywhere
     )
+    earlier = referred(earlier, size, before.setup.reference, setup.reference)
     near = broad(earlier.mean[:size])
     now = later.posterior(after.inflated(after.likelihood), near)
     inertia, effects = range(size), rows_of(both)

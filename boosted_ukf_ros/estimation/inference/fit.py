@@ -54,7 +54,9 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
     point[:size] = coordinates.physical_point(point[:size], np.eye(size))
     start = replace(start, point=point)
     best = solve(window, _rough_start(window, start) if rough else start, centre)
-    if not start.driven and (window.torque or window.wheels):
+    if not start.driven and (
+        window.torque or window.wheels or "joints" in window.setup.stats.logged
+    ):
         driven = replace(start, driven=True)
         if window.is_whole:
             point = np.append(point[:6], window.setup.statements.priors.centre[6:])

@@ -19,6 +19,7 @@ from ...model.noise import Levels, Noise
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.effect_priors import Priors, Statements, rows_of
+from ..known.pose import Reference, known_terms
 from .signal_stats import SignalStats
 
 _NEGLIGIBLE_WHEEL_NOISE = 1e-3
@@ -67,6 +68,8 @@ class Setup:
     hinge: Hinge | None = None
     accelerometer: float = 0.0
     """The sigma with which it is read; 0 if it is not."""
+    reference: Reference = ()
+    """The pose in which the inertia holds a payload."""
 
     @functools.cached_property
     def apparent_scale(self) -> Array:
@@ -101,6 +104,7 @@ class Setup:
         """With `also` some effects or noise levels that are zero, for their derivatives."""
         settings, levels = self.settings, hypothesis.levels
         on = {*self.statements.on, *hypothesis.covariances, *also}
+        on -= set() if hypothesis.driven else {"links", "payload", "fuel_inertia"}
         position = tuple(settings["imu.position"] or (0.0, 0.0, 0.0))
         choice = Choice(
             tuple(name for name in EFFECTS if name in on),
@@ -114,6 +118,7 @@ class Setup:
             actuators=self.actuators,
             imu_position=position if self.accelerometer else None,
             about_origin=settings["torque.about"] == "origin",
+            known=known_terms(self.stats.logged, hypothesis.driven, self.reference),
         )
         return make_model(choice, hypothesis.point, self.hinge)
 

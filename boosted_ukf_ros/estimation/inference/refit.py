@@ -9,6 +9,7 @@ from ...model.effects import EFFECTS, PLACES
 from ...model.hinge import hinge_about
 from ...samples import Array
 from ..belief.effect_priors import read_statements
+from ..known.pose import reference_of
 from .buffer import StepBuffer
 from .fit import fit
 from .hypothesis import Hypothesis, Setup
@@ -24,7 +25,9 @@ _MOST_CHECKPOINTS = 96
 def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) -> Solution:
     """A solution of no steps, which begins at step number `first`."""
     stats = measure_signals(buffer.free(first, buffer.end), setup.settings, setup.stats)
-    setup = replace(setup, stats=stats)
+    setup = replace(
+        setup, stats=stats, reference=setup.reference or reference_of(buffer[first : first + 1][0])
+    )
     origin = first_checkpoint(setup, buffer, first, start.point)
     return Solution(setup, start, [origin], origin.belief.monitor)
 

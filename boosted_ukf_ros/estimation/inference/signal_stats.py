@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import steps as st
+from ...model.known import logged_in
 from ...parameters.definition import Values
 from ...samples import Array
 from .sensor_agreement import find_mismatch
@@ -55,6 +56,8 @@ class SignalStats(NamedTuple):
     """The RMS error of the wheel momentum in the steps."""
     coarseness: float = 0.0
     """With no gyro, the relative error of a turn from taking that as straight between steps."""
+    logged: frozenset[str] = frozenset()
+    """The further signals that have been seen."""
 
     @property
     def period(self) -> float:
@@ -130,6 +133,7 @@ def measure_signals(steps: Array, settings: Values, previous: SignalStats) -> Si
         warnings=warnings,
         moved=moved,
         wheel_sigma=wheel_sigma(whole),
+        logged=previous.logged | logged_in(whole),
         coarseness=spread and float(np.diff(wheels, axis=0).var(axis=0).sum()) / spread / 12,
     )
 

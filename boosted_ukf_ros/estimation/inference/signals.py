@@ -25,9 +25,9 @@ def flagged(steps: Array, flags: int) -> Mask:
 
 
 def inputs_at(steps: Array, t: Array) -> tuple[Array, Array]:
-    """The wheels' momentum and the torque's integral at these times."""
+    """The momentum of wheels and links, and the torque's integral at these times."""
     impulses = np.cumsum(steps[:, st.TORQUE : st.TORQUE + 3] * steps[:, st.DURATION, None], axis=0)
-    wheels = steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
+    wheels = steps[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3] + steps[:, st.MOVED : st.MOVED + 3]
     return interpolate(t, steps[:, st.TIME], wheels), interpolate(t, steps[:, st.TIME], impulses)
 
 
@@ -48,7 +48,7 @@ def block_means(values: Array, starts: Indices, length: int) -> Array:
 def along(steps: Array, axis: Array) -> Array:
     """A copy with only the parts of the rate, the torque and the wheels that lie along an axis."""
     steps = steps.copy()
-    for at in (st.GYRO, st.TORQUE, st.WHEELS_AFTER):
+    for at in (st.GYRO, st.TORQUE, st.WHEELS_AFTER, st.MOVED):
         steps[:, at : at + 3] = np.outer(steps[:, at : at + 3] @ axis, axis)
     return steps
 

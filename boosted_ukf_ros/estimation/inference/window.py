@@ -18,6 +18,7 @@ from ...filters.belief import Belief, make_belief
 from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED, STARTED
 from ...filters.method import make_batch_method
 from ...filters.run import run_steps
+from ...model import known
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
@@ -25,6 +26,7 @@ from ...model.effects import EFFECTS, PLACES
 from ...model.effects.effect import Flight
 from ...model.layout import Choice, Indices, Model, make_model
 from ...model.noise import ACCELEROMETER
+from ...parameters.actuators import Actuators
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.likelihood import Likelihood, Rows, block, flat_likelihood
@@ -169,7 +171,7 @@ class Window:
         self.torque = bool(self.steps[:, st.TORQUE : st.TORQUE + 3].any())
         wheels = self.steps[:: len(used) // 1024 + 1, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
         self.wheels = math.sqrt((wheels**2).mean()) if len(wheels) else 0.0
-        self._thrusts = bool(setup.actuators and self.steps[:, st.WIDTH :].any())
+        self._thrusts = bool(setup.actuators and self.steps[:, st.WIDTH : known.FIRST].any())
         self._kept: tuple[Timing, Array] | None = None
         # A sample costs about nothing, so that it matters little if a delay moves one off the end.
         axes = np.ones(3) if setup.hinge is None else setup.hinge.axis**2
@@ -188,6 +190,9 @@ class Window:
             hypothesis.driven and torque,
             hypothesis.driven * self.wheels * math.exp(-hypothesis.point[0]),
             self._thrusts or bool(earlier[PLACES["actuator_gain"]].any()),
+            logged=stats.logged,
+            lever=Actuators(self.setup.settings).lever if "supply" in stats.logged else 0.0,
+            log_moment=hypothesis.point[0] if "supply" in stats.logged else 0.0,
         )
 
     def prior_scales(self, hypothesis: Hypothesis) -> dict[str, Array]:

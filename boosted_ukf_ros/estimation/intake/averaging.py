@@ -19,7 +19,14 @@ _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 
 _INTEGRATED, _AT_RATES = 1, 2  # a column holds a mean over its step; or a value at the step's end
 _KINDS = {
     _INTEGRATED: (st.TORQUE, st.FORCE),
-    _AT_RATES: (st.GYRO, st.GYRO_VARIANCE, st.ACCELEROMETER, st.WHEELS_AFTER, st.WHEELS_VARIANCE),
+    _AT_RATES: (
+        st.GYRO,
+        st.GYRO_VARIANCE,
+        st.ACCELEROMETER,
+        st.WHEELS_AFTER,
+        st.WHEELS_VARIANCE,
+        st.MOVED,
+    ),
 }
 
 
@@ -36,6 +43,12 @@ class Averager:
 
     def advance(self, steps: Array, ending: bool = False) -> Array:
         """Return the steps whose window is complete; at an `ending`, all."""
+        if (more := steps.shape[1] - len(self._kinds)) > 0:  # the columns of `known` have begun
+            self._waiting, self._left = (
+                np.pad(self._waiting, ((0, 0), (0, more))),
+                np.pad(self._left, (0, more)),
+            )
+            self._kinds = np.pad(self._kinds, (0, more), constant_values=_AT_RATES)
         steps = np.concatenate([self._waiting, steps]) if len(self._waiting) else steps
         used, written = _average(steps, self._kinds, self._left, ending)
         self._waiting = steps[used:].copy()

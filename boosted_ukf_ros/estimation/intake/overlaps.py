@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...samples import TIME, Array, Mask, checked_rows, full_rows, held_at, widened
+from ...samples import FULL_WIDTH, TIME, Array, Mask, checked_rows, full_rows, held_at, widened
 from ..belief.design_prior import DesignPrior
 from ..belief.prior_belief import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
@@ -79,6 +79,7 @@ class Overlaps:
         total = left_out = 0
         held, gap = widened(full_rows(0), self._thrusts), False
         for rows in _slabs(blocks, self._thrusts):
+            held = widened(held, rows.shape[1] - FULL_WIDTH)
             hashes = hasher.hashes(rows)
             own.append(hashes[hashes > TOO_EARLY])
             shared = [among(hashes, earlier) for earlier in self._earlier]
@@ -104,9 +105,11 @@ class Overlaps:
 
 def _slabs(blocks: Iterable[Array], thrusts: int) -> Iterator[Array]:
     """The same rows in blocks of one size, so that no verdict depends on how they came."""
-    held, count = [widened(full_rows(0), thrusts)], 0
+    held, count, further = [widened(full_rows(0), thrusts)], 0, thrusts
     for block in blocks:
-        held.append(widened(checked_rows(block, thrusts), thrusts))
+        if (more := (block := checked_rows(block, thrusts)).shape[1] - FULL_WIDTH) > further:
+            held, further = [widened(each, more) for each in held], more
+        held.append(widened(block, further))
         count += len(block)
         if count >= _SLAB:
             *whole, rest = np.split(np.concatenate(held), range(_SLAB, count + 1, _SLAB))

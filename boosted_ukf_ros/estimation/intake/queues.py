@@ -1,11 +1,12 @@
 """A bounded queue for each input, kept in stamp order, and the steps that are cut from them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...channels import INPUTS, Channel, sent_with
+from ...channels import CHANNELS, INPUTS, Channel, sent_with
 from ...model import steps as st
 from ...parameters.definition import Values
 from ...physics.compiled import part
@@ -15,9 +16,11 @@ from ...samples import FULL_WIDTH, Array
 from .wheel_smoothing import SIGMA, smooth
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # the first of `INPUTS`
+FIRST_JOINT = len(INPUTS) - 1  # each joint has a queue of its own
 MEASURED, HELD, INTERPOLATED, SMOOTHED = range(4)
 CAPACITY = 1 << 14
 SAME_INSTANT = 1e-7  # s
+_STALE = 8.5  # usual intervals without a sample, after which an input is unknown
 _TIMINGS = ("measured", "held", "interpolated", "smoothed")
 # Where a step has each channel. The others follow its last column, as they follow a full row's.
 _STEP_COLUMNS = {
@@ -30,7 +33,7 @@ _STEP_COLUMNS = {
     "accelerometer": st.ACCELEROMETER,
     "force": st.FORCE,
 }
-# The smoothed wheel momentum: at the last step, and at the samples before and after it.
+# A smoothed momentum or rate: at the last step, and at the samples before and after it.
 _AT_STEP, _SLOPE, _LAST, _NEXT, _NEXT_VARIANCE, _NEXT_STAMP = range(6)
 
 # An entry is a stamp, and then the values of an input and of the channels that it brings.
@@ -46,6 +49,7 @@ STREAM = np.dtype(
         ("commands", np.bool_),  # it is zero until it is sent, and may be sent only once
         ("absent", float),  # the value of what has not been sent
         ("latency", float),
+        ("turns", np.bool_),  # it is an angle, which its sender may wrap
         ("late_run", np.int64),
         # On arrival:
         ("first", float),
@@ -82,36 +86,47 @@ class Queues(NamedTuple):
     values: Any  # _VALUE for each input and each place in an entry
     entries: Array  # (inputs, CAPACITY, places), rings
     last: Array  # (inputs, places): the last entry released
-    wheels: Array  # rows _AT_STEP to _NEXT_STAMP
-    smoother: Array  # the wheel smoother's state for each axis
+    smoothed: Array  # for each input, rows _AT_STEP to _NEXT_STAMP
+    smoother: Array  # its state, for each input and axis
     wheel_sigma: float  # as stated; negative if it is to be learned
 
 
+def step_columns(name: str) -> slice:
+    """Where a step has a channel. Of each joint it has the position, the rate and its variance."""
+    first = _STEP_COLUMNS.get(name, st.WIDTH + CHANNELS[name].start - FULL_WIDTH)
+    return slice(first, first + CHANNELS[name].width * (3 if name == "joints" else 1))
+
+
 def _values(channel: Channel, thrusts: int) -> list[tuple[float, ...]]:
-    width = thrusts if channel.name == "thrusts" else channel.width
-    in_step = _STEP_COLUMNS.get(channel.name, st.WIDTH + channel.start - FULL_WIDTH)
+    width = {"thrusts": thrusts, "joints": 1}.get(channel.name, channel.width)
+    in_step = step_columns(channel.name).start
     limits = 1e-30 if channel.power == 2 else -math.inf, channel.largest
     return [(channel.start + k, in_step + k, width * (k == 0), *limits) for k in range(width)]
 
 
-def make_queues(parameters: Values, thrusts: int) -> Queues:
-    """Empty queues."""
-    streams, clock = np.zeros(len(INPUTS), STREAM), np.zeros(1, CLOCK)
+def make_queues(parameters: Values, thrusts: int, turning: Sequence[bool]) -> Queues:
+    """Empty queues. `turning` says of each joint whether it turns or slides."""
+    inputs = [*INPUTS.values()][:FIRST_JOINT] + [INPUTS["joints"]] * len(turning)
+    streams, clock = np.zeros(len(inputs), STREAM), np.zeros(1, CLOCK)
     streams["newest"] = streams["previous"] = clock["released"] = -np.inf
     clock["restart"] = st.RESTART | st.NEW_CLOCK
-    values = np.zeros((len(INPUTS), 11 + thrusts), _VALUE)
-    for stream, places, (name, channel) in zip(streams, values, INPUTS.items(), strict=True):
-        own = [value for each in sent_with(name) for value in _values(each, thrusts)]
+    values = np.zeros((len(inputs), 11 + thrusts), _VALUE)
+    for stream, places, channel in zip(streams, values, inputs, strict=True):
+        own = [value for each in sent_with(channel.name) for value in _values(each, thrusts)]
         places[1 : 1 + len(own)], stream["length"] = own, 1 + len(own)
         stream["timing"] = _TIMINGS.index(channel.timing)
         stream["commands"] = channel.timing == "held"
         stream["absent"] = 0.0 if stream["commands"] else math.nan
-        stream["latency"] = parameters[f"{name}.latency"]
+        stream["latency"] = parameters[f"{channel.name}.latency"]
+    streams["turns"][FIRST_JOINT:] = turning
+    values["in_row"][FIRST_JOINT:, 1] += np.arange(len(turning))
+    values["in_step"][FIRST_JOINT:, 1] += 3 * np.arange(len(turning))
     if parameters["actuators.measured"]:
         streams["timing"][TORQUE] = INTERPOLATED
     entries, last = np.zeros((len(values), CAPACITY, values.shape[1])), np.zeros(values.shape)
     stated = -1.0 if parameters["wheels.sigma"] is None else parameters["wheels.sigma"]
-    return Queues(streams, clock, values, entries, last, np.zeros((6, 3)), np.zeros((3, 4)), stated)
+    smoothed, smoother = np.zeros((len(inputs), 6, 3)), np.zeros((len(inputs), 3, 4))
+    return Queues(streams, clock, values, entries, last, smoothed, smoother, stated)
 
 
 @part
@@ -136,6 +151,9 @@ def insert(queues: Queues, signal: int, entry: Array) -> bool:
         place -= 1
     if place > 0 and ring[_slot(queues, signal, place - 1), 0] >= entry[0] - SAME_INSTANT:
         return False
+    if stream.turns and place + stream.used > 0:
+        before = ring[_slot(queues, signal, place - 1), 1]
+        entry[1] -= math.tau * math.floor((entry[1] - before) / math.tau + 0.5)
     for position in range(stream.size, place, -1):
         for k in range(len(entry)):
             ring[_slot(queues, signal, position), k] = ring[_slot(queues, signal, position - 1), k]
@@ -147,9 +165,14 @@ def insert(queues: Queues, signal: int, entry: Array) -> bool:
 
 @part
 def note_first(queues: Queues, signal: int) -> None:
-    """Flag the next step if torque or wheels give their first sample after the motion began."""
+    """Flag the next step if an input that acts gives its first sample after the motion began."""
     stream, clock = queues.streams[signal], queues.clock[0]
-    if signal >= TORQUE and stream.used == 0 and stream.spacing == 0.0 and not clock.restart:
+    if (
+        stream.timing != MEASURED
+        and stream.used == 0
+        and stream.spacing == 0.0
+        and not clock.restart
+    ):
         clock.late_input = st.LATE_INPUT
 
 
@@ -168,8 +191,8 @@ def _pop(queues: Queues, signal: int) -> None:
         usual = abs(interval - stream.spacing) < 0.5 * stream.spacing
         stream.steady += (usual - stream.steady) / min(stream.used, 100)
         stream.echoes += vector_at(entry, 1) == vector_at(last, 1)
-    if signal == WHEELS:
-        wheels = queues.wheels
+    if stream.timing == SMOOTHED:
+        wheels = queues.smoothed[signal]
         for k in range(3):
             change = wheels[_NEXT, k] - wheels[_LAST, k]
             wheels[_SLOPE, k] = change / (entry[0] - last[0]) if stream.used > 0 else 0.0
@@ -185,7 +208,7 @@ def _periodic(queues: Queues, signal: int) -> bool:
     """Whether the input is sent at a fixed rate, so that silence means loss and not `no change`."""
     stream = queues.streams[signal]
     rhythm = stream.used >= 8 and stream.steady > 0.5
-    sampled = stream.timing == INTERPOLATED
+    sampled = stream.timing == INTERPOLATED or signal >= FIRST_JOINT
     return bool(rhythm and (sampled or stream.spacing <= 0.25 or stream.echoes > 0))
 
 
@@ -202,8 +225,10 @@ def _write_mean(queues: Queues, signal: int, step: Array, t: float, dt: float) -
     if not _periodic(queues, signal) or t - last[0] < 1.5 * stream.spacing:
         return 0
     held = vector_at(last, 1)
-    if gap > 8.5 * stream.spacing and dot(held, held) > 0.0:
+    if gap > _STALE * stream.spacing and stream.commands and dot(held, held) > 0.0:
         return st.BLIND
+    if not stream.commands and gap > _STALE * stream.spacing:
+        step[queues.values[signal, 1].in_step] = math.nan
     if signal == TORQUE and stream.size > 0:
         change = add_scaled(vector_at(following, 1), -1.0, held)
         step[st.IMPULSE_VARIANCE] = dot(change, change) * gap * dt
@@ -211,62 +236,68 @@ def _write_mean(queues: Queues, signal: int, step: Array, t: float, dt: float) -
 
 
 @part
-def _smooth_next_wheels(queues: Queues) -> None:
-    stream, wheels = queues.streams[WHEELS], queues.wheels
-    if stream.size == 0 or (
-        stream.used > 0 and wheels[_NEXT_STAMP, 0] == next_stamp(queues, WHEELS)
-    ):
+def _smooth_next(queues: Queues, signal: int, stated: float) -> None:
+    stream, own, t = queues.streams[signal], queues.smoothed[signal], next_stamp(queues, signal)
+    if stream.size == 0 or (stream.used > 0 and own[_NEXT_STAMP, 0] == t):
         return
-    wheels[_NEXT_STAMP, 0] = next_stamp(queues, WHEELS)
+    own[_NEXT_STAMP, 0], ring = t, queues.entries[signal]
     reach = min(stream.used, stream.size - 1, CAPACITY - stream.size)
-    for k in range(3):
-        wheels[_NEXT, k], wheels[_NEXT_VARIANCE, k] = smooth(
-            queues.entries[WHEELS],
-            stream.head,
-            reach,
-            1 + k,
-            queues.smoother[k],
-            queues.wheel_sigma,
+    for k in range(stream.length - 1):
+        own[_NEXT, k], own[_NEXT_VARIANCE, k] = smooth(
+            ring, stream.head, reach, 1 + k, queues.smoother[signal, k], stated, signal != WHEELS
         )
+    if math.isnan(own[_NEXT, 0]):  # a joint's first or last sample has one neighbour at most
+        other = ring[_slot(queues, signal, -1 if stream.used else min(stream.size - 1, 1))]
+        own[_NEXT, 0] = (other[1] - ring[stream.head, 1]) / (other[0] - t) if other[0] != t else 0.0
 
 
 @part
-def _interpolate_wheels(queues: Queues, step: Array, t: float) -> int:
-    """Write the momentum on a parabola through the samples, and its variance."""
-    _smooth_next_wheels(queues)
-    stream, wheels = queues.streams[WHEELS], queues.wheels
-    before, gap = queues.last[WHEELS, 0], next_stamp(queues, WHEELS) - queues.last[WHEELS, 0]
-    known = stream.size > 0 and stream.used > 0
-    along = min((t - before) / gap, 1.0) if known else min(stream.size, 1.0)
-    for k in range(3):
-        last, following = wheels[_LAST, k] * (stream.used > 0), wheels[_NEXT, k]
-        value, variance = last + along * (following - last), wheels[_NEXT_VARIANCE, k]
+def _write_smoothed(queues: Queues, signal: int, step: Array, t: float) -> int:
+    """Write the wheels' momentum or a joint's rate, on a parabola through the smoothed samples."""
+    stream, own, newest = queues.streams[signal], queues.smoothed[signal], queues.last[signal]
+    stated = queues.wheel_sigma if signal == WHEELS else -1.0
+    _smooth_next(queues, signal, stated)
+    gap, known = next_stamp(queues, signal) - newest[0], stream.size > 0 and stream.used > 0
+    along = min((t - newest[0]) / gap, 1.0) if known else min(stream.size, 1.0)
+    lost = (
+        stream.used >= 3 and gap > _STALE * stream.spacing if known else _periodic(queues, signal)
+    )
+    for k in range(stream.length - 1):
+        last, following = own[_LAST, k] * (stream.used > 0), own[_NEXT, k]
+        value, variance = last + along * (following - last), own[_NEXT_VARIANCE, k]
         # Smoothing makes the noise smaller by making it last longer.
-        raw = queues.smoother[k, SIGMA] if queues.wheel_sigma < 0.0 else queues.wheel_sigma
-        raw *= raw
+        raw = (queues.smoother[signal, k, SIGMA] if stated < 0.0 else stated) ** 2
         if known:
-            bend = (following - last - gap * wheels[_SLOPE, k]) * along * (1 - along)
+            bend = (following - last - gap * own[_SLOPE, k]) * along * (1 - along)
             value -= bend * min(gap / (gap + stream.spacing), 0.5) * (stream.used > 1)
             variance, raw = variance + bend * bend / 2, raw + bend * bend / 2
-        step[st.WHEELS_BEFORE + k] = value if queues.clock[0].restart else wheels[_AT_STEP, k]
-        step[st.WHEELS_AFTER + k] = wheels[_AT_STEP, k] = value
-        step[st.WHEELS_VARIANCE + k] = variance
-        lasts = gap if known else stream.spacing
-        step[st.WHEELS_MEMORY + k] = lasts * raw / variance if variance > 0.0 else 0.0
-    if known:
-        return st.BLIND if stream.used >= 3 and gap > 8.5 * stream.spacing else 0
-    return st.BLIND if stream.size > 0 or _periodic(queues, WHEELS) else 0
+        if signal == WHEELS:
+            step[st.WHEELS_BEFORE + k] = value if queues.clock[0].restart else own[_AT_STEP, k]
+            step[st.WHEELS_AFTER + k] = own[_AT_STEP, k] = value
+            step[st.WHEELS_VARIANCE + k] = variance
+            lasts = gap if known else stream.spacing
+            step[st.WHEELS_MEMORY + k] = lasts * raw / variance if variance > 0.0 else 0.0
+        else:
+            at, ahead = queues.values[signal, 1].in_step, queues.entries[signal, stream.head, 1]
+            heard = stream.size > 0 or stream.spacing > 0.0 or stream.used > 0
+            step[at] = newest[1] + along * (ahead - newest[1]) if heard else math.nan
+            silent = lost and along < 1.0 and t - newest[0] > 1.5 * stream.spacing
+            step[at + 1], step[at + 2] = (0.0, math.inf) if silent else (value, variance)
+    return st.BLIND if lost or (stream.size > 0 and not known) else 0
 
 
 @part
 def _write_step(queues: Queues, step: Array, t: float) -> None:
-    clock = queues.clock[0]
+    clock, flags = queues.clock[0], 0
     dt = 0.0 if clock.restart else t - clock.released
     step[st.TIME], step[st.STAMP], step[st.DURATION] = t + clock.offset, t, dt
-    flags, step[st.IMPULSE_VARIANCE] = _interpolate_wheels(queues, step, t), 0.0
+    for column in range(st.IMPULSE_VARIANCE, len(step)):
+        step[column] = 0.0
     for signal in range(len(queues.streams)):
         stream, due = queues.streams[signal], next_stamp(queues, signal) <= t + SAME_INSTANT
-        if HELD <= stream.timing <= INTERPOLATED:
+        if stream.timing == SMOOTHED:
+            flags |= _write_smoothed(queues, signal, step, t)
+        elif stream.timing != MEASURED:
             flags |= _write_mean(queues, signal, step, t, dt)
         if due:
             _pop(queues, signal)

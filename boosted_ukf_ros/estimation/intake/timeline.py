@@ -7,16 +7,20 @@ the rows are chunked, so a recording gives what the live node gave.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ...channels import INPUTS
 from ...model import steps as st
 from ...parameters.definition import Values
 from ...physics.compiled import kernel, part
-from ...samples import TIME, Array
+from ...samples import FULL_WIDTH, JOINTS, THRUSTS, TIME, Array
 from .queues import (
     ATTITUDE,
     CAPACITY,
+    FIRST_JOINT,
     GYRO,
     MEASURED,
     SAME_INSTANT,
@@ -29,6 +33,7 @@ from .queues import (
     next_stamp,
     note_first,
     release,
+    step_columns,
 )
 from .wheel_smoothing import LONGEST_SPAN, MOST_SAMPLES, SIGMA
 
@@ -40,33 +45,67 @@ _SECOND_SAMPLE_WAIT = 10.0  # s, for an input whose period is not known yet
 
 
 class Timeline:
-    """Orders, pairs and counts the samples. Rows and steps both end with so many `thrusts`."""
+    """Orders, pairs and counts the samples.
 
-    def __init__(self, parameters: Values, thrusts: int = 0) -> None:
-        self._queues = make_queues(parameters, thrusts)
-        self._width = st.WIDTH + thrusts
+    Rows and steps both end with so many `thrusts`, until there is a further input. From then on
+    they have room for all of those, and for the joints of which `turning` says how they move.
+    """
+
+    def __init__(self, parameters: Values, thrusts: int = 0, turning: Sequence[bool] = ()) -> None:
+        self._all = make_queues(parameters, thrusts, turning)
+        self._queues = self._all._replace(streams=self._all.streams[: WHEELS + 1])
+        self._row_width, self._width = FULL_WIDTH + thrusts, st.WIDTH + thrusts
         self._waits = (parameters["input.horizon"], parameters["input.max_wait"])
-        self.streams = self._queues.streams
+        if turning or parameters["actuators.supply_nominal"]:
+            self.widen(JOINTS.stop)
+
+    def widen(self, width: int) -> int:
+        """Make room for rows of this width, and return the width that all must have from now on."""
+        if width > THRUSTS.stop:
+            self._queues, joints = self._all, len(self._all.streams) - FIRST_JOINT
+            self._row_width, self._width = (
+                JOINTS.start + joints,
+                step_columns("joints").start + 3 * joints,
+            )
+        return self._row_width
 
     def advance(self, rows: Array, ending: int = 0) -> Array:
         """Take `rows`, and return the steps that are now certain; with an `ending`, all of them."""
-        room = int(self.streams["size"].sum()) + len(self.streams) * len(rows)
+        room = int(self._all.streams["size"].sum()) + len(self._queues.streams) * len(rows)
         steps = np.empty((room, self._width))
         count = _advance(self._queues, rows, self._waits, ending, steps)
         return steps[:count]
 
     def withdraw_gyro(self, most: int) -> int:
         """Take back up to `most` of the newest gyro samples that still wait; return how many."""
-        count = min(most, int(self.streams["size"][GYRO]))
-        self.streams["size"][GYRO] -= count
-        self.streams["received"][GYRO] -= count
+        stream = self._all.streams[GYRO]
+        count = min(most, int(stream["size"]))
+        stream["size"], stream["received"] = stream["size"] - count, stream["received"] - count
         return count
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """The queue of each usual input and each that was heard; of the joints, the busiest."""
+        counts = [*self._all.streams["received"].tolist(), 0]
+        places = [*range(FIRST_JOINT), FIRST_JOINT + int(np.argmax(counts[FIRST_JOINT:]))]
+        return {
+            name: at for name, at in zip(INPUTS, places, strict=True) if at <= WHEELS or counts[at]
+        }
+
+    @property
+    def streams(self) -> Any:
+        """The counts and the rhythm of those `inputs`."""
+        return self._all.streams[[*self.inputs.values()]]
 
     @property
     def wheel_sigma(self) -> float:
         """The noise of a wheel sample, stated or learned."""
         stated = self._queues.wheel_sigma
-        return stated if stated >= 0 else math.sqrt((self._queues.smoother[:, SIGMA] ** 2).mean())
+        return (
+            stated
+            if stated >= 0
+            else math.sqrt((self._queues.smoother[WHEELS, :, SIGMA] ** 2).mean())
+        )
 
     @property
     def leader(self) -> int:

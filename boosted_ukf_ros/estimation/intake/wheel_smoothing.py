@@ -1,9 +1,10 @@
-"""Takes the noise out of the wheel momentum, without a lag.
+"""Takes the noise out of the wheel momentum and the joints' rates, without a lag.
 
 The wheels are an input of the model, and noise in them that moves no gyro suggests an infinitely
 heavy body. Each sample is replaced by a parabola through its neighbours on both sides, over the
 widest window that agrees with all the narrower ones (Lepski's rule), so a clean or sharply bent
-signal stays as it is. Wheels that hold their speed are replaced by their mean.
+signal stays as it is. Wheels that hold their speed are replaced by their mean. A joint's rate
+is the slope of that parabola.
 """
 
 import math
@@ -18,15 +19,18 @@ _AGREEMENT, _STILL = 2.5, 4.0  # sigmas
 
 @part
 def smooth(
-    ring: Array, at: int, reach: int, column: int, state: Array, stated: float
+    ring: Array, at: int, reach: int, column: int, state: Array, stated: float, slope: bool
 ) -> tuple[float, float]:
     """The value and variance for `ring[at, column]`, which has `reach` neighbours on each side.
 
-    Column 0 of the ring holds the stamps. A negative `stated` sigma is learned instead.
+    Or else those of its `slope`. Column 0 of the ring holds the stamps.
+    A negative `stated` sigma is learned instead.
     """
     raw, mask = ring[at, column], len(ring) - 1
     sigma = state[SIGMA] if stated < 0.0 else stated
     value, leverage, low, high = raw, 1.0, raw - _AGREEMENT * sigma, raw + _AGREEMENT * sigma
+    if slope:
+        value, leverage, low, high = math.nan, 0.0, -math.inf, math.inf
     s0, s1, s2, s3, s4, y0, y1, y2 = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for width in range(1, min(reach, MOST_SAMPLES) + 1):
         for neighbour in ((at - width) & mask, (at + width) & mask):
@@ -36,21 +40,25 @@ def smooth(
         span = ring[(at + width) & mask, 0] - ring[(at - width) & mask, 0]
         if width > 2 and span > 2 * LONGEST_SPAN:
             break
-        if width < 2 or (width & (width - 1) and width < reach):
+        if width < 2 - slope or (width & (width - 1) and width < reach):
             continue
         c0, c1, c2 = s2 * s4 - s3 * s3, s2 * s3 - s1 * s4, s1 * s3 - s2 * s2
         determinant = s0 * c0 + s1 * c1 + s2 * c2
         fit, share = raw + (c0 * y0 + c1 * y1 + c2 * y2) / determinant, c0 / determinant
-        if not 0.0 < share < 0.99:
+        if width > 1 and not 0.0 < share < 0.99:
             break
         if width == 2:
             _learn_sigma(state, abs(fit - raw) / math.sqrt(1 - share))
+        if slope:
+            c0, c1, c2 = c1, s0 * s4 - s2 * s2, s1 * s2 - s0 * s3
+            fit, share = (c0 * y0 + c1 * y1 + c2 * y2) / determinant, c1 / determinant
         margin = _AGREEMENT * sigma * math.sqrt(share)
         low, high = max(low, fit - margin), min(high, fit + margin)
-        if low >= high or span > 2 * LONGEST_SPAN:
+        if width > 1 and (low >= high or span > 2 * LONGEST_SPAN):
             break
         value, leverage = fit, share
-    return _hold_still(state, raw, value, sigma * sigma * leverage)
+    variance = sigma * sigma * leverage
+    return (value, variance) if slope else _hold_still(state, raw, value, variance)
 
 
 @part

@@ -21,10 +21,11 @@ class WorldFrame:
         self._world = tuple(parameters[f"{each}.frame"] == "world" for each in ("gyro", "torque"))
         self._state = np.array([math.nan] * 4 + [0.0] * 3)
 
-    def turn(self, steps: Array) -> None:
-        """In place. Before the first attitude such an input is unknown."""
-        if any(self._world):
-            _turn(steps, self._state, *self._world)
+    def turn(self, steps: Array) -> Array:
+        """In place; before the first attitude such an input is unknown. Return the attitudes."""
+        attitudes = np.empty((len(steps), 4))
+        _turn(steps, self._state, attitudes, *self._world)
+        return attitudes
 
 
 @part
@@ -35,8 +36,8 @@ def _into_body(attitude: Quat, step: Array, at: int) -> None:
 
 
 @kernel
-def _turn(steps: Array, state: Array, gyro: bool, torque: bool) -> None:
-    for step in steps:
+def _turn(steps: Array, state: Array, attitudes: Array, gyro: bool, torque: bool) -> None:
+    for n, step in enumerate(steps):
         start = (state[0], state[1], state[2], state[3])
         if int(step[st.FLAGS]) & st.RESTART:
             start = (math.nan, math.nan, math.nan, math.nan)
@@ -52,5 +53,6 @@ def _turn(steps: Array, state: Array, gyro: bool, torque: bool) -> None:
             _into_body(start, step, st.TORQUE)
             _into_body(start, step, st.FORCE)
         state[0], state[1], state[2], state[3] = end
+        attitudes[n, 0], attitudes[n, 1], attitudes[n, 2], attitudes[n, 3] = end
         for k in range(0 if math.isnan(step[st.GYRO]) else 3):
             state[_LAST_RATE + k] = step[st.GYRO + k]

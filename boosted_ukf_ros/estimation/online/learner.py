@@ -364,7 +364,8 @@ class Learner:
                 before, onset.time - self._last_change > self.settings["change.confirm_time"]
             )
             self.first, self._last_change = suspicion.calm, ledger.elapsed
-            self._begin(solution.setup, replace(after.hypothesis, regimes=()))
+            setup = replace(solution.setup, reference=after.setup.reference)
+            self._begin(setup, replace(after.hypothesis, regimes=()))
             self._fit_whole(self.solution or solution, rough=True)
         elif after is not solution:
             self._adopt(after, after.checkpoints[0].at if outcome is Outcome.REFITTED else onset.at)

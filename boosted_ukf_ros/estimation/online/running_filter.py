@@ -146,6 +146,12 @@ class RunningFilter:
         cells = [self.buffer.aligned(*cell, self.timing) for cell in itertools.pairwise(edges)]
         return np.concatenate(cells)[first - start :]
 
+    @property
+    def last_step(self) -> Array:
+        """The one that the head has run last, or else the first."""
+        last = max(self.head.at - 1, self.buffer.start)
+        return np.asarray(self.buffer[last : last + 1][0])
+
     def branch(self) -> "RunningFilter":
         """A copy that goes on from the head by itself, with a buffer of its own."""
         other, first = copy.copy(self), self.buffer.index_at(self.head.time - self.timing.behind)

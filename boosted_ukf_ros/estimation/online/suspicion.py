@@ -59,7 +59,10 @@ class Suspicion:
             return Outcome.UNCLEAR, present
         change, first = fit_change(before, buffer, self.calm, end, old), self.calm
         regimes = change.solution.hypothesis.regimes
-        self.calm = max([first, *(r.last for r in regimes if r.density > before.usual_density)])
+        # Fainter regimes may only be the misfit that the loudest has caused, so are tried anew.
+        loudest = max(regimes, key=lambda each: (each.density, each.last), default=None)
+        if loudest and loudest.density > before.usual_density:
+            self.calm = max(first, loudest.last)
         self.body = change.body if self.calm == first else None
         self.due = max(
             buffer.time_at(self.calm) + wait, now + (now - buffer.time_at(self.calm)) / 4

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.innovations import STARTED
-from ...model import coordinates
+from ...model import coordinates, known
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.effects import PLACES
+from ...model.hinge import Hinge
 from ...parameters.definition import Values
 from ...physics.inertia import to_matrix
 from ...samples import SIGNALS, Array
@@ -22,6 +23,8 @@ from ..belief.prior_parameters import FROM_FLIGHT
 from ..inference.change import LARGE_CHANGE
 from ..inference.mobility import with_heavy_tail
 from ..intake.timeline import Timeline
+from ..known.joints import Joints
+from ..known.pose import at_step
 from ..online.learner import Learner
 from ..online.running_filter import RunningFilter
 from .actuator_result import about_actuators
@@ -66,7 +69,11 @@ def knowledge_of(learner: Learner, present: Learned) -> Knowledge:
 
 
 def estimate(
-    learner: Learner, timeline: Timeline, data_warnings: list[str], pooled: Knowledge | None = None
+    learner: Learner,
+    timeline: Timeline,
+    joints: Joints | None,
+    data_warnings: list[str],
+    pooled: Knowledge | None = None,
 ) -> Estimate:
     """The estimate at the learner's last step, by default from what it has learned itself."""
     ledger, solution, screen, present = (
@@ -92,6 +99,8 @@ def estimate(
     size = one_axis.sigma / one_axis.moment if one_axis else math.sqrt(alone.covariance[0, 0])
     observed = own.driven and size < _OBSERVED_SCALE
     result_warnings = about_result(known_before, data, posterior, conflicts, observed, bool(hinge))
+    whole = _whole(learner, parameters, own.driven, hinge)
+    posterior = whole.marginal(range(learned.size))
     elements, covariance = in_elements(posterior, hinge)
     design = read_design(prior_belief, data, own.elapsed)
     sources = (text for name, text in _SIZE_FROM.items() if name in prior_belief.claims)
@@ -119,7 +128,20 @@ def estimate(
         free_flight=tuple(screen.free_spans(ledger.elapsed)) if own.free_body else (),
     )
     slopes = coordinates.jacobian(coordinates.physical_point(*posterior)) * (hinge is None)
-    estimate = with_mass(estimate, parameters, slopes, weighing, learner.settings)
+    estimate = with_mass(estimate, whole, slopes, weighing, learner.settings)
+    if joints:
+        at_zero = in_elements(
+            _whole(learner, parameters, own.driven, hinge, known.POSE_VARIANCE).marginal(
+                range(learned.size)
+            ),
+            hinge,
+        )
+        held = (
+            joints.payload(parameters.marginal(PLACES["payload"]), bool(own.other_bodies))
+            if observed
+            else None
+        )
+        estimate = replace(estimate, payload=held, _at_zero=at_zero)
     if solution:
         estimate = with_motion(
             estimate, learner.filter, learner.filter.states(ledger.place(present))
@@ -146,12 +168,35 @@ def estimate(
     return judged(replace(estimate, effects=tuple(effects)), grounds)
 
 
-def _with_shared_calibration(posterior: Gaussian, known: PriorBelief, settings: Values) -> Gaussian:
+def _whole(
+    learner: Learner,
+    parameters: Gaussian,
+    driven: bool,
+    hinge: Hinge | None,
+    width: int | None = None,
+) -> Gaussian:
+    """With the inertia of the whole vehicle at the last step, by so many of its columns."""
+    solution, buffer = learner.solution, learner.buffer
+    learned_as_it_stood = solution and solution.is_learning
+    if not (
+        buffer.end and (driven or (learner.ledger.centre() is not None and not learned_as_it_stood))
+    ):
+        return parameters
+    step = learner.filter.last_step if solution else buffer[buffer.end - 1 : buffer.end][0]
+    if len(step) <= known.FIRST:
+        return parameters
+    reference = solution.setup.reference if solution else ()
+    return at_step(parameters, learner.setup.size, step[:width], reference, hinge)
+
+
+def _with_shared_calibration(
+    posterior: Gaussian, belief: PriorBelief, settings: Values
+) -> Gaussian:
     """A prior from an earlier flight has the actuators' error too, and so cannot calibrate them."""
     (row,), covariance = PLACES["actuator_scale"], posterior.covariance
     if not (settings["prior.made_by"].startswith(FROM_FLIGHT) and covariance[row, row]):
         return posterior
-    earlier = as_likelihood(known.claims["prior"]).gaussian().covariance[0, 0]
+    earlier = as_likelihood(belief.claims["prior"]).gaussian().covariance[0, 0]
     lacking = min(earlier, settings["torque.scale_sigma"] ** 2) - covariance[row, row]
     follows = covariance[row] / covariance[row, row]
     return Gaussian(posterior.mean, covariance + max(lacking, 0.0) * np.outer(follows, follows))
@@ -180,11 +225,11 @@ def _effects(
     weighed: bool,
 ) -> Iterator[FoundEffect]:
     statements, shown = learner.setup.statements, learned.data.information.diagonal()
-    stated = statements.priors.covariances.keys() - {"centre_of_mass"}
+    stated = statements.priors.covariances.keys() - {"centre_of_mass", "links", "payload"}
     stated |= learned.priors.covariances.keys() & {"accelerometer_bias"} if weighed else set()
     heard = [
         name
-        for name, count in zip(SIGNALS, timeline.streams["received"], strict=True)
+        for name, count in zip(SIGNALS, timeline.streams["received"], strict=False)
         # An earlier run may have had the input too.
         if count
         or (shown[PLACES[f"{name}_delay"]].any() if name != "gyro" else not learner.solution)
@@ -201,12 +246,11 @@ def _effects(
 
 def with_motion(estimate: Estimate, running: RunningFilter, states: Gaussian) -> Estimate:
     """With the time and the motion at a filter's head, whose states are given."""
-    head, buffer, mean = running.head, running.buffer, np.zeros(q.COUNT)
+    head, mean = running.head, np.zeros(q.COUNT)
     mean[running.model.states] = states.mean
-    last = max(head.at - 1, buffer.start)
     return replace(
         estimate,
-        t=float(buffer[last : last + 1][0, st.STAMP]),
+        t=float(running.last_step[st.STAMP]),
         attitude=head.belief.attitude.copy() if head.belief.monitor[1, STARTED] else None,
         rate=mean[q.RATE : q.RATE + 3],
         gyro_bias=mean[q.BIAS : q.BIAS + 3],

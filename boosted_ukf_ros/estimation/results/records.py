@@ -59,6 +59,22 @@ class OneAxis(NamedTuple):
         return f"the moment about ({', '.join(f'{round(x, 3) + 0.0:g}' for x in self.axis)})"
 
 
+class Payload(NamedTuple):
+    """What a link holds, in that link's frame: kg, m, and kg m² about its centre."""
+
+    link: str
+    mass: float
+    mass_sigma: float
+    centre: Array
+    centre_sigma: Array
+    inertia: Array
+    inertia_sigma: Array
+
+    def as_dict(self) -> dict[str, Any]:
+        """In plain types, ready for JSON."""
+        return {key: np.asarray(value).tolist() for key, value in self._asdict().items()}
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The inertia in kg m², and the covariance of its elements xx xy xz yy yz zz."""
@@ -110,6 +126,10 @@ class Estimate:
     """10 x 10, over the mass, the centre and the six elements; zeros for what has no sigma."""
     accelerometer_left_out: str = ""
     """Why, if there is one and it does not fit."""
+    payload: Payload | None = None
+    """With `payload.link`, once its joints have moved and shown one."""
+    _at_zero: tuple[Array, Array] | None = field(default=None, repr=False)
+    """Where joints have moved: the elements and their covariance with each at 0, as in a prior."""
     _design: Any = field(default=None, repr=False)
 
     @property
@@ -150,6 +170,7 @@ class Estimate:
             "model_fits": self.model_fits,
             "free_body": self.free_body,
             "gyro_bias": self.gyro_bias.tolist(),
+            "payload": self.payload and self.payload.as_dict(),
             "masses": self.masses,
             "configuration": self.configuration,
             "effects": [effect.as_dict() for effect in self.effects],
@@ -187,7 +208,7 @@ class Status:
     filter: str
     """The filter that runs: `ukf` when `boosted_ukf` was given no prior."""
     inputs: dict[str, InputStatus]
-    """By signal: gyro, attitude, torque and wheels."""
+    """By signal: gyro, attitude, torque and wheels, and any other that has been heard."""
     noise: dict[str, float]
     """The noise levels in use, given or learned, by the name of the parameter that sets each."""
     learning: bool

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...channels import INPUTS
 from ...filters.innovations import ACCEPTED, FAILURES, RECENT, REJECTED
 from ...model import coordinates
 from ...model.noise import Levels
@@ -23,7 +22,7 @@ def input_status(
     """What became of each input's samples. Some were `dropped` before the timeline, by cause."""
     streams, inputs = timeline.streams, {}
     newest = float(streams["newest"].max())
-    for index, (name, stream) in enumerate(zip(INPUTS, streams.tolist(), strict=True)):
+    for index, (name, stream) in enumerate(zip(timeline.inputs, streams.tolist(), strict=True)):
         stream = dict(zip(streams.dtype.names, stream, strict=True))
         monitor = (
             learner.filter.head.belief.monitor[index] if learner.solution and index < 2 else None

@@ -61,7 +61,8 @@ def held_out(facts: Facts) -> Html:
     if found is None:
         return note(
             "Not tested: the recording has a unit or frame error, or is too short or too broken "
-            "by gaps to fit on its first 70% and predict the rest."
+            "by gaps to fit on its first 70% and predict the rest. Nor is a vehicle with joints, "
+            "magnetorquers or a supply."
         )
     labels = {
         ESTIMATE: "Estimate from the earlier part",

@@ -10,10 +10,14 @@ from .actuator_gain import (
     WHEEL_GAIN,
     WHEEL_OFFSET,
 )
+from .curvature import CURVATURE
 from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
+from .fuel import FUEL_CENTRE, FUEL_INERTIA
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
+from .links import LINKS, PAYLOAD
+from .magnetic import MAGNETOMETER_BIAS, RESIDUAL_DIPOLE
 from .mass_and_centre import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
 from .modes import DAMPER, MODES
 from .slow_torque import SLOW_TORQUE
@@ -45,11 +49,22 @@ EFFECTS = {
         ACCELEROMETER_BIAS,
         ACCELEROMETER_DELAY,
         DAMPER,
+        RESIDUAL_DIPOLE,
+        MAGNETOMETER_BIAS,
+        FUEL_INERTIA,
+        FUEL_CENTRE,
+        LINKS,
+        PAYLOAD,
+        CURVATURE,
     )
 }
 
-OPTIONAL = {name: effect for name, effect in EFFECTS.items() if not effect.certain}
-"""Those that a vehicle may have or not."""
+OPTIONAL = {
+    name: effect
+    for name, effect in EFFECTS.items()
+    if not effect.certain and effect.needs != "joints"
+}
+"""Those that a vehicle may have or not, and that are reported as effects."""
 
 _EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), initial=6)]
 PLACES = {

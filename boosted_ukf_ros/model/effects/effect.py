@@ -11,6 +11,10 @@ from ..quantities import ONE
 
 AXES = ("x", "y", "z")
 MATRIX = tuple(row + column for row in AXES for column in AXES)
+CROSS = tuple(
+    (k, (k + i) % 3, (k + j) % 3, sign) for k in range(3) for i, j, sign in ((1, 2, 1), (2, 1, -1))
+)
+"""(a x b)[k] is the sum of sign a[i] b[j] over these (k, i, j, sign)."""
 
 Columns = tuple[tuple[float, ...], ...]
 """For each actuator, its force and then its torque at a thrust of 1."""
@@ -47,6 +51,12 @@ class Flight(NamedTuple):
     """Their RMS momentum over the mean moment, in rad/s; 0 if there are none or none is used."""
     thrusts: bool = False
     """Whether that torque comes with each actuator's thrust."""
+    logged: frozenset[str] = frozenset()
+    """The further signals, as `known.logged_in` names them."""
+    lever: float = 0.0
+    """m from the origin to the thrusters of a vehicle that uses fuel; 0 for any other."""
+    log_moment: float = 0.0
+    """Of that vehicle's mean moment."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +92,8 @@ class Effect:
     """Every vehicle has it, so it is never weighed: it is on wherever an input could show it."""
     terms_for: Callable[[Columns], Iterable[Term]] | None = None
     """Its terms, where they depend on the vehicle's actuators. It then takes no stated value."""
+    needs: str = ""
+    """The logged signal through which it acts, if it is one that the simulator cannot be given."""
     may_fail: bool = False
     """Any one parameter may be far off, in one flight and not the next. Each flight checks it."""
     largest: float = 0.9

@@ -54,11 +54,14 @@ class Bag:
         self.signals: dict[str, str] = {}
         self.unread: list[str] = []
         self._connections = self._choose(signals, required, options.topics)
+        self._description = self._describe()
+        self._drop_unused_joint_states()
         self._labels = {key: label for label, key in enumerate(self._connections)}
         self._ignore = {*options.ignore, *(each for each in INPUTS if each not in self.signals)}
         if parameters.get("attitude.from_imu") and "gyro" in self.signals:
             self._ignore.discard("attitude")
-        self._description = self._describe()
+        self.implied = self._description.for_joints()
+        """The estimator's parameters that the bag gives, and the user has not."""
         self.imu_position: Array | None = None
         """Where tf or the URDF puts the accelerometer, unless `imu.position` does."""
         self.guess = self._description.guess()
@@ -103,18 +106,36 @@ class Bag:
                 fields.setdefault(key, []).append((signal, field))
             if keys:
                 self.signals[signal] = ", ".join(key[0] + f":{field}" * bool(field) for key in keys)
-        if not fields:
-            kinds = " or ".join(types.MESSAGE_TYPES[signal] for signal in signals)
+        usual = [signal for signal in signals if not INPUTS[signal].is_optional]
+        if not fields or (usual and not required and not self.signals.keys() & usual):
+            kinds = " or ".join(types.MESSAGE_TYPES[signal] for signal in usual or signals)
             raise InputError(
                 f"{self._path} has no topic of type {kinds}, or of another that is known. Name "
                 f"fields as in --gyro-topic TOPIC:FIELD. It has {choice.listing()}"
             )
-        for signal in signals:
+        for signal in usual:
             if signal not in self.signals:
                 self.unread += [key[0] for key in choice.candidates(signal) if key not in fields]
         for _, kind in fields:
             self._define(kind)
         return {key: Connection(key[1], tuple(pairs)) for key, pairs in fields.items()}
+
+    def _drop_unused_joint_states(self) -> None:
+        """Only the description says whether they are of joints, of wheels or of both."""
+        unused = "joints"
+        if self._description.joints():
+            if self.signals.get("wheels") != self.signals.get("joints") or any(
+                self._description.wheels().values()
+            ):
+                return
+            unused = "wheels"
+        self.signals.pop(unused, None)
+        for key, (kind, pairs) in [*self._connections.items()]:
+            self._connections[key] = Connection(
+                kind, tuple(each for each in pairs if each[0] != unused)
+            )
+            if not self._connections[key].fields:
+                del self._connections[key]
 
     def _define(self, kind: str) -> None:
         """Take the definition of a type from the bag, or the standard one, or an installed one."""

@@ -14,7 +14,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ...errors import InputError
-from ...samples import Array, Vector
+from ...samples import SIGNALS, Array, Vector
 from ..messages.types import ARRAY_TYPE, INERTIA_TYPE, MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
 from ..serialising import Record, covariance_bytes, inertia_bytes, sample_records, truth_bytes
 
@@ -31,7 +31,7 @@ def write_samples(
     path: Path, blocks: Iterable[Array], truth: Sequence[tuple[float, Vector]]
 ) -> None:
     """Write rows on the estimator's input topics, and the truth on the simulator's."""
-    types = {TOPICS[signal]: name for signal, name in MESSAGE_TYPES.items()}
+    types = {TOPICS[signal]: name for signal, name in MESSAGE_TYPES.items() if signal in SIGNALS}
 
     stamped = [(round(t * 1e9), numbers) for t, numbers in truth]
     truths = ((TRUTH_TOPIC, stamp, truth_bytes(stamp, numbers)) for stamp, numbers in stamped)

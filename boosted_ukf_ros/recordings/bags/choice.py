@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from ...channels import IMU
+from ...channels import IMU, INPUTS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ..messages.types import MESSAGE_TYPES, MOTION_TOPIC, known_types, split_field
@@ -36,7 +36,7 @@ class Choice:
         self, signal: str, asked: str | None, required: bool, others: Collection[str]
     ) -> tuple[list[Key], str]:
         """The topics of a signal, and its field. `others` are the signals that are read too."""
-        topic, field = split_field(asked or "")
+        topic, field = split_field(asked or self._parameters.get(f"actuators.{signal}") or "")
         field = field or self._parameters.get(f"{signal}.field") or ""
         types = known_types(signal, self._commands)
         if topic:
@@ -53,15 +53,16 @@ class Choice:
             fitting = [key for key in self._keys if self._has_field(key[1], field)]
         else:
             fitting = self._by_type(signal, others)
-        # With the wheels named, each driver may have a topic of its own.
+        # With the wheels or joints named, each driver may have a topic of its own.
         merged = signal == "wheels" and self._parameters.get("wheels.names") and not field
+        merged = merged or signal == "joints"
         if len(fitting) > 1 and not merged:
             raise InputError(
                 f"{self._name} has several topics of type {fitting[0][1]}: "
                 f"{', '.join(key[0] for key in fitting):.1000}. "
                 f"Choose one with --{signal}-topic, or none with --ignore {signal}"
             )
-        if not fitting and (required or asked is not None or field):
+        if not fitting and (required or asked is not None or topic or field):
             wanted = f"{topic} " * bool(topic) + (
                 f"with a field {field}" if field else f"of type {MESSAGE_TYPES[signal]}"
             )
@@ -71,6 +72,8 @@ class Choice:
 
     def candidates(self, signal: str) -> list[Key]:
         """The topics that a signal could be read from, in the order of its types."""
+        if INPUTS[signal].is_optional:
+            return self._optional(signal)
         return [
             key
             for kind in known_types(signal, self._commands)
@@ -79,6 +82,18 @@ class Choice:
             if key not in self._by_field and not f"/{key[0]}".endswith(_OUTPUTS)
             if kind == MESSAGE_TYPES[signal] or signal not in _MOTION or not _WISH.search(key[0])
         ]
+
+    def _optional(self, signal: str) -> list[Key]:
+        """Its types are common, so only a sole topic of the usual name is taken for it.
+
+        Many an IMU has a magnetometer, which matters only in orbit or beside magnetorquers.
+        """
+        found = [key for key in self._keys if key[1] in INPUTS[signal].types]
+        if signal == "joints":
+            return [key for key in found if not _WISH.search(key[0])]
+        if signal != "magnetometer" or not (self._optional("orbit") or self._optional("dipole")):
+            found = [key for key in found if f"/{key[0]}".endswith(f"/{INPUTS[signal].topic}")]
+        return found if len(found) == 1 else []
 
     def listing(self) -> str:
         """Every topic with its type."""

@@ -9,22 +9,22 @@ from numpy.typing import NDArray
 from ...channels import INPUTS
 from ...errors import InputError
 from ...parameters.actuators import Actuators
-from ...samples import FORCE, FULL_WIDTH, TIME, Array, Mask
+from ...samples import FORCE, FULL_WIDTH, JOINTS, THRUSTS, TIME, Array, Mask
 from ..batches import Batch, Bytes, gather, pack
 from .definitions import Definitions
 from .description import Description
 from .filling import Filler
-from .joints import Joints
 from .mountings import Mountings
 from .stamps import Dating, Decoded, read_stamps
 from .types import Connection
+from .wheel_speeds import WheelSpeeds
 from .wire import Layout
 
 Message = tuple[Connection, int, bytes]
 """Its connection, its time of receipt in ns, and the serialised message."""
 
 _PLACES = {signal: place for place, signal in enumerate(INPUTS)}
-_FIRST_COLUMNS = [each.start for each in INPUTS.values()]
+_FIRST_COLUMNS = [each.start for each in INPUTS.values() if not each.is_optional]
 _MOST_WARNINGS = 20
 _MOST_LAYOUTS = 64
 
@@ -50,10 +50,13 @@ class MessageDecoder:
         self._description = description or Description(parameters, self._definitions)
         self.mountings = Mountings(parameters, self._description)
         actuators = Actuators(parameters)
-        self._width = FULL_WIDTH + actuators.followed
-        self._joints = Joints(self._description.wheels(), self._width)
+        self._joints = [] if "joints" in ignore else self._description.joints()
+        self._least_width = FULL_WIDTH + actuators.followed
+        usual = all(name in ignore for name, each in INPUTS.items() if each.is_optional)
+        self._width = self._least_width if usual else JOINTS.start + len(self._joints)
+        self._wheels = WheelSpeeds(self._description.wheels(), self._width)
         self._filler = Filler(
-            parameters, actuators, self.mountings, self._joints, ignore, self._warn
+            parameters, actuators, self.mountings, self._wheels, self._joints, ignore, self._warn
         )
         self._dating = Dating(not {"gyro", "attitude"} <= set(ignore), self._warn)
         self._layouts: dict[tuple[Connection, int], Layout] = {}
@@ -67,12 +70,13 @@ class MessageDecoder:
             *self._description.warnings,
             *self._warnings,
             *self.mountings.warnings(),
-            *self._joints.warnings(),
+            *self._wheels.warnings(),
         ]
 
     def outdated(self) -> bool:
         """Whether the description has changed so that a new decoder would give other rows."""
-        return self.mountings.outdated() or self._description.wheels() != self._joints.parameters
+        described = self._description.wheels(), self._description.joints()
+        return self.mountings.outdated() or described != (self._wheels.parameters, self._joints)
 
     def decode(self, messages: Sequence[Message]) -> Array:
         """Return a row for each usable message, in the order given. See `Dating.settle` too."""
@@ -83,7 +87,7 @@ class MessageDecoder:
 
     def decode_batch(self, batch: Batch, connections: Sequence[Connection]) -> Array:
         """The same as `decode`, for messages in one buffer whose labels index `connections`."""
-        count, width = len(batch.labels), self._joints.width
+        count, width = len(batch.labels), self._wheels.width
         signals = np.array([_PLACES[each.signal] for each in connections], np.int64)[batch.labels]
         found = Decoded(
             np.full((count, width), np.nan), np.zeros(count, np.int64), batch.receipts, signals
@@ -97,17 +101,22 @@ class MessageDecoder:
                 found.rows[places] = rows
             except InputError as error:
                 self._skip(f"Some {connection.signal} messages are unusable: {error}")
-        partial = self._joints.partial(found.rows)
-        found = self._dating.settle(_only(found, _hold_a_sample(found.rows) | partial))
-        if self._joints.width > self._width:
-            self._joints.merge(found.rows, found.stamps)
-            found = _only(found, _hold_a_sample(found.rows))
+        partial = self._wheels.partial(found.rows)
+        found = self._dating.settle(_only(found, self._hold_a_sample(found.rows) | partial))
+        if self._wheels.width > self._width:
+            self._wheels.merge(found.rows, found.stamps)
+            found = _only(found, self._hold_a_sample(found.rows))
         rows, stamps = found.rows, found.stamps
         self._leave_out_unset_force(rows)
         if len(rows):
             self.origin_ns = int(stamps[0]) if self.origin_ns is None else self.origin_ns
             rows[:, TIME] = (stamps - self.origin_ns) / 1e9
-        return np.ascontiguousarray(rows[:, : self._width])
+        further = not np.isnan(rows[:, THRUSTS.stop : self._width]).all()
+        return np.ascontiguousarray(rows[:, : self._width if further else self._least_width])
+
+    def _hold_a_sample(self, rows: Array) -> Mask:
+        columns = [*_FIRST_COLUMNS, *range(THRUSTS.stop, self._width)]
+        return np.asarray(~np.isnan(rows[:, columns]).all(axis=1))
 
     def _groups(
         self, batch: Batch, connections: Sequence[Connection]
@@ -160,10 +169,6 @@ class MessageDecoder:
 
 def _is_motion(connection: Connection) -> bool:
     return connection.signal in ("gyro", "attitude")
-
-
-def _hold_a_sample(rows: Array) -> Mask:
-    return np.asarray(~np.isnan(rows[:, _FIRST_COLUMNS]).all(axis=1))
 
 
 def _only(found: Decoded, kept: Mask) -> Decoded:

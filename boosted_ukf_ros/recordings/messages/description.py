@@ -9,14 +9,15 @@ from ...errors import InputError
 from ...parameters.vehicle import BODY_FRAME
 from ...physics.inertia import is_physical, to_matrix
 from ...samples import Array
-from ...urdf import Pose, Robot, parse_urdf, read_urdf
+from ...urdf import Pose, parse_urdf
+from ...urdf.articulation import is_wheel
+from ...urdf.vehicle import described_robot, joint_names
 from .definitions import Definitions
 from .types import TEXT_TYPE, TRANSFORMS_TYPE
 from .wire import Layout, alone, raw
 
 _HERE = Pose(np.eye(3), np.zeros(3))
 _ROUNDING = 1e-12  # of a rotation's elements; below it a right angle is taken as exact
-_BALANCE = 0.05  # of its radius of gyration: a wheel's centre of mass is this near its axis
 
 
 class Description:
@@ -28,11 +29,8 @@ class Description:
         self.warnings: list[str] = []
         self._parameters, self._definitions = parameters, definitions or Definitions()
         self._transforms: dict[str, tuple[str, Pose]] = {}
-        self._robot: Robot | None = None
-        if given := (parameters.get("robot_description") or "").strip():
-            is_text = given.startswith("<")
-            self._robot = parse_urdf(given, "robot_description") if is_text else read_urdf(given)
-            self._warn(*self._robot.warnings)
+        self._robot, self._text = described_robot(parameters), ""
+        self._warn(*self._robot.warnings if self._robot else ())
 
     def add(self, kind: str, data: bytes) -> None:
         """Take a serialised message of /tf_static or of robot_description."""
@@ -43,6 +41,7 @@ class Description:
             elif kind == TEXT_TYPE and not self._parameters.get("robot_description"):
                 self._robot = parse_urdf(layout.text("data"), "robot_description")
                 self._warn(*self._robot.warnings)
+                self._text = layout.text("data")
         except (InputError, ValueError) as error:
             self._warn(f"A {kind} that describes the robot is not used: {error}.")
 
@@ -77,6 +76,14 @@ class Description:
         wheels = self.wheels() if self._parameters.get("wheels.names") else {}
         found = {**wheels, "inertia.initial": self.guess()}
         return {name: value for name, value in found.items() if value}
+
+    def joints(self) -> list[str]:
+        """Those whose positions are followed."""
+        return joint_names(self._robot, self._parameters)
+
+    def for_joints(self) -> dict[str, Any]:
+        """The estimator's parameter by which it follows the joints of a URDF from the topic."""
+        return {"robot_description": self._text} if self._text and self.joints() else {}
 
     def guess(self) -> list[float] | None:
         """The URDF's inertia with each joint at 0, unless the parameters say what is expected."""
@@ -119,16 +126,8 @@ class Description:
         return parent.rotation @ joint.origin.rotation @ joint.axis, float(axis @ inertia @ axis)
 
     def _is_wheel(self, name: str) -> bool:
-        """Whether it spins on the body without end, is balanced, and carries nothing that moves."""
         assert self._robot
-        robot, joint = self._robot, self._robot.joints[name]
-        if joint.type != "continuous" or not (rotor := self._rotor(name)) or rotor[1] <= 0:
-            return False
-        carried = robot.carried_by(joint.child)
-        if any(each.parent in carried and each.type != "fixed" for each in robot.joints.values()):
-            return False
-        mass, centre, _ = robot.total(link=joint.child).seen_from(robot.pose(joint.child).inverse())
-        return bool(mass * np.sum(np.cross(joint.axis, centre) ** 2) <= _BALANCE**2 * rotor[1])
+        return is_wheel(self._robot, name) and self._rotor(name) is not None
 
     def _add_transforms(self, layout: Layout, data: bytes) -> None:
         from transforms3d.quaternions import quat2mat

@@ -1,6 +1,6 @@
 """The numbers of messages that are laid out alike, to the columns of their rows."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ from ...samples import (
     FORCE,
     GYRO,
     GYRO_VARIANCE,
+    JOINTS,
     TORQUE,
     Array,
     Mask,
 )
 from ..batches import Bytes
-from .joints import Joints
 from .mountings import Mountings
 from .types import Connection, known_types
+from .wheel_speeds import WheelSpeeds
 from .wire import Layout, sent
 
 
@@ -34,11 +35,13 @@ class Filler:
         parameters: Mapping[str, Any],
         actuators: Actuators,
         mountings: Mountings,
-        joints: Joints,
+        wheels: WheelSpeeds,
+        joints: Sequence[str],
         ignore: Collection[str],
         warn: Callable[[str], None],
     ) -> None:
-        self._mountings, self._joints, self._ignore, self._warn = mountings, joints, ignore, warn
+        self._mountings, self._wheels, self._ignore, self._warn = mountings, wheels, ignore, warn
+        self._joints = joints
         self._from_imu = bool(parameters.get("attitude.from_imu"))
         self._actuators = actuators
 
@@ -62,9 +65,16 @@ class Filler:
                 fields = Fields(field)
             if fields is None:
                 raise InputError(f"set {signal}.field to say where a {connection.type} holds it")
-            values = layout.read(data, fields.value)
+            values, names = layout.read(data, fields.value), layout.texts.get("name", ())
             if signal == "wheels":
-                self._joints.fill(rows, layout.texts.get("name", ()), sent(values))
+                if self._wheels.are_among(names) or not {*names} & {*self._joints}:
+                    self._wheels.fill(rows, names, sent(values))
+            elif signal == "joints":
+                self._fill_joints(rows, names or self._joints, values)
+            elif (channel := INPUTS[signal]).is_optional:
+                rows[:, channel.span] = sent(_sized(values, fields, channel.width))
+                if channel.power:
+                    self._mountings.apply(signal, frame, rows)
             elif signal == "torque" and self._actuators.count and not fields.beside:
                 self._actuators.fill(rows, slice(None), values, "force" not in self._ignore)
             else:
@@ -110,6 +120,13 @@ class Filler:
             )
         else:
             self._warn("Some attitude messages hold an all-zero quaternion. They are left out.")
+
+    def _fill_joints(self, rows: Array, names: Sequence[str], positions: Array) -> None:
+        """Each driver may send only its own. One that is read as a wheel is not read twice."""
+        wheels = self._wheels.parameters["wheels.names"] or ()
+        for name, position in zip(names, positions.T, strict=False):
+            if name in self._joints and name not in wheels:
+                rows[:, JOINTS.start + self._joints.index(name)] = position
 
     def _fill_wrench(self, rows: Array, numbers: Array) -> None:
         """Take a torque, or a force and then a torque."""

@@ -232,4 +232,4 @@ def _is_planar(kind: str, axes: set[str]) -> bool:
     """Whether a body that turns about one axis needs no more than these."""
     if kind == "attitude":
         return len(axes) == 2 and "w" in axes
-    return kind == "force" or (len(axes) == 1 and kind not in ("accelerometer", "turns"))
+    return kind == "force" or (len(axes) == 1 and kind in ("gyro", "angles", "torque", "wheels"))

@@ -36,6 +36,11 @@ _PATTERNS = {
     r"(.*?)\b(?:(?:linear ?)?acceleration|accelerometer|acce?l?|specific force) ?([xyz])"
     r"|()(?:a|a rs s) ?([xyz])",
     "force": r"(?!.*\bspecific force)(.*?)\bforce ?([xyz])|()f ?([xyz])",
+    **{
+        name: f"(){each.columns.partition('_')[0]} ([xyz])"
+        for name, each in TABULAR.items()
+        if each.is_optional
+    },
 }
 # Vicon's RX, RY, RZ and RW, which may stand under the name of a body.
 _SHORT = re.compile(r"((?:.* )?r) ?([wxyz])")

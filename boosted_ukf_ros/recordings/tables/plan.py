@@ -8,6 +8,8 @@ from ...channels import CHANNELS, TABULAR
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import Array
+from ...urdf.robot import TURNING
+from ...urdf.vehicle import described_robot, joint_names
 from ..source import SIMULATED, ReadOptions
 from ..wheels import Wheels
 from .angles import ROLL_PITCH_YAW, Angles, parse_angles
@@ -15,7 +17,7 @@ from .clock import find_clock
 from .columns import Axes, ColumnFinder
 from .header import Header
 from .lookup import HOW_TO_NAME, Lookup
-from .names import ROLES
+from .names import ROLES, words_of
 from .scales import COMMAND, Scales
 from .sensor_choice import choose_instance
 from .units import scaled_size
@@ -44,6 +46,8 @@ class Plan:
         self.angles: Angles | None = None
         """What the attitude's columns are, unless a quaternion."""
         self._quantities = {name: each.quantity for name, each in CHANNELS.items()}
+        self._quantities["supply"] = COMMAND
+        self._joints: dict[int, str] = {}  # the quantity in each of their columns
         if header.layout.shape:
             self.warnings.append(
                 f"{path.name} has no header, and is read as {header.layout.title}; "
@@ -82,7 +86,10 @@ class Plan:
         self.date_index = self._clock.date
         self.time, self.fraction = scales.time(self._clock, "gyro" in found)
         self.signals = {
-            signal: [scales.column(at, signal, self._quantities[signal]) for at in indices]
+            signal: [
+                scales.column(at, signal, self._joints.get(at, self._quantities[signal]))
+                for at in indices
+            ]
             for signal, indices in found.items()
         }
         self.columns = [column for columns in self.signals.values() for column in columns]
@@ -115,6 +122,12 @@ class Plan:
                 indices = self._attitude_columns(alone)
             elif signal == "wheels":
                 indices = self._wheel_columns(alone)
+            elif signal == "joints":
+                indices = self._joint_columns()
+            elif signal == "supply":
+                indices = self._supply_column(alone)
+            elif CHANNELS[signal].is_optional:
+                indices = self._companion(signal, [], alone)
             elif signal == "torque" and (indices := self._command_columns()):
                 self._quantities[signal] = COMMAND
             else:
@@ -173,20 +186,44 @@ class Plan:
             self._quantities["attitude"] = "quaternion" if self.angles.form == "mrp" else "angle"
         return self._placed("attitude", kind, axes)
 
-    def _companion(self, signal: str, beside: Sequence[int]) -> list[int]:
-        """The inertia needs neither accelerometer nor force, so doubt only leaves them out."""
+    def _companion(self, signal: str, beside: Sequence[int], alone: bool = False) -> list[int]:
+        """The inertia can do without this signal, so doubt only leaves it out."""
         try:
-            axes = self._finder.companion(signal, beside)
+            axes = (
+                self._finder.axes(signal, True) if alone else self._finder.companion(signal, beside)
+            )
             for at in axes.values():
                 self._scales.size(
                     at, signal, self._quantities[signal], self._scales.stated(at, signal)
                 )
         except InputError as error:
-            if self._lookup.chosen_axes(signal) or signal in self.options.units:
+            if alone or self._lookup.chosen_axes(signal) or signal in self.options.units:
                 raise
             self.warnings.append(f"The {signal} is not read: {error}.")
             return []
         return self._placed(signal, signal, axes)
+
+    def _joint_columns(self) -> list[int]:
+        """Those named as a joint of robot_description, or as its position under a topic."""
+        robot, self.axes["joints"] = described_robot(self._parameters), []
+        for n, name in enumerate(joint_names(robot, self._parameters)):
+            ending = f" {words_of(name)} position"
+            hits = [
+                at
+                for at, each in enumerate(self._lookup.names)
+                if f" {each.words}".endswith(ending)
+            ]
+            if robot and (at := hits[0] if len(hits) == 1 else self._lookup.find(name)) >= 0:
+                self._joints[at] = "angle" if robot.joints[name].type in TURNING else "length"
+                self.axes["joints"].append(n)
+        return list(self._joints)
+
+    def _supply_column(self, alone: bool) -> list[int]:
+        name = self._parameters.get("actuators.supply")
+        at = self._lookup.find(name) if name else -1
+        if name and alone and at < 0:
+            raise self._lookup.error(f"has no column {name}, which actuators.supply names")
+        return [at] * (at >= 0)
 
     def _command_columns(self) -> list[int]:
         """Those that actuators.names has, unless the user has named a torque's."""

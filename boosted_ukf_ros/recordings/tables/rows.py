@@ -5,17 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...channels import CHANNELS
-from ...parameters.actuators import Actuators
 from ...samples import (
     ACCELEROMETER,
     ATTITUDE,
     FORCE,
+    FULL_WIDTH,
     GYRO,
+    JOINTS,
     TORQUE,
     Array,
-    full_rows,
     present,
-    widened,
 )
 from ..wheels import summed_momentum
 from .plan import Plan
@@ -29,14 +28,23 @@ class RowMaker:
 
     def __init__(self, plan: Plan, spans: Mapping[str, slice], angle_size: float) -> None:
         self._plan, self._spans, self._angle_size = plan, spans, angle_size
+        thrusts = plan.actuators.followed if plan.actuators else 0
+        self._width = max(FULL_WIDTH + thrusts, *(CHANNELS[signal].span.stop for signal in spans))
         self._held = {"torque": np.zeros(3), "force": np.full(3, np.nan)}
 
     def rows(self, values: Array) -> Array:
-        """Full rows, all but their times."""
-        rows = full_rows(len(values))
+        """Rows, all but their times."""
+        rows = np.full((len(values), self._width), np.nan)
         for signal, span in self._spans.items():
             if signal == "torque" and self._plan.actuators:
-                rows = self._with_thrusts(rows, values[:, span], self._plan.actuators)
+                # A row with no command at all holds no sample. In any other, an empty cell is off.
+                sent, with_force = (
+                    ~np.isnan(values[:, span]).all(axis=1),
+                    "force" not in self._plan.options.ignore,
+                )
+                self._plan.actuators.fill(rows, sent, values[sent, span], with_force)
+            elif signal == "joints":
+                rows[:, JOINTS][:, self._plan.axes[signal]] = values[:, span]
             else:
                 rows[:, CHANNELS[signal].span] = self._readings(signal, values[:, span])
         if self._plan.header.inverse:
@@ -47,12 +55,6 @@ class RowMaker:
             rows[absent, ACCELEROMETER] = np.nan
         if "force" in self._spans:
             self._pair_force_and_torque(rows)
-        return rows
-
-    def _with_thrusts(self, rows: Array, commands: Array, actuators: Actuators) -> Array:
-        """A row with no command at all holds no sample. In any other, an empty cell is off."""
-        rows, sent = widened(rows, actuators.followed), ~np.isnan(commands).all(axis=1)
-        actuators.fill(rows, sent, commands[sent], "force" not in self._plan.options.ignore)
         return rows
 
     def _readings(self, signal: str, values: Array) -> Array:

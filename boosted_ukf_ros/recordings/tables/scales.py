@@ -26,6 +26,9 @@ _SI_AND_OTHER = {
     "momentum": ("Nms", "mNms"),
     "acceleration": ("m/s2", "g"),
     "force": ("N", "mN"),
+    "length": ("m", "km"),
+    "field": ("T", "nT"),
+    "dipole": ("Am2", "mAm2"),
 }
 _PLUS = re.compile(r"(?<![0-9][eE])\+")  # between the units of two time columns
 

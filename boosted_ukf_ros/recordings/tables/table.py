@@ -186,7 +186,7 @@ class Table:
         """Refuse a column that is empty in every row in which its signal's others are not."""
         for signal, span in self._spans.items():
             counts = (~np.isnan(values[:, span])).sum(axis=0)
-            if counts.min() == 0 and counts.max() > 2 and signal != "accelerometer":
+            if counts.min() == 0 and counts.max() > 2 and signal not in ("accelerometer", "joints"):
                 raise InputError(
                     f"{self._path}: the column {self.plan.signals[signal][counts.argmin()].name} "
                     f"is empty, but the other {signal} columns are not; write 0 if it is zero, "

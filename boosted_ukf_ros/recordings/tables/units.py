@@ -70,7 +70,17 @@ UNITS = {
     "acceleration": _ACCELERATIONS,
     "force": _FORCES,
     "angle": _ANGLES,
-    "length": {**dict.fromkeys(["m", "meters", "metres"], 1.0), "cm": 1e-2, "mm": 1e-3},
+    "length": {**dict.fromkeys(["m", "meters", "metres"], 1.0), "km": 1e3, "cm": 1e-2, "mm": 1e-3},
+    "field": {
+        "tesla": 1.0,
+        "t": 1.0,
+        "mt": 1e-3,
+        "ut": 1e-6,
+        "nt": 1e-9,
+        "gauss": 1e-4,
+        "mgauss": 1e-7,
+    },
+    "dipole": {"am2": 1.0, "mam2": 1e-3},
 }
 """By quantity: the size of each unit, under its plain spelling."""
 
@@ -105,5 +115,5 @@ def scaled_size(quantity: str, text: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether `text` is a unit of anything that is read."""
-    return any(plain_unit(text) in sizes for sizes in UNITS.values())
+    """Whether `text` is a unit of anything that is read. A `t` at a name's end is no tesla."""
+    return plain_unit(text) != "t" and any(plain_unit(text) in sizes for sizes in UNITS.values())

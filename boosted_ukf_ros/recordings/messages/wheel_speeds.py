@@ -17,7 +17,7 @@ _MOST_NAMED = 64  # other joints that a warning may list
 _ENOUGH_MESSAGES = 50  # by when every driver has been heard, at any usual rates
 
 
-class Joints:
+class WheelSpeeds:
     """In rows of `width`, a message of only some wheels leaves their speeds from `first` on."""
 
     def __init__(self, parameters: Mapping[str, Any], first: int) -> None:
@@ -56,6 +56,10 @@ class Joints:
                 return
         chosen, gains = self._wheels.select(joints, speeds.shape[1])
         rows[:, MOMENTUM] = sent(summed_momentum(speeds[:, chosen], gains))
+
+    def are_among(self, joints: Sequence[str]) -> bool:
+        """Whether a message that names these joints, and some that are no wheels, may have any."""
+        return any(self.parameters.values()) or set(MOMENTUM_JOINTS) <= set(joints)
 
     def partial(self, rows: Array) -> Mask:
         """Mark the rows that hold some wheels' speeds."""

@@ -1,0 +1,1 @@
+"""Physics that logged signals fix, as columns of each step: joints, the orbit, fuel."""

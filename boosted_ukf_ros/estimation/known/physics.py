@@ -1,0 +1,82 @@
+"""Replaces the further inputs of a step by the columns of `model/known.py`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...model import known
+from ...model import steps as st
+from ...model.effects.fuel import EXHAUST_SPEED
+from ...parameters.actuators import Actuators
+from ...parameters.definition import Values
+from ...samples import Array
+from ...urdf.vehicle import described_robot, joint_names
+from ..intake.queues import step_columns
+from .environment import Field, Orbit
+from .fuel import Fuel
+from .joints import Joints
+
+_NO_JOINTS = (
+    "payload.link is set, but no robot_description with joints that move has come. A payload is "
+    "then part of the body."
+)
+
+
+class KnownPhysics:
+    """A vehicle with none of these inputs keeps its steps as they are."""
+
+    def __init__(self, parameters: Values) -> None:
+        robot, self._payload_link = described_robot(parameters), parameters["payload.link"]
+        if robot and self._payload_link:
+            robot.link(self._payload_link)
+        names = joint_names(robot, parameters)
+        self.joints = Joints(robot, names, parameters) if robot and names else None
+        supplied = parameters["actuators.supply"] or parameters["actuators.supply_nominal"]
+        self.fuel = Fuel(parameters) if supplied else None
+        self._orbit, self._field = Orbit(), Field()
+        self._waiting = np.empty((0, 0))
+        self.priors: Values = {}
+        """The effects that these inputs make certain, as the parameters that would state them."""
+        if self.joints:
+            self.priors = {
+                "effects.links.sigma": 1.0,
+                "effects.payload.sigma": float(bool(self._payload_link)),
+            }
+        unstated = all(
+            parameters[f"effects.fuel_inertia.{each}"] is None for each in ("value", "sigma")
+        )
+        if self.fuel and unstated:
+            self.priors["effects.fuel_inertia.sigma"] = (
+                Actuators(parameters).lever ** 2 / EXHAUST_SPEED
+            )
+
+    def advance(self, raw: Array, attitudes: Array, ending: bool) -> Array:
+        """Take the timeline's steps and the attitude at the end of each. Some may have to wait."""
+        both = np.hstack([raw, attitudes])
+        both = np.vstack([self._waiting, both]) if len(self._waiting) else both
+        samples = both[:, step_columns("magnetometer")]
+        ready = len(both) if ending else self._field.ready(both[:, st.TIME], samples)
+        self._waiting = both[ready:]
+        return self._columns(both[:ready, :-4], both[:ready, -4:]) if ready else raw[:0]
+
+    def _columns(self, raw: Array, attitudes: Array) -> Array:
+        steps = np.zeros((len(raw), self.joints.width if self.joints else known.POSE_VARIANCE))
+        steps[:, : known.FIRST] = raw[:, : known.FIRST]
+        orbit, field, dipole, supply, joints = (
+            raw[:, step_columns(name)]
+            for name in ("orbit", "magnetometer", "dipole", "supply", "joints")
+        )
+        if self.fuel:
+            self.fuel.fill(steps, supply)
+        self._orbit.fill(steps, orbit, attitudes)
+        self._field.fill(steps, field, dipole, attitudes)
+        if self.joints:
+            self.joints.fill(steps, joints.reshape(len(raw), -1, 3))
+        return steps
+
+    def warnings(self) -> Iterator[str]:
+        """Of inputs that are missing, stale or in another unit."""
+        for each in (self.joints, self.fuel, self._orbit, self._field):
+            yield from each.warnings() if each else ()
+        if self._payload_link and not self.joints:
+            yield _NO_JOINTS

@@ -1,0 +1,144 @@
+"""A free-flyer whose arm moves, and may hold a payload."""
+
+import numpy as np
+import pytest
+from flights import Outcome, fed
+from vehicles import GRIP, HUB, JOINTS, arm, free_flyer, waving
+
+from boosted_ukf_ros import Attitude, Estimator, Gyro, InputError, JointPositions, Torque, samples
+from boosted_ukf_ros.estimation.live import LiveEstimator
+from boosted_ukf_ros.physics.inertia import to_elements
+
+TOLD = {"robot_description": arm(hub=1.2 * np.array(HUB))}
+HOLDING = TOLD | {"payload.link": "hand"}
+ELBOW = samples.JOINTS.start + 2
+
+
+def result(flown, parameters=TOLD):
+    estimator = fed(flown.rows, parameters=parameters)
+    return Outcome(estimator.estimate(), estimator.status(), flown.inertias[-1])
+
+
+def sigmas_in_flight(flown, parameters, masses=None):
+    """The worst element's error at each second, and the estimator at the end."""
+    estimator, worst = Estimator(parameters), []
+    for rows in np.split(flown.rows, range(25, len(flown.rows), 25)):
+        estimator.add_rows(rows)
+        if (estimate := estimator.estimate()).t is not None:
+            error = estimate.elements - flown.inertias[round(estimate.t * 25)]
+            held = estimate.payload
+            assert (
+                not (held and masses)
+                or min(abs(held.mass - m) for m in masses(estimate.t)) < 4 * held.mass_sigma
+            )
+            worst.append(np.abs(error / estimate.sigma).max())
+    estimator.flush()
+    return np.array(worst), estimator
+
+
+def test_the_inertia_follows_the_arm_and_that_is_no_change():
+    flown = free_flyer(arm())
+    worst, estimator = sigmas_in_flight(flown, TOLD)
+    found = Outcome(estimator.estimate(), estimator.status(), flown.inertias[-1])
+    found.assert_within(0.005)
+    assert np.ptp(flown.inertias[:, 3]) > 0.2 * flown.inertias[-1, 3] and worst.max() < 4
+    assert found.estimate.verdict == "measured" and not found.events and not found.warnings
+    assert estimator.joints == JOINTS and found.status.inputs["joints"].received == len(flown.rows)
+
+
+@pytest.mark.parametrize("torque", [0.01, 0.0])
+def test_links_within_the_tolerance_are_allowed_for_and_the_arm_alone_gives_the_size(torque):
+    found = result(free_flyer(arm(heavier=1.05), torque=torque))
+    found.assert_within(0.005 if torque else 0.08)
+    assert found.estimate.scale_observed and not found.events
+
+
+def test_noisy_encoders_do_not_bias_it():
+    result(free_flyer(arm(), encoders=1e-3)).assert_within(0.01)
+
+
+def test_wrapped_angles_single_samples_and_other_blocks_give_the_same():
+    rows = free_flyer(arm(), duration=10).rows
+    whole, single = fed(rows, parameters=TOLD).estimate(), Estimator(TOLD)
+    assert fed(*np.array_split(rows, 37), parameters=TOLD).estimate().as_dict() == whole.as_dict()
+    for row in rows:
+        t, (shoulder, slide, elbow) = row[samples.TIME], row[samples.JOINTS][:3]
+        single.add(Gyro(t, row[samples.GYRO]))
+        single.add(Attitude(t, row[samples.ATTITUDE]))
+        single.add(Torque(t, row[samples.TORQUE]))
+        single.add(JointPositions(t, {"shoulder": (shoulder + np.pi) % (2 * np.pi) - np.pi}))
+        single.add(JointPositions(t, {"elbow": elbow, "slide": slide, "antenna": 1.0}))
+    single.flush()
+    assert np.abs((single.estimate().elements - whole.elements) / whole.sigma).max() < 0.1
+
+
+def test_joints_may_be_sampled_at_instants_of_their_own():
+    flown = free_flyer(arm())
+    joints = samples.wide_rows(1700)
+    joints[:, samples.TIME] = np.arange(1700) / 42 - 0.1
+    joints[:, samples.JOINTS][:, :3], flown.rows[:, samples.JOINTS] = waving(joints[:, 0]), np.nan
+    rows = np.vstack([flown.rows, joints])
+    result(flown._replace(rows=rows[np.argsort(rows[:, 0])])).assert_within(0.005)
+
+
+def test_a_silent_joint_is_named_and_sigma_covers_its_travel():
+    flown = free_flyer(arm())
+    flown.rows[-200:, ELBOW] = np.nan
+    found = result(flown)
+    assert "elbow was silent for 7.9" in found.warnings and not found.events
+    assert found.sigmas < 4 and found.error > 0.01
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [(np.nan, "No position has come for the joint elbow"), (57.3, "elbow reads")],
+)
+def test_a_missing_joint_and_one_in_degrees_are_named(factor, words):
+    flown = free_flyer(arm(), duration=10)
+    flown.rows[:, ELBOW] *= factor
+    found = result(flown)
+    assert words in found.warnings and found.estimate.verdict != "measured"
+
+
+def test_the_node_s_inertia_follows_the_arm_while_learning_is_behind():
+    flown, live = free_flyer(arm()), LiveEstimator(TOLD)
+    live.add_rows(flown.rows[:-100])
+    live.learn()
+    before = live.estimate()
+    live.add_rows(flown.rows[-100:])
+    after = live.moved_on(before)
+    truth = flown.inertias[round(after.t * 25)]
+    assert np.abs((after.elements - truth) / after.sigma).max() < 4
+    assert np.abs((before.elements - truth) / before.sigma).max() > 10
+
+
+@pytest.mark.parametrize("mass", [0.3, 2.5])
+def test_a_payload_that_is_held_from_the_start_is_weighed(mass):
+    found = result(free_flyer(arm(payload=mass), duration=60), HOLDING)
+    found.assert_within(0.005)
+    held, inertia = found.estimate.payload, mass * np.diag([2e-3, 1e-3, 1.5e-3])
+    assert abs(held.mass - mass) < 4 * held.mass_sigma < 0.6 * mass and not found.events
+    assert (np.abs(held.centre - GRIP) < 4 * held.centre_sigma).all()
+    assert (np.abs(to_elements((held.inertia - inertia) / held.inertia_sigma)) < 4).all()
+
+
+def test_an_empty_hand_has_no_payload():
+    assert result(free_flyer(arm(heavier=1.03)), HOLDING).estimate.payload is None
+
+
+@pytest.mark.parametrize(("first", "then"), [(0.0, 1.0), (1.0, 0.0)])
+def test_a_grasp_or_a_release_is_one_change_while_the_arm_moves(first, then):
+    flown = free_flyer(arm(payload=first), duration=70, grasp=(35, arm(payload=then)))
+    worst, estimator = sigmas_in_flight(
+        flown, HOLDING, lambda t: [first] * (t < 36) + [then] * (t > 35)
+    )
+    found = Outcome(estimator.estimate(), estimator.status(), flown.inertias[-1])
+    found.assert_within(0.01)
+    assert found.events == ["inertia_change"] and (worst > 4).sum() <= 2
+    held = found.estimate.payload
+    assert held.mass == pytest.approx(then, rel=0.1) if then else held is None
+
+
+def test_a_payload_s_link_must_exist():
+    with pytest.raises(InputError, match=r"no link 'hnd'.*hand"):
+        Estimator(TOLD | {"payload.link": "hnd"})

@@ -1,0 +1,122 @@
+"""A CubeSat with magnetorquers, and a satellite whose tank blows down."""
+
+import functools
+
+import numpy as np
+import pytest
+import thrusters
+from flights import Outcome, fed
+from vehicles import FIELD_BIAS, RESIDUAL, cubesat, half_steps, integrate
+
+from boosted_ukf_ros import Estimator, InputError, samples
+
+FUELLED = thrusters.DESCRIBED | {"actuators.supply_nominal": 20.0}
+LOST = 4e-4 * np.array([[1.0, 0.2, 0.0], [0.2, 0.7, -0.1], [0.0, -0.1, 0.5]])  # for each N s
+
+
+def result(rows, truth, parameters=None):
+    estimator = fed(rows, parameters=parameters)
+    return Outcome(estimator.estimate(), estimator.status(), truth)
+
+
+def sigmas_off(estimate, name, truth):
+    (effect,) = (each for each in estimate.effects if each.name == name)
+    return np.abs((np.array(effect.values) - truth) / effect.sigmas).max()
+
+
+@functools.cache
+def in_orbit():
+    return cubesat()
+
+
+def test_magnetorquers_give_the_size_beside_the_residual_dipole_and_the_field_s_bias():
+    found = result(in_orbit().rows, in_orbit().inertias[-1])
+    found.assert_within(0.01)
+    assert found.estimate.verdict == "measured" and not found.events
+    assert sigmas_off(found.estimate, "residual_dipole", RESIDUAL) < 4
+    assert sigmas_off(found.estimate, "magnetometer_bias", FIELD_BIAS) < 4
+
+
+def test_the_gravity_gradient_is_no_disturbance_once_the_position_is_known():
+    rows, truth = cubesat(coils=0.0).rows, in_orbit().inertias[-1]
+    errors = []
+    for given in (
+        rows,
+        np.where(np.isin(range(rows.shape[1]), np.r_[samples.ORBIT]), np.nan, rows),
+    ):
+        elements = fed(given).estimate().elements
+        errors.append(np.abs(elements / elements[0] - truth / truth[0]).max())
+    assert errors[0] < 1e-3 and errors[1] > 5 * errors[0]
+
+
+@pytest.mark.parametrize(
+    ("part", "rows", "factor", "words"),
+    [
+        (samples.ORBIT, slice(None), 1e-3, "orbit position is 6800 m"),
+        (samples.ORBIT, slice(300, 500), np.nan, "orbit position was missing for 19"),
+        (samples.ATTITUDE, slice(None), np.nan, "orbit position needs an attitude"),
+        (samples.MAGNETOMETER, slice(None), 1e9, "magnetometer reads"),
+        (samples.MAGNETOMETER, slice(300, 500), np.nan, "magnetometer was silent"),
+        (samples.MAGNETOMETER, slice(None), np.nan, "With no magnetometer"),
+    ],
+)
+def test_what_is_wrong_with_position_or_field_is_named(part, rows, factor, words):
+    given = in_orbit().rows[:800].copy()
+    given[rows, part] *= factor
+    found = result(given, in_orbit().inertias[-1])
+    assert words in found.warnings
+    assert found.estimate.verdict != "measured" or found.sigmas < 4
+
+
+@functools.cache
+def blowing_down():
+    """Each thruster fires at random. The pressure falls by a fifth, and the inertia by over 1%."""
+    t, random = half_steps(200, 10), np.random.default_rng(0)
+    thrusts = np.repeat(4.0 * (random.random((201, 12)) < 0.4), 10, axis=0)[: len(t[::2])]
+    shares, turns = 1 - t / 1000, np.cross(thrusters.POSITIONS, thrusters.DIRECTIONS)
+    flows = np.repeat(thrusts.sum(axis=1), 2)[: len(t)] * shares
+    impulses = np.append(0, np.cumsum(flows[:-1])) * t[1]
+
+    def torque(step, k, turn, w):  # the exhaust takes its own momentum away
+        return shares[k] * (thrusts[step] @ turns - thrusts[step].sum() * LOST @ w)
+
+    inertias = thrusters.INERTIA - impulses[:, None, None] * LOST
+    flown = integrate(t, inertias, np.zeros((len(t), 3)), torque, 1e-4)
+    rows = flown.rows
+    rows[:, samples.THRUSTS][:, :12], rows[::10, samples.SUPPLY] = thrusts, 20 * shares[::20, None]
+    rows[:, samples.FORCE], rows[:, samples.TORQUE] = (
+        thrusts @ thrusters.DIRECTIONS,
+        thrusts @ turns,
+    )
+    return flown
+
+
+def test_thrust_follows_the_supply_and_the_inertia_the_impulse():
+    found = result(blowing_down().rows, blowing_down().inertias[-1], FUELLED)
+    found.assert_within(0.003)
+    assert sigmas_off(found.estimate, "fuel_inertia", -LOST[np.triu_indices(3)]) < 4
+    assert not found.events and not found.warnings
+
+
+def test_a_saved_state_knows_how_much_fuel_is_gone(tmp_path):
+    rows, resumed = blowing_down().rows, Estimator(FUELLED)
+    fed(rows[:1501], parameters=FUELLED).save(tmp_path / "state")
+    resumed.restore(tmp_path / "state")
+    for first, end in ((1501, 1520), (1520, len(rows))):
+        resumed.add_rows(rows[first:end])
+        resumed.flush()
+        found = Outcome(resumed.estimate(), resumed.status(), blowing_down().inertias[end - 1])
+        found.assert_within(0.003)
+    assert not found.events
+
+
+@pytest.mark.parametrize(("factor", "words"), [(1e5, "in one unit"), (np.nan, "No sample of")])
+def test_what_is_wrong_with_the_supply_is_named(factor, words):
+    rows = blowing_down().rows[:100].copy()
+    rows[:, samples.SUPPLY] *= factor
+    assert words in result(rows, None, FUELLED).warnings
+
+
+def test_a_supply_needs_its_nominal_value():
+    with pytest.raises(InputError, match="supply_nominal"):
+        Estimator({"actuators.supply": "tank"})

@@ -1,0 +1,42 @@
+"""The node follows an arm and weighs its payload, over DDS."""
+
+import numpy as np
+import pytest
+from nodes.harness import HELD, LATCHED
+from robots import NOW, serialised
+from vehicles import JOINTS, arm, free_flyer
+
+from boosted_ukf_ros import samples
+
+geometry, sensors, texts = (
+    pytest.importorskip(f"{name}_msgs.msg") for name in ("geometry", "sensor", "std")
+)
+
+
+def test_the_inertia_is_that_of_the_present_pose_and_the_payload_is_published(probe):
+    flown = free_flyer(arm(payload=1.0))
+    estimator = probe.start_estimator(
+        {**HELD, "payload.link": "hand", "input.expected": ["joints"]}
+    )
+    payloads = probe.listen(geometry.InertiaStamped, "payload", LATCHED)
+    probe.wait(lambda: "No message has come on" in probe.words and "joint_states" in probe.words)
+    publishers = probe.publishers()
+    joints = probe.node.create_publisher(sensors.JointState, "joint_states", 4000)
+    probe.node.create_publisher(texts.String, "robot_description", LATCHED).publish(
+        texts.String(data=arm())
+    )
+    probe.wait(lambda: "though it has a publisher" in probe.words and probe.elements[0] < 0.5)
+    probe.send(publishers, flown.rows, NOW)
+    for row in flown.rows:
+        stamp, positions = NOW + round(row[samples.TIME] * 1e9), row[samples.JOINTS][:3]
+        joints.publish(
+            serialised("sensor_msgs/msg/JointState", stamp, name=JOINTS, position=positions)
+        )
+    probe.wait_until_received(flown.rows)
+    probe.wait(lambda: probe.received("joints") == len(flown.rows))
+    assert estimator.stop() == 0
+    probe.reach(NOW / 1e9 + 40)
+    assert np.abs((probe.elements - flown.inertias[-1]) / probe.sigma).max() < 4
+    assert probe.elements == pytest.approx(flown.inertias[-1], abs=0.003)
+    probe.wait(lambda: payloads and payloads[-1].inertia.m == pytest.approx(1.0, rel=0.1))
+    assert payloads[-1].header.frame_id == "hand"
