@@ -12,7 +12,7 @@ from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.model.parameters import VALUE_PARAMETERS
 from boosted_ukf_ros.samples import ATTITUDE, GYRO, MOMENTUM, TIME, TORQUE, present
 from boosted_ukf_ros.simulation import flight
-from boosted_ukf_ros.simulation.parameters import SCENARIO_PARAMETERS
+from boosted_ukf_ros.simulation.parameters import SIMULATOR_PARAMETERS
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 J = np.array([[10.0, 0.6, -0.4], [0.6, 8.0, 0.8], [-0.4, 0.8, 7.0]])
@@ -136,7 +136,7 @@ def misfit(rows, effects):
 
 
 @pytest.mark.parametrize(
-    "name", [each.name.split(".")[1] for each in VALUE_PARAMETERS if each in SCENARIO_PARAMETERS]
+    "name", [each.name.split(".")[1] for each in VALUE_PARAMETERS if each in SIMULATOR_PARAMETERS]
 )
 def test_each_effect_does_what_its_meaning_says(simulate, name):
     effects = {name: VALUES[name]}
