@@ -44,7 +44,7 @@ $(BIN)/python:
 
 # Pinned, so that a new release of a checker or of torch does not change what passes.
 .venv/.installed-tools: .venv/.installed-core Makefile
-	$(BIN)/python -m pip install --quiet --editable ".[dask,test,train]" \
+	$(BIN)/python -m pip install --quiet --editable ".[dask,mjcf,tables,test,train]" \
 		torch==2.13.0 "mypy~=2.5.0" "ruff~=0.17.8" pytest-xdist
 	@touch $@
 

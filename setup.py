@@ -56,10 +56,12 @@ setup(
         "ros": [f"ros-{package}" for package in ROS_PACKAGES],
         "ros-jazzy": [f"ros-jazzy-{package}" for package in ROS_PACKAGES],
         "train": ["torch"],
+        "tables": ["h5py", "openpyxl", "pyarrow"],
+        "mjcf": ["mujoco>=3.2.5"],
         "benchmark": ["dynamax", "filterpy", "psutil"],
         "dask": ["dask[distributed]"],
         # launch_pytest does not load under pytest 8.4.
-        "test": ["filterpy", "hypothesis", "mujoco", "psutil", "pytest>=7,<8.4"],
+        "test": ["filterpy", "hypothesis", "pandas", "mujoco", "psutil", "pytest>=7,<8.4"],
     },
     entry_points={
         "console_scripts": [

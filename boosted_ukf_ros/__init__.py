@@ -31,6 +31,7 @@ from .samples import (
 if TYPE_CHECKING:
     from .estimation.estimator import Estimator
     from .estimation.refinement import refine
+    from .evaluation.identification import Identification, identify
 
 __all__ = [
     "Attitude",
@@ -40,6 +41,7 @@ __all__ = [
     "Event",
     "FoundEffect",
     "Gyro",
+    "Identification",
     "InputError",
     "InputStatus",
     "JointPositions",
@@ -51,11 +53,17 @@ __all__ = [
     "Supply",
     "Torque",
     "WheelMomentum",
+    "identify",
     "refine",
 ]
 
 # These load Numba, which a command that only prints its help should not wait for.
-_COMPILED = {"Estimator": ".estimation.estimator", "refine": ".estimation.refinement"}
+_COMPILED = {
+    "Estimator": ".estimation.estimator",
+    "refine": ".estimation.refinement",
+    "Identification": ".evaluation.identification",
+    "identify": ".evaluation.identification",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,16 +2,19 @@
 
 import argparse
 import importlib
+import math
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..evaluation import mass
+from ..files import write_text
 from ..nodes.shipped import shipped_config
 from ..parameters.parameter_file import read_parameter_file
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
@@ -21,6 +24,7 @@ from .main import require_ros
 
 if TYPE_CHECKING:
     from ..nodes.demo_flight import Heard
+    from ..simulation.scenario import Scenario
 
 _SPACING = 1.6  # each line of progress comes this much later in the run than the one before
 _MOMENTS = [4 + index for index in DIAGONAL]  # among the mass, the centre and the elements
@@ -89,27 +93,39 @@ def _progress_line(heard: "Heard", truth: Array) -> str:
     return f"{heard.t:7.1f}{''.join(cells)}{_error(heard, truth):10.3%}"
 
 
+class _Simulated:
+    """A scenario as the source of a recording."""
+
+    first_ns, fraction = 0, 0.0
+
+    def __init__(self, scenario: "Scenario") -> None:
+        self._scenario = scenario
+        self.signals = {signal: "simulated" for signal, rate in scenario.rates.items() if rate}
+        self.unread, self.warnings = list[str](), list[str]()
+
+    def blocks(self, origin_ns: int) -> Iterator[Array]:
+        return self._scenario.blocks()
+
+    def truth(self, until_ns: float) -> Array:
+        return self._scenario.full_truth(self._scenario.parameters["duration"])
+
+
 def _write_report(path: str, scenario: dict[str, Any], files: list[Path]) -> None:
     """The plots need the whole history, so the same seeded run goes through the estimator again."""
-    from ..evaluation.history import run_with_history
-    from ..evaluation.report.page import write_report
+    from ..estimation.estimator import Estimator
+    from ..evaluation.outcome import estimate_from
+    from ..evaluation.report.page import report_of
+    from ..recordings.opening import Recording
     from ..simulation.scenario import Scenario
 
     parameters: dict[str, Any] = dict(_KNOWN)
     for file in files:
         parameters |= read_parameter_file(file, "estimator")
-    simulated = Scenario(scenario)
-    again = run_with_history(parameters, simulated.blocks())
-    write_report(
-        path,
-        name=f"Demo: the {scenario['profile']} profile",
-        estimate=again.estimate,
-        run=again,
-        blocks=simulated.blocks,
-        parameters=parameters,
-        truth=simulated.full_truth(scenario["duration"]),
-        refined=False,
-    )
+    name = f"Demo: the {scenario['profile']} profile"
+    recording = Recording({name: _Simulated(Scenario(scenario))}, 0.0, math.inf)
+    again = estimate_from([recording], Estimator(parameters).parameters, with_history=True)
+    again = replace(again, truth=recording.truth, other_inputs={"parameters": files})
+    write_text(path, report_of(again))
 
 
 def _comparison(heard: "Heard", truth: Array) -> str:

@@ -20,6 +20,9 @@ COMMANDS = {
     "simulate": "write a simulated recording, as CSV or a bag",
     "train": "write a prior",
     "estimate": "estimate the inertia from a bag, a table or an autopilot's log",
+    "batch": "estimate each of many recordings, in parallel",
+    "validate": "test whether a stored result explains another recording",
+    "compare": "test whether results agree, combine them, and list them by epoch",
     "study": "run the Monte Carlo comparison of the filters",
 }
 NODES = ("simulator", "estimator", "trainer")
@@ -30,7 +33,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status: 0, or 2 for bad input."""
+    """Run one command. Its exit status is 0, 1 for a test that fails, or 2 for bad input."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         codecs.register_error(_PROGRAM, _spell_out)
@@ -101,12 +104,9 @@ class _Version(argparse.Action):
     """Looks the version up only when asked, as that is slow."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib import metadata
+        from ..evaluation.provenance import package_version
 
-        try:
-            print(f"{_PROGRAM} {metadata.version(_PACKAGE)}")
-        except metadata.PackageNotFoundError:
-            raise InputError(f"{_PACKAGE} is not installed, so it has no version") from None
+        print(f"{_PROGRAM} {package_version()}")
         parser.exit()
 
 

@@ -1,12 +1,16 @@
 """What the offline commands share: the nodes' parameters, and warnings for a terminal."""
 
 import argparse
+import os
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ..nodes.parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from ..parameters.definition import Values, resolve
-from ..parameters.flags import read_parameter_options
+from ..parameters.flags import parameter_files, read_parameter_options
 
 _NODE_ONLY = {"estimator": ESTIMATOR_NODE_PARAMETERS, "simulator": SIMULATOR_NODE_PARAMETERS}
 
@@ -34,6 +38,35 @@ def split_parameters(args: argparse.Namespace, node: str) -> tuple[dict[str, Any
         given |= description.implied()
         values["frame_id"] = description.body
     return given, values
+
+
+def add_accuracy_option(parser: argparse.ArgumentParser) -> None:
+    """Add --accuracy, which is given in percent and kept as a share."""
+    parser.add_argument(
+        "--accuracy",
+        type=_percentage,
+        metavar="PERCENT",
+        help="exit with 1 unless three sigmas of each principal moment are within this",
+    )
+
+
+def _percentage(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (value := float(text.removesuffix("%"))) <= 100:
+            return value / 100
+    raise argparse.ArgumentTypeError(f"{text!r} is not a percentage above 0 and up to 100")
+
+
+def input_files(args: argparse.Namespace, parameters: Values) -> list[str | Path]:
+    """The parameter files, and the files that the estimator's and its node's parameters name."""
+    named = (parameters["robot_description"].strip(), parameters["state.file"])
+    return [*parameter_files(args), *filter(os.path.isfile, named)]
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def warn(sentence: str) -> None:

@@ -1,14 +1,17 @@
-"""Progress bars on standard error: for the stages of a long job, and for reading a recording."""
+"""Long jobs in a terminal: progress bars on standard error, and a quiet Ctrl-C."""
 
+import signal
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from ..prior.reporting import Progress
 from ..recordings.opening import Recording
-from ..samples import TIME, Array
+from ..samples import Array
 from .options import printable
 
 QUIET_SECONDS = 2.0
@@ -34,28 +37,37 @@ def stage_bars() -> Iterator[Progress]:
             bar.close()
 
 
-class Watched:
-    """A recording's blocks, to be iterated many times, with a bar once that takes a while."""
+@contextmanager
+def workers_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends Ctrl-C to the workers too, and one that is starting would print a traceback.
 
-    def __init__(self, recording: Recording, label: str) -> None:
-        self._recording, self._label = recording, label
-        self.first_time = 0.0
-        """The time of the first row, once there is one; above zero after --start."""
+    They inherit this thread's blocked signals. So it is blocked here, and a spare thread receives
+    it; Python still raises KeyboardInterrupt in this one, which then ends the workers.
+    """
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    done = threading.Event()
+    threading.Thread(target=done.wait, daemon=True).start()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        done.set()
 
-    def __iter__(self) -> Iterator[Array]:
-        began, bar = time.monotonic(), None
-        try:
-            for number, rows in enumerate(self._recording.blocks()):
-                if number == 0:
-                    self.first_time = float(rows[0, TIME])
-                yield rows
-                if bar is not None:
-                    bar.update(self._recording.fraction - bar.n)
-                elif time.monotonic() - began >= QUIET_SECONDS and self._recording.fraction < 1:
-                    bar = _bar(f"{self._label} {self._recording.name}", self._recording.fraction, 1)
-        finally:
+
+def watched(recording: Recording, label: str) -> Iterator[Array]:
+    """A recording's blocks, with a bar once reading them takes a while."""
+    began, bar = time.monotonic(), None
+    try:
+        for rows in recording.blocks():
+            yield rows
             if bar is not None:
-                bar.close()
+                bar.update(recording.fraction - bar.n)
+            elif time.monotonic() - began >= QUIET_SECONDS and recording.fraction < 1:
+                bar = _bar(f"{label} {recording.name}", recording.fraction, 1)
+    finally:
+        if bar is not None:
+            bar.close()
 
 
 def _bar(title: str, done: float, total: float) -> Any:

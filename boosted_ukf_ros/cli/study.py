@@ -1,12 +1,7 @@
 """Run the Monte Carlo comparison of the filters, and write its tables, JSON and plots."""
 
 import argparse
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from multiprocessing import resource_tracker
 from pathlib import Path
 
 from ..errors import InputError
@@ -21,7 +16,7 @@ from ..prior.pipeline import TRAIN_PARAMETERS
 from ..prior.training import require_torch
 from ..recordings.protection import check_outputs
 from .options import given_parameters, warn
-from .progress import stage_bars
+from .progress import stage_bars, workers_deaf_to_ctrl_c
 
 _COUNTS = (
     Parameter(
@@ -90,24 +85,6 @@ def _settings(given: Values) -> tuple[Values, Values]:
     return estimator, trainer
 
 
-@contextmanager
-def _workers_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal sends Ctrl-C to the workers too, and one that is starting would print a traceback.
-
-    They inherit this thread's blocked signals. So it is blocked here, and a spare thread receives
-    it; Python still raises KeyboardInterrupt in this one, which then ends the workers.
-    """
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
-    done = threading.Event()
-    threading.Thread(target=done.wait, daemon=True).start()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        done.set()
-
-
 def run(args: argparse.Namespace) -> int:
     """Run the chosen parts, or what is left of them, and print the results."""
     given = given_parameters(args, "study")
@@ -118,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.output / name for name in _FILES], parameter_files(args))
     try:
         with (
-            _workers_deaf_to_ctrl_c(),
+            workers_deaf_to_ctrl_c(),
             workers(counts["jobs"], args.dask),
             stage_bars() as progress,
         ):

@@ -1,4 +1,4 @@
-"""The result of `estimate`, as JSON for programs and as a few lines for people."""
+"""The result of `estimate`, as a few lines for people."""
 
 import math
 import shlex
@@ -9,10 +9,11 @@ import numpy as np
 
 from ..estimation.results.records import Estimate, Status
 from ..estimation.results.verdict import percent
-from ..evaluation import mass, scores
+from ..evaluation import budget, mass
+from ..evaluation.fixes import assumptions, fix_words
+from ..evaluation.outcome import Outcome
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
-    REJECTIONS,
     UNSEEN,
     accelerometer_remark,
     rejected,
@@ -21,55 +22,20 @@ from ..evaluation.report.wording import (
     with_sigma,
     with_sigmas,
 )
+from ..evaluation.result_file import scored
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..physics.principal import principal_axes
 from ..recordings.opening import Recording
 from ..samples import Array
-from .fixes import assumptions, fix_words
 
-FORMAT_VERSION = 1
 _MAX_EVENTS = 10
+_NOTABLE_SHARE = 0.05
 
 
-def as_json(
-    estimate: Estimate,
-    status: Status | None,
-    recordings: Sequence[Recording],
-    compared: Mapping[str, Estimate],
-    truth: Array | None,
-) -> dict[str, Any]:
-    """The object that --json prints. There is no `status` after --refine.
-
-    `truth` is the mass, the centre and the six elements, with NaN for what is not known.
-    """
-    result = {"format_version": FORMAT_VERSION, **_scored(estimate, truth)}
-    result["refined"], result["fix"] = status is None, fix_words(estimate, recordings[0])
-    result["assumed"] = recordings[0].assumed
-    if status:
-        result["filter"], result["noise"] = status.filter, status.noise
-        result["samples"] = {
-            signal: {key: getattr(counts, key) for key in ("received", *REJECTIONS)}
-            for signal, counts in status.inputs.items()
-        }
-    result["read"] = [
-        {"file": path, "signals": source.signals, "unread_columns": source.unread}
-        for recording in recordings
-        for path, source in recording.sources.items()
-    ]
-    if compared:
-        result["comparison"] = {name: _scored(each, truth) for name, each in compared.items()}
-    return result
-
-
-def as_text(
-    estimate: Estimate,
-    status: Status | None,
-    recordings: Sequence[Recording],
-    compared: Mapping[str, Estimate],
-    truth: Array | None,
-    parameters: Mapping[str, Any],
-) -> str:
+def as_text(outcome: Outcome) -> str:
     """The summary: the answer first, then how far to trust it, then what it was made from."""
+    estimate, status, truth = outcome.shifted(outcome.estimate), outcome.status, outcome.truth
+    recordings, parameters = outcome.recordings, outcome.parameters
     method = status.filter if status else "fitted to the whole recording"
     usable = estimate.verdict != "unusable"
     lines = [*_tensor(estimate, method)] if usable else ["The inertia was not measured."]
@@ -80,7 +46,11 @@ def as_text(
     if fix := fix_words(estimate, recordings[0]):
         facts.append(("Fix", f"add {shlex.join(fix)}"))
     if truth is not None:
-        facts.append(("Error", _error(estimate, truth)))
+        facts.append(("Error", _error(estimate, outcome)))
+    if usable:
+        facts.append(("Budget", budget_line(budget.shares(estimate))))
+    if outcome.accuracy is not None:
+        facts.append(("Required", budget.against_requirement(estimate, outcome.accuracy).sentence))
     facts += [("Effect", sentence(effect)) for effect in estimate.effects if usable]
     facts += [("Event", f"{kind} at {t:.2f} s") for t, kind in estimate.events[:_MAX_EVENTS]]
     if len(estimate.events) > _MAX_EVENTS:
@@ -91,8 +61,8 @@ def as_text(
     if assumed := assumptions(recordings[0]):
         facts.append(("Assumed", assumed))
     lines += ["", *(f"{label:<10}{text}" for label, text in facts)]
-    if compared:
-        lines += ["", *_comparison(compared, truth)]
+    if outcome.compared:
+        lines += ["", *_comparison(outcome)]
     return "\n".join(lines)
 
 
@@ -146,30 +116,14 @@ def _mass_and_centre(
         yield label, text
 
 
-def _scored(estimate: Estimate, truth: Array | None) -> dict[str, Any]:
-    result = estimate.as_dict()
-    if truth is not None:
-        true, errors = truth[4:], mass.observed(estimate)[0] - truth[:4]
-        result["score"] = {
-            "truth": to_matrix(true).tolist(),
-            "tensor_error": float(scores.tensor_error(estimate.elements, true)),
-            "principal_error": float(scores.principal_error(estimate.elements, true)),
-            "nees": float(scores.nees(estimate.elements, estimate.covariance, true)),
-            "elements": len(scores.estimated(estimate.covariance)),
-            "mass": _known(truth[0]),
-            "mass_error": _known(errors[0] / truth[0]),
-            "centre_of_mass": _known(truth[1:4]),
-            "centre_of_mass_error": _known(errors[1:]),
-        }
-    return result
+def budget_line(shares: Mapping[str, float]) -> str:
+    """The sources of error that matter."""
+    notable = (f"{name} {share:.0%}" for name, share in shares.items() if share >= _NOTABLE_SHARE)
+    return f"{', '.join(notable)} of the variance"
 
 
-def _known(numbers: Array) -> Any:
-    return numbers.tolist() if np.isfinite(numbers).all() else None
-
-
-def _error(estimate: Estimate, truth: Array) -> str:
-    score = _scored(estimate, truth)["score"]
+def _error(estimate: Estimate, outcome: Outcome) -> str:
+    score = scored(estimate, outcome)["score"]
     return (
         f"{percent(score['tensor_error'])} of the true tensor; "
         f"NEES {score['nees']:.3g}, where about {score['elements']} is honest"
@@ -194,12 +148,13 @@ def _counts(status: Status, signal: str) -> str:
     return f" ({', '.join([f'{counts.received} samples{rate}', *rejected(counts)])})"
 
 
-def _comparison(compared: Mapping[str, Estimate], truth: Array | None) -> Iterator[str]:
+def _comparison(outcome: Outcome) -> Iterator[str]:
+    compared, truth = outcome.compared, outcome.truth
     titles = "".join(f"{name:>24}" for name in ("ixx", "iyy", "izz"))
     yield f"{'Filter':<12}{titles}" + ("" if truth is None else f"{'error':>10}{'NEES':>10}")
     for name, estimate in compared.items():
         pairs = zip(estimate.elements[DIAGONAL], estimate.sigma[DIAGONAL], strict=True)
         line = f"{name:<12}" + "".join(f"{with_sigma(*pair):>24}" for pair in pairs)
-        if score := _scored(estimate, truth).get("score"):
+        if score := scored(estimate, outcome).get("score"):
             line += f"{percent(score['tensor_error']):>10}{score['nees']:>10.3g}"
         yield line

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..evaluation.mass import four
+from ..evaluation.result_file import read_result
 from ..parameters.parameter_file import load_yaml
 from ..physics.inertia import as_elements, to_elements, to_matrix
 from ..recordings.opening import Recording
@@ -34,6 +35,14 @@ def given_truth(text: str) -> Array:
     raise InputError(
         f"--truth {text:.80}: `mass` must be a positive number, and `centre_of_mass` three numbers"
     )
+
+
+def truth_covariance(text: str) -> Array:
+    """That of the truth's elements: zeros, unless the file is itself a result."""
+    document = load_yaml(text) if os.path.isfile(text) else {}
+    if "format_version" in document and "covariance" in document:
+        return read_result(text).covariance
+    return np.zeros((6, 6))
 
 
 def _inertia(document: Any, text: str) -> Array:

@@ -33,20 +33,24 @@ def refine(
     """
     if not recordings:
         raise InputError("there is no recording to refine")
-    settings = resolve(ESTIMATOR_PARAMETERS, parameters) | {"replay.enabled": True}
-    settings["replay.steps"] = max(settings["replay.steps"], _HELD_STEPS)
+    settings = resolve(ESTIMATOR_PARAMETERS, parameters)
     if len(recordings) == 1:
-        return _fit(recordings[0], settings).estimate()
+        return fit_recording(recordings[0], settings).estimate()
     overlaps = Overlaps(Actuators(settings).followed)
-    fits = {n: _fit(overlaps.new_rows(blocks), settings) for n, blocks in enumerate(recordings, 1)}
+    fits = {
+        n: fit_recording(overlaps.new_rows(blocks), settings)
+        for n, blocks in enumerate(recordings, 1)
+    }
     fits = {number: fit for number, fit in fits.items() if number not in overlaps.copies}
     with one_thread():
         estimate = fits[1].estimate() if len(fits) == 1 else _together(fits)
     return replace(estimate, warnings=(*overlaps.warnings, *estimate.warnings))
 
 
-def _fit(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estimator:
-    estimator = Estimator(parameters)
+def fit_recording(blocks: Iterable[Array | None], parameters: Mapping[str, Any]) -> Estimator:
+    """An estimator that has fitted a whole recording. None stands for a gap in it."""
+    settings = resolve(ESTIMATOR_PARAMETERS, parameters) | {"replay.enabled": True}
+    estimator = Estimator(settings | {"replay.steps": max(settings["replay.steps"], _HELD_STEPS)})
     for rows in blocks:
         if rows is None:
             estimator.interrupt()

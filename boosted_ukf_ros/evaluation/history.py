@@ -49,17 +49,22 @@ class History:
         first = int(self.scale_observed.argmax())
         return History(**{name: values[first:] for name, values in vars(self).items()})
 
-    def write_csv(self, path: str | Path) -> None:
-        """Write a row for each instant. An empty cell is a missing input, or not observed yet."""
+    def columns(self) -> dict[str, Array]:
+        """By name. NaN is a missing input, or what is not observed yet."""
         names = ["t", *ELEMENT_NAMES, *(f"sigma_{name}" for name in ELEMENT_NAMES)]
         names += ["scale_observed", "gyro_innovation", "attitude_innovation"]
         columns = [self.t, *self.elements.T, *self.sigma.T, self.scale_observed.astype(int)]
         columns += [self.gyro_innovation, self.attitude_innovation]
         names += [*mass.NAMES, *(f"sigma_{name}" for name in mass.NAMES)]
         columns += [*self.mass_and_centre.T, *self.mass_and_centre_sigma.T]
-        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return dict(zip(names, columns, strict=True))
+
+    def write_csv(self, path: str | Path) -> None:
+        """Write a row for each instant, with an empty cell for NaN."""
+        columns = self.columns()
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         body = "".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "")
-        write_text(path, ",".join(names) + "\n" + body)
+        write_text(path, ",".join(columns) + "\n" + body)
 
 
 class Run(NamedTuple):

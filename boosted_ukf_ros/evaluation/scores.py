@@ -8,6 +8,9 @@ import numpy as np
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..samples import Array
 
+FROBENIUS = np.array([1.0, 2, 2, 1, 2, 1])
+"""The weights of the elements' squares in the squared norm of a tensor."""
+
 
 def moment_errors(elements: Array, truth: Array) -> Array:
     """The signed relative errors of xx, yy and zz."""

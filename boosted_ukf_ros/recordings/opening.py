@@ -17,6 +17,7 @@ from .command_rate import watch_command_rate
 from .native.flight_log import FlightLog
 from .native.formats import recognise
 from .source import ReadOptions, Source
+from .tables.converted import text_copy
 
 
 class Recording:
@@ -159,11 +160,12 @@ def _open(
             from .bags.bag import Bag
 
             return Bag(path, signals, required, parameters, options)
-        if native := recognise(path, options):
+        copy = text_copy(path, options.sheet)
+        if native := not copy and recognise(path, options):
             return FlightLog(*native, signals, required, parameters, options)
         from .tables.table import Table
 
-        return Table(path, signals, required, parameters, options)
+        return Table(path, signals, required, parameters, options, copy)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
 

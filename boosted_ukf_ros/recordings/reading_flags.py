@@ -63,6 +63,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="what a table's three angles are: turns about the body's axes in an order such as "
         "zyx (yaw, pitch, roll: the default) or 313; or rotvec, or mrp",
     )
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, where several fit")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     group.add_argument("--time-format", metavar="FORMAT", help="a strptime format for the dates")
 
@@ -88,6 +89,7 @@ def open_from_arguments(
         units=dict(args.unit),
         where=args.where,
         angles=args.angles,
+        sheet=args.sheet,
         decimal=args.decimal,
         time_format=args.time_format,
     )

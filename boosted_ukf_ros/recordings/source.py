@@ -29,6 +29,8 @@ class ReadOptions:
     """Pairs of a table's column and a value. Only the rows that have those are read."""
     angles: str | None = None
     """What a table's three angles are: the order of their turns, `rotvec` or `mrp`."""
+    sheet: str | None = None
+    """The name of a workbook's sheet."""
 
 
 class Source(Protocol):

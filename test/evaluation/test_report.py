@@ -3,35 +3,35 @@ import html
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
-from boosted_ukf_ros import FoundEffect
-from boosted_ukf_ros.evaluation.history import run_with_history
+from boosted_ukf_ros import Estimator, FoundEffect
+from boosted_ukf_ros.evaluation.outcome import estimate_from
 from boosted_ukf_ros.evaluation.report.effect_wording import sentence
-from boosted_ukf_ros.evaluation.report.page import write_report
+from boosted_ukf_ros.evaluation.report.page import report_of
 from boosted_ukf_ros.evaluation.report.wording import with_sigma
 from boosted_ukf_ros.model.effects.effect import AXES, MATRIX
 from boosted_ukf_ros.physics.inertia import ELEMENT_NAMES, as_elements
 from boosted_ukf_ros.recordings.opening import open_recording
+from boosted_ukf_ros.recordings.writing import write_recording
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 HOSTILE = '</title><script>alert("x")</script><img src=x onerror=y>'
 
 
 def report(folder, blocks, parameters, truth=None):
-    run = run_with_history(parameters, blocks)
-    warnings = (f"The topic {HOSTILE} is odd.", *run.estimate.warnings)
-    write_report(
-        folder / "report.html",
-        name=HOSTILE,
-        estimate=dataclasses.replace(run.estimate, warnings=warnings),
-        run=run,
-        blocks=lambda: iter(blocks),
-        parameters={**parameters, "body.mass": 12.5},
-        truth=truth,
-        refined=False,
+    write_recording(folder / "run.csv", blocks, [])
+    recording = open_recording((folder / "run.csv").rename(folder / HOSTILE.replace("/", "|")))
+    resolved = Estimator({**parameters, "body.mass": 12.5}).parameters
+    outcome = estimate_from([recording], resolved, with_history=True)
+    warnings = (f"The topic {HOSTILE} is odd.", *outcome.estimate.warnings)
+    outcome = dataclasses.replace(
+        outcome,
+        estimate=dataclasses.replace(outcome.estimate, warnings=warnings),
+        truth=None if truth is None else np.array([*[np.nan] * 4, *truth]),
     )
-    return (folder / "report.html").read_text(encoding="utf-8"), run.estimate
+    return report_of(outcome), outcome.estimate
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,8 @@ def written(tmp_path_factory):
 def test_the_answer_comes_first_and_every_part_follows(written):
     page = written[0]
     assert re.findall(r'<section id="(\w+)"', page) == [
-        "answer", "effects", "prediction", "history", "excitation", "truth", "urdf", "parameters",
+        "answer", "effects", "budget", "fit", "prediction", "history", "excitation", "truth",
+        "urdf", "parameters", "record",
     ]  # fmt: skip
     for words in ('class="verdict good"', ">Prior<", "NEES", "Settling time", "Gyro innovations"):
         assert words in page
@@ -59,7 +60,8 @@ def test_names_stay_text_and_nothing_is_fetched(written):
     page = written[0]
     assert "<script" not in page
     assert "<img src=x" not in page
-    assert page.count(html.escape(HOSTILE)) == 4  # title, heading, warning and parameter
+    assert page.count(html.escape(HOSTILE)) == 2  # warning and parameter
+    assert page.count(html.escape(HOSTILE.replace("/", "|"))) == 3  # title, heading and record
     targets = re.findall(r'(?:src|href)="([^"]{1,5})', page)
     assert targets
     assert all(each.startswith(("data:", "#")) for each in targets)

@@ -29,6 +29,7 @@ from ..online.learner import Learner
 from ..online.running_filter import RunningFilter
 from .actuator_result import about_actuators
 from .advice import about_result, model_fits
+from .budget import ErrorSources
 from .design_result import read_design
 from .effect_result import found_effects, noise_effects, within_a_sample
 from .elements import about_axis, in_elements, with_moment_as_scale
@@ -86,6 +87,7 @@ def estimate(
     weighing = weigh(own.learned.reweighed(), own.prior_belief, own.elapsed, learner.settings)
     learned, prior_belief = weighing.learned, own.prior_belief
     parameters, conflicts = learned.posterior(prior_belief, own.elapsed)
+    uninflated = parameters
     if "prior" in prior_belief.claims and "prior" not in conflicts:
         parameters = _with_shared_calibration(parameters, prior_belief, learner.settings)
     if own.driven:
@@ -122,6 +124,9 @@ def estimate(
         masses=design.masses if design else None,
         configuration=design.configuration if design else None,
         _design=design,
+        _sources=ErrorSources(
+            learned, uninflated, prior_belief.virtual_sensor(data, own.elapsed)[0]
+        ),
         full_covariance=np.pad(covariance, (4, 0)),
         accelerometer_left_out=solution.accelerometer_refusal if solution else "",
         fix=screen.finding.fix if screen.finding else {},

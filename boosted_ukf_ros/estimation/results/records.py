@@ -131,6 +131,7 @@ class Estimate:
     _at_zero: tuple[Array, Array] | None = field(default=None, repr=False)
     """Where joints have moved: the elements and their covariance with each at 0, as in a prior."""
     _design: Any = field(default=None, repr=False)
+    _sources: Any = field(default=None, repr=False)
 
     @property
     def elements(self) -> Array:

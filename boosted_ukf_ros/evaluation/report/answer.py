@@ -5,12 +5,14 @@ import textwrap
 
 import numpy as np
 
+from ...estimation.results.records import Estimate
 from ...physics.inertia import ELEMENT_NAMES, to_matrix
 from ...physics.principal import principal_axes
 from ...samples import Array
 from .. import mass
+from ..budget import against_requirement
 from .checks import Review
-from .effect_wording import power_of_ten
+from .effect_wording import power_of_ten, sentence
 from .facts import Facts
 from .markup import Html, bullets, join, measurement, note, table, tag
 from .wording import UNSEEN, accelerometer_remark, shown_tensor, sigma_remark, with_sigma
@@ -31,13 +33,35 @@ def result(facts: Facts, reviewed: Review) -> Html:
             bullets([*fix, *reviewed.remarks]),
             class_=f"verdict {reviewed.level}",
         ),
+        _requirement(facts),
         "" if estimate.verdict == "unusable" else _measured(facts),
         tag("div", tag("h2", "Warnings"), bullets(warnings), class_="warnings") if warnings else "",
     )
 
 
-def _measured(facts: Facts) -> Html:
-    estimate = facts.estimate
+def _requirement(facts: Facts) -> Html:
+    if facts.accuracy is None:
+        return Html()
+    found = against_requirement(facts.estimate, facts.accuracy)
+    level = "good" if found.passed else "bad"
+    return tag("div", tag("strong", found.sentence), class_=f"verdict {level}")
+
+
+def notebook_view(estimate: Estimate) -> Html:
+    """The verdict, the tensor, the effects and the warnings, with no style of its own."""
+    usable = estimate.verdict != "unusable"
+    return tag(
+        "div",
+        tag("p", tag("strong", estimate.verdict), f". {estimate.reason}"),
+        join(tag("p", f"{shown_tensor(estimate).title}, ± one sigma"), _tensor(estimate)[0])
+        if usable
+        else "",
+        bullets([*map(sentence, estimate.effects if usable else ()), *estimate.warnings]),
+    )
+
+
+def _tensor(estimate: Estimate) -> tuple[Html, float, str]:
+    """The table, and its unit in kg m² and by name."""
     shown = shown_tensor(estimate)
     factor, unit = _unit_for(estimate.principal_moments[2]) if shown.sized else (1.0, "shape")
     values, sigmas = to_matrix(shown.elements) / factor, to_matrix(shown.sigmas) / factor
@@ -45,7 +69,13 @@ def _measured(facts: Facts) -> Html:
         (axis, *(UNSEEN if math.isnan(x) else measurement(x, s) for x, s in zip(*row, strict=True)))
         for axis, *row in zip("xyz", values, sigmas, strict=True)
     ]
-    cards = [join(tag("h2", shown.title), table((unit, *"xyz"), tensor))]
+    return table((unit, *"xyz"), tensor), factor, unit
+
+
+def _measured(facts: Facts) -> Html:
+    estimate = facts.estimate
+    shown, (tensor, factor, unit) = shown_tensor(estimate), _tensor(estimate)
+    cards = [join(tag("h2", shown.title), tensor)]
     if one := estimate.one_axis:
         text = f"{one.name[0].upper()}{one.name[1:]}" if " " in one.name else one.name
         moment = tag("p", f"{text} is {with_sigma(one.moment, one.sigma)} kg m².")

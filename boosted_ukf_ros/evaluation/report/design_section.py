@@ -1,7 +1,6 @@
 """The page's section on a design prior: masses, configuration, and where the vehicle lies in it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -78,7 +77,7 @@ def _picture(facts: Facts, design: DesignPrior, reading: DesignReading | None) -
     sizes, shapes = np.exp(points[:, 0]), coordinates.IDENTITY + points[:, 1:] @ coordinates.BASIS
     alike = _in_likeliest_configuration(design, reading)[components]
     size, size_sigma, shape, shape_sigmas = _size_and_shape(facts.estimate)
-    panels = Panels(replace(facts, events=()))
+    panels = Panels()
     for element in np.sort(np.argsort(-shapes.std(axis=0))[:_VIEWS]):
         name, x = ELEMENT_NAMES[element], shapes[:, element]
         with panels.add(f"Mean moment against {name}", "kg m²") as axes:

@@ -1,6 +1,6 @@
 """Everything that the page is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...estimation.results.records import Estimate, Event, Status
 from ...parameters.definition import Values
@@ -29,3 +29,13 @@ class Facts:
     assumed: str
     fix: str
     free_flight: list[tuple[float, float]]
+    truth_covariance: Array
+    accuracy: float | None
+
+    @property
+    def beside_truth(self) -> Estimate:
+        """The estimate, with the covariance of its difference from a truth that has one too."""
+        covariance = self.estimate.covariance
+        estimated = covariance.diagonal() > 0
+        added = self.truth_covariance * estimated * estimated[:, None]
+        return replace(self.estimate, covariance=covariance + added)

@@ -1,13 +1,23 @@
 """HTML from text. Whatever is not `Html` is escaped, so a name from a recording stays text."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
 
 from .wording import with_sigma
 
 
 class Html(str):
     """Markup that was built here, and needs no escaping."""
+
+
+FORMAT_VERSION = 1
+_HEAD = Html(f"""<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="boosted_ukf_ros report, format {FORMAT_VERSION}">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+""")
 
 
 def join(*parts: object) -> Html:
@@ -51,3 +61,24 @@ def measurement(value: float, sigma: float) -> Html:
     """A value, and its sigma in a style of its own."""
     number, _, spread = with_sigma(value, sigma).partition(" ")
     return join(number, " ", tag("span", spread, class_="sigma")) if spread else join(number)
+
+
+def document(
+    kind: str, title: str, remark: str, top: Html, parts: Mapping[str, tuple[str, Html]]
+) -> str:
+    """One file that needs no network and no script. `parts` are titles and bodies, by their id."""
+    header = tag(
+        "header",
+        tag("p", kind, class_="kicker"),
+        tag("h1", title),
+        note(remark),
+        tag("nav", *(tag("a", name, href=f"#{key}") for key, (name, _) in parts.items())),
+    )
+    main = tag(
+        "main",
+        tag("section", top, id="answer"),
+        *(tag("section", tag("h2", name), body, id=key) for key, (name, body) in parts.items()),
+    )
+    style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    head = tag("head", _HEAD, tag("title", f"{kind}: {title}"), tag("style", style))
+    return join(Html("<!doctype html>\n"), tag("html", head, tag("body", header, main), lang="en"))

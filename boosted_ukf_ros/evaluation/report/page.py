@@ -1,79 +1,61 @@
-"""Gather the facts, and put the sections into one file that needs no network and no script."""
+"""Gather the facts, and put the sections of the report in order."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
-from importlib.resources import files
-from pathlib import Path
-from typing import Any
+import shlex
 
 import numpy as np
 
-from ...estimation.parameters import ESTIMATOR_PARAMETERS
-from ...estimation.results.records import Estimate
-from ...files import write_text
-from ...samples import Array
-from ..history import Run
+from ...estimation.refinement import fit_recording
+from ..budget import at_zero
+from ..fixes import assumptions, fix_words
 from ..open_loop import STEADY
+from ..outcome import Outcome, Reading, Watch, unwatched
 from ..prediction import ESTIMATE, Prediction, predict_held_out
+from ..residuals import Residuals, residuals
 from ..time_bins import take_survey
-from . import answer, sections
+from . import answer, sections, sign_off
 from .checks import Check, review
 from .design_section import design_section
 from .facts import Facts
-from .markup import Html, join, tag
-
-FORMAT_VERSION = 1
-_HEAD = Html(f"""<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="generator" content="boosted_ukf_ros report, format {FORMAT_VERSION}">
-<meta http-equiv="Content-Security-Policy"
- content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-""")
+from .markup import Html, document, join
 
 
-def write_report(
-    path: str | Path,
-    *,
-    name: str,
-    estimate: Estimate,
-    run: Run,
-    blocks: Callable[[], Iterator[Array]],
-    parameters: Mapping[str, Any],
-    truth: Array | None,
-    refined: bool,
-    assumed: str = "",
-    fix: str = "",
-) -> None:
-    """Write the page for `estimate`, which is the `run`'s own unless it was `refined`.
-
-    `blocks` streams the recording anew at each call. `parameters` are the estimator's.
-    `assumed` names the units that were, and `fix` is what to add to the command.
-    `truth` is the six elements, alone or after the mass and the centre, which may be NaN.
-    """
-    values = {each.name: each.default for each in ESTIMATOR_PARAMETERS} | dict(parameters)
-    events = run.estimate.events
-    survey = take_survey(blocks(), run.duration, values)
+def report_of(outcome: Outcome, watch: Watch = unwatched) -> str:
+    """The page of an outcome that has its history. It plots the first recording."""
+    (recording, *others), estimate, run = outcome.recordings, outcome.estimate, outcome.online
+    assert run
+    name, values, truth = recording.name, outcome.parameters, outcome.truth
+    if others:
+        name += f" (plotted), fitted with {', '.join(each.name for each in others)}"
+    blocks, events = Reading(recording, "Checking against", watch), run.estimate.events
+    survey = take_survey(iter(blocks), run.duration, values)
     start = survey.start if survey else 0.0
     testable = not (run.estimate.fix and estimate.verdict == "unusable")
     facts = Facts(
         name=name,
         estimate=estimate,
-        refined=refined,
+        refined=outcome.status is None,
         status=run.status,
         history=dataclasses.replace(run.history, t=run.history.t + start),
         events=tuple(event._replace(t=event.t + start) for event in events),
         parameters=values,
         truth=None if truth is None else truth[-6:],
-        true_mass_and_centre=np.full(4, np.nan) if truth is None or len(truth) == 6 else truth[:4],
+        true_mass_and_centre=np.full(4, np.nan) if truth is None else truth[:4],
+        truth_covariance=outcome.truth_covariance,
+        accuracy=outcome.accuracy,
         survey=survey,
-        assumed=assumed,
-        fix=fix,
+        assumed=assumptions(recording),
+        fix=shlex.join(fix_words(estimate, recording)),
         free_flight=[(first + start, last + start) for first, last in run.estimate.free_flight],
-        prediction=predict_held_out(blocks(), survey, events, values)
+        prediction=predict_held_out(blocks, survey, events, values)
         if survey and testable
         else None,
     )
-    write_text(path, _page(facts))
+    left = []
+    if estimate.verdict != "unusable":
+        left = residuals(fit_recording(blocks, values), at_zero(estimate)[0])
+    left = [each._replace(t=each.t + start) for each in left]
+    return _page(facts, left, sign_off.record(outcome.epoch, outcome.frame, outcome.inputs))
 
 
 def _check(prediction: Prediction | None) -> Check | None:
@@ -84,12 +66,15 @@ def _check(prediction: Prediction | None) -> Check | None:
     return Check(rivals.pop(ESTIMATE), prediction.noise, rivals.pop(STEADY), rivals)
 
 
-def _page(facts: Facts) -> str:
+def _page(facts: Facts, left: list[Residuals], record: Html) -> str:
     reviewed = review(
-        facts.estimate, _check(facts.prediction), facts.truth, facts.true_mass_and_centre
+        facts.beside_truth, _check(facts.prediction), facts.truth, facts.true_mass_and_centre
     )
+    wheels = sign_off.wheels(facts.estimate, facts.parameters)
     parts = {
-        "effects": ("Effects", sections.effects(facts)),
+        "effects": ("Effects", join(sections.effects(facts), wheels)),
+        "budget": ("Error budget", sign_off.error_budget(facts.estimate)),
+        "fit": ("Fit and residuals", sign_off.fit(left, facts.events)),
         "prediction": ("Predicting unseen motion", sections.held_out(facts)),
         "history": ("The estimate over time", sections.over_time(facts)),
         "excitation": ("Excitation and inputs", sections.excitation(facts)),
@@ -100,21 +85,9 @@ def _page(facts: Facts) -> str:
         parts["truth"] = ("Against the truth", sections.against_truth(facts, facts.truth))
     parts["urdf"] = ("URDF", answer.urdf(facts))
     parts["parameters"] = ("Parameters", sections.parameters(facts))
+    parts["record"] = ("Record", record)
 
     method = "fitted to the whole recording" if facts.refined else f"filter {facts.status.filter}"
     span = f"{facts.survey.start:.6g} to {facts.survey.edges[-1]:.6g} s · " if facts.survey else ""
-    header = tag(
-        "header",
-        tag("p", "Inertia report", class_="kicker"),
-        tag("h1", facts.name),
-        tag("p", span, method, f" · {facts.parameters['inertia.model']} model", class_="note"),
-        tag("nav", *(tag("a", title, href=f"#{key}") for key, (title, _) in parts.items())),
-    )
-    main = tag(
-        "main",
-        tag("section", answer.result(facts, reviewed), id="answer"),
-        *(tag("section", tag("h2", title), body, id=key) for key, (title, body) in parts.items()),
-    )
-    style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
-    head = tag("head", _HEAD, tag("title", f"Inertia of {facts.name}"), tag("style", style))
-    return join(Html("<!doctype html>\n"), tag("html", head, tag("body", header, main), lang="en"))
+    remark = f"{span}{method} · {facts.parameters['inertia.model']} model"
+    return document("Inertia report", facts.name, remark, answer.result(facts, reviewed), parts)

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import chdtri
 
+from ...estimation.results.records import Estimate, Event
 from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ...physics.principal import principal_axes
 from ...samples import Array
@@ -24,7 +25,7 @@ from .markup import Html, join, tag
 BLUE, ORANGE, GREEN, RED, GREY, INK = (
     "#1f63b5", "#d9730d", "#178a6b", "#c0304a", "#8a94a0", "#1c2430",
 )  # fmt: skip
-_AXES = tuple(zip("xyz", (BLUE, ORANGE, GREEN), strict=True))
+AXES = tuple(zip("xyz", (BLUE, ORANGE, GREEN), strict=True))
 _PREDICTIONS = {ESTIMATE: BLUE, "prior": ORANGE, "guess": ORANGE, STEADY: GREY}
 _MOST_EVENTS = 50
 _LATE = 0.7  # a close-up fits the band from this fraction of the run on
@@ -52,13 +53,13 @@ _STYLE: Any = {
 class Panels:
     """Collects panels, and gives them as a grid of figures."""
 
-    def __init__(self, facts: Facts) -> None:
-        self._events = facts.events[:_MOST_EVENTS]
+    def __init__(self, events: Sequence[Event] = ()) -> None:
+        self._events = events[:_MOST_EVENTS]
         self._figures: list[Html] = []
 
     @contextmanager
-    def add(self, title: str, unit: str) -> Iterator[Any]:
-        """Yield axes against time. The events within its span are marked afterwards."""
+    def add(self, title: str, unit: str, timed: bool = True) -> Iterator[Any]:
+        """Yield axes. If they are against time, the events in their span are marked afterwards."""
         with matplotlib.rc_context():
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(_STYLE)
@@ -72,7 +73,7 @@ class Panels:
             else:
                 _make_room_for_ticks(axes)
             low, high = axes.get_xlim()
-            for event in self._events:
+            for event in self._events if timed else ():
                 if low <= event.t <= high:
                     axes.axvline(event.t, color=RED, linewidth=0.9, linestyle=":", label="event")
             handles, labels = axes.get_legend_handles_labels()
@@ -142,9 +143,29 @@ def _frame(axes: Any, seen: list[float]) -> None:
     axes.set_ylim(min(seen) - margin, max(seen) + margin)
 
 
+def history_figure(history: Mapping[str, Array], estimate: Estimate) -> Figure:
+    """Each element over time, from when the size was observed, in one figure."""
+    shown = slice(int(history["scale_observed"].argmax()) if len(history["t"]) else 0, None)
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(10, 5), layout="constrained")
+        order = [*DIAGONAL, *(k for k in range(6) if k not in DIAGONAL)]
+        for axes, k in zip(figure.subplots(2, 3, sharex=True).flat, order, strict=True):
+            name = ELEMENT_NAMES[k]
+            t, value, sigma = (history[key][shown] for key in ("t", name, f"sigma_{name}"))
+            _draw_band(axes, t, value, sigma)
+            axes.axhline(estimate.elements[k], color=INK, linewidth=0.8, label="result")
+            axes.set_title(name + ("" if estimate.observed[k] else ", not observed"))
+            if sigma.any():
+                _frame(axes, [*_reach_of_band(value, sigma, 0.25), estimate.elements[k]])
+        figure.axes[0].legend()
+        figure.supxlabel("time (s)", fontsize="medium")
+        figure.supylabel("kg m²", fontsize="medium")
+    return figure
+
+
 def ratios(facts: Facts) -> Html:
     """The ratios of the principal moments, which a tumble shows even where the size is unknown."""
-    panels, history = Panels(facts), facts.history
+    panels, history = Panels(facts.events), facts.history
     found = list(map(principal_axes, history.elements, history.covariance))
     values, sigmas = np.transpose([(each.ratios, each.ratio_sigmas) for each in found], (1, 2, 0))
     for i, name in enumerate(("Least", "Middle")):
@@ -159,7 +180,7 @@ def elements(facts: Facts) -> Html:
     start = starting_point(facts.parameters)
     if not start:  # until it is observed, the scale is then arbitrary
         facts = replace(facts, history=facts.history.since_scale_observed())
-    panels, history, spans = Panels(facts), facts.history, []
+    panels, history, spans = Panels(facts.events), facts.history, []
     shown = np.array(facts.estimate.observed) | bool(start)
     for i, k in enumerate(DIAGONAL):
         if not shown[k]:
@@ -188,7 +209,7 @@ def elements(facts: Facts) -> Html:
 
 def mass_and_centre(facts: Facts) -> Html:
     """Each of the four, while it was observed."""
-    panels, history = Panels(facts), facts.history
+    panels, history = Panels(facts.events), facts.history
     titles = [("Mass", "kg"), *((f"Centre of mass, {axis}", "mm") for axis in "xyz")]
     scale = np.array([1, 1e3, 1e3, 1e3])
     final, reach = scale * mass.observed(facts.estimate)
@@ -212,9 +233,9 @@ def mass_and_centre(facts: Facts) -> Html:
 
 def convergence(facts: Facts) -> Html:
     """The relative sigmas and the innovations."""
-    panels, history = Panels(facts), facts.history
+    panels, history = Panels(facts.events), facts.history
     with panels.add("Sigma of the moments", "%") as axes:
-        for (name, colour), k in zip(_AXES, DIAGONAL, strict=True):
+        for (name, colour), k in zip(AXES, DIAGONAL, strict=True):
             relative = 100 * history.sigma[:, k] / history.elements[:, k]
             axes.semilogy(history.t, relative, color=colour, label=f"i{name}{name}")
         _shade_unobserved(axes, facts)
@@ -237,7 +258,7 @@ def _shade_unobserved(axes: Any, facts: Facts) -> None:
 
 def excitation(facts: Facts) -> Html:
     """The range of the rate, the torque, the force and the wheel momentum in each bin of time."""
-    panels, survey = Panels(facts), facts.survey
+    panels, survey = Panels(facts.events), facts.survey
     if survey is None:
         return join()
     titles = {
@@ -253,7 +274,7 @@ def excitation(facts: Facts) -> Html:
         gaps = filled[steps > 5 * max(np.median(steps), 1)] - 1
         shown = np.union1d(filled, gaps)  # an empty bin breaks the line
         with panels.add(*titles[signal]) as axes:
-            for k, (name, colour) in enumerate(_AXES):
+            for k, (name, colour) in enumerate(AXES):
                 low, high = envelope[:, shown, k]
                 axes.fill_between(t[shown], low, high, color=colour, alpha=0.7, lw=0.8, label=name)
             for span in held(facts):
@@ -273,7 +294,7 @@ def held(facts: Facts) -> list[tuple[float, float]]:
 
 def prediction(facts: Facts, held_out: Prediction) -> Html:
     """The errors of every segment, and the rates of the one that tells the predictions apart."""
-    panels = Panels(facts)
+    panels = Panels(facts.events)
     with panels.add("Error in each segment", held_out.unit) as axes:
         for segment in held_out.segments:
             for order, (name, errors) in enumerate(segment.errors.items()):
@@ -294,7 +315,7 @@ def prediction(facts: Facts, held_out: Prediction) -> Html:
 
 def against_truth(facts: Facts, truth: Array) -> Html:
     """The filter's error beside what its covariance claims, and its NEES."""
-    panels, history = Panels(facts), facts.history
+    panels, history = Panels(facts.events), facts.history
     with panels.add("Error of the tensor", "Frobenius, %") as axes:
         claimed = scores.tensor_error(truth + history.sigma, truth)
         errors = scores.tensor_error(history.elements, truth)

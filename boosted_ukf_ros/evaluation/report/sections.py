@@ -152,7 +152,7 @@ def excitation(facts: Facts) -> Html:
 def against_truth(facts: Facts, truth: Array) -> Html:
     """Error, NEES and settling time."""
     elements, covariance, history = (
-        facts.estimate.elements, facts.estimate.covariance, facts.history,
+        facts.estimate.elements, facts.beside_truth.covariance, facts.history,
     )  # fmt: skip
     chosen = scores.estimated(covariance)
     nees = float(scores.nees(elements, covariance, truth))

@@ -44,10 +44,15 @@ def source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def _work(key: str, source: str, function: Callable[..., Any], arguments: Any) -> str:
-    """Do one job, and return its line of the journal."""
+def require_same_source(source: str) -> None:
+    """Refuse to work for a caller whose `source_digest` is another."""
     if source != source_digest():
         raise InputError("a worker has another version of this package; install the same on each")
+
+
+def _work(key: str, source: str, function: Callable[..., Any], arguments: Any) -> str:
+    """Do one job, and return its line of the journal."""
+    require_same_source(source)
     return json.dumps(
         {"format_version": FORMAT_VERSION, "key": key, "result": function(*arguments)}
     )

@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...samples import TIME, Array
 from ..source import ReadOptions, add_once
 from .careful import CarefulReader
+from .converted import TextCopy
 from .header import find_header
 from .plain import read_plain
 from .plan import Plan
@@ -32,7 +33,7 @@ Part = tuple[NDArray[np.int64], Array]
 
 
 class Table:
-    """A CSV file or its like. See Source for the attributes."""
+    """A CSV file or its like, or a text `copy` of another format. Source lists the attributes."""
 
     def __init__(
         self,
@@ -41,8 +42,10 @@ class Table:
         required: Sequence[str],
         parameters: Mapping[str, Any],
         options: ReadOptions,
+        copy: TextCopy | None = None,
     ) -> None:
-        top = b"".join(chunk for chunk, _ in islice(read_table_chunks(path), 2))
+        self._copy, self._text = copy, copy.path if copy else path
+        top = b"".join(chunk for chunk, _ in islice(read_table_chunks(self._text), 2))
         plan = Plan(
             path, find_header(top.decode(), path, options), signals, required, parameters, options
         )
@@ -103,7 +106,7 @@ class Table:
         """The rows that hold a sample, in the file's order."""
         careful = CarefulReader(self.plan, self.warnings)
         lines = 0
-        for chunk, self.fraction in read_table_chunks(self._path):  # noqa: B020
+        for chunk, self.fraction in read_table_chunks(self._text):  # noqa: B020
             if (above := self.plan.header.lines - lines) > 0:
                 *skipped, chunk = chunk.split(b"\n", above)
                 lines += len(skipped)

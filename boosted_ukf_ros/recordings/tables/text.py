@@ -13,8 +13,8 @@ from ...parameters.encoding import OR_WINDOWS, find_encoding
 MAX_LINE_BYTES = 1 << 20
 CHUNK_BYTES = 1 << 19
 _NOT_TEXT = {
-    b"PK\3\4": "a workbook or a ZIP archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\3\4": "a ZIP archive, or a workbook that is not xlsx; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save the sheet as CSV or xlsx",
 }
 
 

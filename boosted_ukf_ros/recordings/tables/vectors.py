@@ -29,6 +29,13 @@ def read_table_chunks(path: Path) -> Iterator[tuple[bytes, float]]:
         yield _expanded(chunk.decode(), *found).encode() if found else chunk, fraction
 
 
+def component_names(column: str, length: int) -> list[str]:
+    """Those of the numbers in a column of vectors, each with its unit."""
+    name = parse_name(column)
+    label, unit = re.sub(r"\s*[(\[].*", "", name.text), f" ({name.unit})" * bool(name.unit)
+    return [f"{label}[{k}]{unit}" for k in ("xyz" if length == 3 else range(length))]
+
+
 def _joined(text: str) -> str:
     return _VECTOR.sub(lambda cell: _JOINT.join(re.findall(r'[^][",\s]+', cell[0])), text)
 
@@ -63,10 +70,7 @@ def _expanded(text: str, separator: str, names: list[str], lengths: dict[int, in
         for at, length in lengths.items():
             parts = cells[at].split(_JOINT)
             if cells[: len(names)] == names:
-                name = parse_name(cells[at])
-                label = re.sub(r"\s*[(\[].*", "", name.text)
-                unit = f" ({name.unit})" * bool(name.unit)
-                parts = [f"{label}[{k}]{unit}" for k in ("xyz" if length == 3 else range(length))]
+                parts = component_names(cells[at], length)
             # Anything else is repeated, so that it is refused if the column is read.
             cells += (
                 parts

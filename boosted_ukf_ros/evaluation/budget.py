@@ -1,0 +1,118 @@
+"""What sets a result's sigma, whether that meets a requirement, and each wheel's own errors."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..estimation.results.records import Estimate
+from ..model.effects import PLACES
+from ..model.parameters import SIGMA_PARAMETERS
+from ..physics.principal import principal_axes
+from ..samples import Array
+from .scores import FROBENIUS
+
+REQUIRED_SIGMAS = 3.0
+_NEGLIGIBLE = 1e-4
+_REMEDIES = {
+    "noise": "Fly for longer, turn faster, plan the manoeuvre, or use quieter sensors.",
+    "prior": "The data says little here. Apply torque or turn the wheels about all three axes.",
+    "model": "The model fits only roughly. See the warnings and the residuals.",
+    "actuator_scale": "No flight shows it. Calibrate the actuators, and lower torque.scale_sigma.",
+}
+_GAINS = ("wheel_gain", "torque_gain", "actuator_gain")
+GAINS = (*_GAINS, "actuator_scale")
+"""The effects whose common part no flight can tell from the size of the inertia."""
+
+
+def at_zero(estimate: Estimate) -> tuple[Array, Array]:
+    """The elements and their covariance with any joints at 0, which flights have in common."""
+    return estimate._at_zero or (estimate.elements, estimate.covariance)
+
+
+def shares(estimate: Estimate) -> dict[str, float]:
+    """Each source's share of the observed tensor's variance in the Frobenius norm, largest first.
+
+    The sources are the `noise`, the `prior`, each effect, and the inflation for the `model`.
+    """
+    weights = FROBENIUS * (estimate.observed if estimate.verdict == "partial" else 1.0)
+    elements, covariance = at_zero(estimate)
+    parts = estimate._sources.covariances(elements)
+    variances = {name: max(float(weights @ each.diagonal()), 0.0) for name, each in parts.items()}
+    variances["model"] = float(weights @ covariance.diagonal()) - sum(variances.values())
+    least = _NEGLIGIBLE * max(variances.values())
+    kept = {name: each for name, each in variances.items() if each > least}
+    total = sum(kept.values())
+    return {name: kept[name] / total for name in sorted(kept, key=lambda name: -kept[name])}
+
+
+def remedy(source: str) -> str:
+    """What would lower a source's part."""
+    if source in _REMEDIES:
+        return _REMEDIES[source]
+    stated = f"effects.{source}.sigma"
+    if source in _GAINS:
+        return f"No flight shows the common gain. Calibrate the actuators, and state {stated}."
+    if all(each.name != stated for each in SIGMA_PARAMETERS):
+        return "Fly a more varied manoeuvre."
+    return f"Measure it on the ground and state {stated}, or fly a more varied manoeuvre."
+
+
+class Requirement(NamedTuple):
+    """Both numbers are shares of a principal moment, at three sigmas."""
+
+    required: float
+    achieved: float | None
+    """The worst moment's; None if the data did not measure the inertia."""
+    passed: bool
+
+    @property
+    def sentence(self) -> str:
+        """The outcome in words."""
+        found = "the inertia was not measured in full"
+        if self.achieved is not None:
+            found = f"three sigmas are at most {100 * self.achieved:.3g}% of a principal moment"
+        outcome = "Pass" if self.passed else "Fail"
+        return f"{outcome}: {found}, and {100 * self.required:g}% is required."
+
+
+def against_requirement(estimate: Estimate, required: float) -> Requirement:
+    """For a body with one fixed axis, only the moment about that counts."""
+    if estimate.one_axis and estimate.verdict != "unusable":
+        worst = estimate.one_axis.sigma / estimate.one_axis.moment
+    elif estimate.verdict in ("measured", "rough"):
+        principal = principal_axes(estimate.elements, estimate.covariance)
+        worst = float((principal.sigmas / principal.moments).max())
+    else:
+        return Requirement(required, None, False)
+    return Requirement(required, REQUIRED_SIGMAS * worst, REQUIRED_SIGMAS * worst <= required)
+
+
+def wheel_errors(estimate: Estimate, parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each wheel's gain, and its misalignment in rad; none unless `wheel_gain` was found.
+
+    The wheel with the axis a delivers (I + E) a. With no `wheels.axes`, the body's axes serve.
+    """
+    found = next((each for each in estimate.effects if each.name == "wheel_gain"), None)
+    if found is None:
+        return []
+    axes = np.reshape(parameters["wheels.axes"] or np.eye(3), (-1, 3))
+    names = parameters["wheels.names"] or [f"wheel {k + 1}" for k in range(len(axes))]
+    covariance = estimate._sources.posterior.marginal(PLACES["wheel_gain"]).covariance
+    wheels = []
+    for name, stated in zip(names if parameters["wheels.axes"] else "xyz", axes, strict=True):
+        axis = stated / np.linalg.norm(stated)
+        slopes, across = np.kron(np.eye(3), axis), np.eye(3) - np.outer(axis, axis)
+        error, spread = slopes @ found.values, slopes @ covariance @ slopes.T
+        wheels.append(
+            {
+                "name": name,
+                "gain": float(axis @ error),
+                "gain_sigma": math.sqrt(max(axis @ spread @ axis, 0.0)),
+                "misalignment": float(np.linalg.norm(across @ error)),
+                "misalignment_sigma": math.sqrt(max(np.trace(across @ spread) / 2, 0.0)),
+                "axis": ((axis + error) / np.linalg.norm(axis + error)).tolist(),
+            }
+        )
+    return wheels
