@@ -111,9 +111,11 @@ def _wobble(t, size, period):
     return size * np.cos(2 * np.pi * np.outer(t, [1, 1.37, 0.71]) / period)
 
 
-def free_flyer(urdf, duration=40, positions=waving, torque=0.01, grasp=None, encoders=0.0, seed=0):
-    """At 25 Hz. `grasp` is a time, and the URDF from then on."""
-    t = half_steps(duration, 25)
+def free_flyer(
+    urdf, duration=40, positions=waving, torque=0.01, grasp=None, encoders=0.0, seed=0, rate=25
+):
+    """`grasp` is a time, and the URDF from then on."""
+    t = half_steps(duration, rate)
     inertias, momenta = locked_and_relative(urdf, positions, t)
     if grasp:
         later = t > grasp[0]

@@ -15,7 +15,7 @@ from . import quantities as q
 from . import steps as st
 from .coordinates import BASIS
 
-LINK_DIRECTIONS = 10
+LINK_DIRECTIONS = 18  # enough for an arm of seven joints
 STATE = 9  # the six elements of an inertia, and a momentum
 
 FIRST = st.WIDTH + MOST_THRUSTS

@@ -7,8 +7,8 @@ points lie side by side so that the compiler propagates several at once.
 
 import itertools
 
-LANES = 424  # the most points, with the mean
-MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 160, 64, 206
+LANES = 456  # the most points, with the mean
+MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 176, 64, 278
 _numbers = itertools.count()
 
 

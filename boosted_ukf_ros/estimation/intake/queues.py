@@ -13,14 +13,16 @@ from ...physics.compiled import part
 from ...physics.motion import vector_at
 from ...physics.rotations import add_scaled, dot
 from ...samples import FULL_WIDTH, Array
-from .wheel_smoothing import SIGMA, smooth
+from .wheel_smoothing import LONGEST_SPAN, SIGMA, smooth
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # the first of `INPUTS`
 FIRST_JOINT = len(INPUTS) - 1  # each joint has a queue of its own
+PER_JOINT = 4  # the position, the rate, its variance, and the time for which its error lasts
 MEASURED, HELD, INTERPOLATED, SMOOTHED = range(4)
 CAPACITY = 1 << 14
 SAME_INSTANT = 1e-7  # s
 _STALE = 8.5  # usual intervals without a sample, after which an input is unknown
+_FEWEST = 8  # samples that show an input's rhythm, or a joint's noise
 _TIMINGS = ("measured", "held", "interpolated", "smoothed")
 # Where a step has each channel. The others follow its last column, as they follow a full row's.
 _STEP_COLUMNS = {
@@ -92,9 +94,9 @@ class Queues(NamedTuple):
 
 
 def step_columns(name: str) -> slice:
-    """Where a step has a channel. Of each joint it has the position, the rate and its variance."""
+    """Where a step has a channel. Of each joint it has `PER_JOINT` numbers."""
     first = _STEP_COLUMNS.get(name, st.WIDTH + CHANNELS[name].start - FULL_WIDTH)
-    return slice(first, first + CHANNELS[name].width * (3 if name == "joints" else 1))
+    return slice(first, first + CHANNELS[name].width * (PER_JOINT if name == "joints" else 1))
 
 
 def _values(channel: Channel, thrusts: int) -> list[tuple[float, ...]]:
@@ -120,7 +122,7 @@ def make_queues(parameters: Values, thrusts: int, turning: Sequence[bool]) -> Qu
         stream["latency"] = parameters[f"{channel.name}.latency"]
     streams["turns"][FIRST_JOINT:] = turning
     values["in_row"][FIRST_JOINT:, 1] += np.arange(len(turning))
-    values["in_step"][FIRST_JOINT:, 1] += 3 * np.arange(len(turning))
+    values["in_step"][FIRST_JOINT:, 1] += PER_JOINT * np.arange(len(turning))
     if parameters["actuators.measured"]:
         streams["timing"][TORQUE] = INTERPOLATED
     entries, last = np.zeros((len(values), CAPACITY, values.shape[1])), np.zeros(values.shape)
@@ -207,7 +209,7 @@ def _pop(queues: Queues, signal: int) -> None:
 def _periodic(queues: Queues, signal: int) -> bool:
     """Whether the input is sent at a fixed rate, so that silence means loss and not `no change`."""
     stream = queues.streams[signal]
-    rhythm = stream.used >= 8 and stream.steady > 0.5
+    rhythm = stream.used >= _FEWEST and stream.steady > 0.5
     sampled = stream.timing == INTERPOLATED or signal >= FIRST_JOINT
     return bool(rhythm and (sampled or stream.spacing <= 0.25 or stream.echoes > 0))
 
@@ -242,12 +244,17 @@ def _smooth_next(queues: Queues, signal: int, stated: float) -> None:
         return
     own[_NEXT_STAMP, 0], ring = t, queues.entries[signal]
     reach = min(stream.used, stream.size - 1, CAPACITY - stream.size)
+    if signal != WHEELS:  # a slope needs all the samples of the span
+        reach = min(reach, max(int(0.98 * LONGEST_SPAN / max(stream.spacing, 1e-3)), 2))
     for k in range(stream.length - 1):
         own[_NEXT, k], own[_NEXT_VARIANCE, k] = smooth(
             ring, stream.head, reach, 1 + k, queues.smoother[signal, k], stated, signal != WHEELS
         )
-    if math.isnan(own[_NEXT, 0]):  # a joint's first or last sample has one neighbour at most
+    if math.isnan(own[_NEXT, 0]):  # a joint's first or last samples have too few neighbours
         other = ring[_slot(queues, signal, -1 if stream.used else min(stream.size - 1, 1))]
+        own[_NEXT_VARIANCE, 0] = (
+            2 * (queues.smoother[signal, 0, SIGMA] / max(abs(other[0] - t), SAME_INSTANT)) ** 2
+        )
         own[_NEXT, 0] = (other[1] - ring[stream.head, 1]) / (other[0] - t) if other[0] != t else 0.0
 
 
@@ -283,6 +290,9 @@ def _write_smoothed(queues: Queues, signal: int, step: Array, t: float) -> int:
             step[at] = newest[1] + along * (ahead - newest[1]) if heard else math.nan
             silent = lost and along < 1.0 and t - newest[0] > 1.5 * stream.spacing
             step[at + 1], step[at + 2] = (0.0, math.inf) if silent else (value, variance)
+            # Its spectrum rises as the square of the frequency, up to one over that time.
+            step[at + 3] = (raw * stream.spacing / variance) ** (1 / 3) if variance > 0.0 else 0.0
+            lost = lost or (known and stream.used < _FEWEST)
     return st.BLIND if lost or (stream.size > 0 and not known) else 0
 
 

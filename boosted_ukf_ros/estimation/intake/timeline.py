@@ -23,6 +23,7 @@ from .queues import (
     FIRST_JOINT,
     GYRO,
     MEASURED,
+    PER_JOINT,
     SAME_INSTANT,
     SMOOTHED,
     TORQUE,
@@ -65,7 +66,7 @@ class Timeline:
             self._queues, joints = self._all, len(self._all.streams) - FIRST_JOINT
             self._row_width, self._width = (
                 JOINTS.start + joints,
-                step_columns("joints").start + 3 * joints,
+                step_columns("joints").start + PER_JOINT * joints,
             )
         return self._row_width
 
@@ -143,7 +144,8 @@ def _frontier(queues: Queues, horizon: float, max_wait: float) -> float:
         if signal != leader and stream.newest > -math.inf:
             safe = stream.newest + 0.5 * min(stream.period, 10.0) * (stream.timing == MEASURED)
             if stream.timing == SMOOTHED:  # from later samples too
-                safe -= max(2 * stream.period, min(MOST_SAMPLES * stream.period, LONGEST_SPAN))
+                span = MOST_SAMPLES * stream.period if signal == WHEELS else math.inf
+                safe -= max(2 * stream.period, min(span, LONGEST_SPAN))
             overdue = now - horizon - _patience(queues, signal, max_wait)
             if stream.commands and stream.period == 0.0:
                 overdue = now - horizon - max_wait

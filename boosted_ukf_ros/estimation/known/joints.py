@@ -30,6 +30,10 @@ class Joints:
         body = settings["frame_id"] if settings["frame_id"] in robot.links else robot.root
         self.names, self._model = names, Articulation(robot, names, body)
         self.payload_link, self._tolerance = settings["payload.link"], settings["joints.tolerance"]
+        # The model is linear in the links' errors and the payload, and so lacks their products.
+        self._left_out = (
+            self._tolerance * (self._tolerance + _PAYLOAD_MASS * bool(self.payload_link))
+        ) ** 2
         self._about_origin = settings["torque.about"] == "origin"
         self.width = known.WIDTH if self.payload_link else known.PAYLOAD
         self._links = [*self._model.parts, *filter(None, [self.payload_link])]
@@ -47,7 +51,9 @@ class Joints:
 
         still = np.zeros((1, len(names)))
         self._centre, self._at_zero = self._model.regressors(still, still, self._links)
-        moment = (self._at_zero[0, DIAGONAL, : len(self._nominal)] @ self._nominal).mean()
+        self.inertia = self._at_zero[0, :6, : len(self._nominal)] @ self._nominal
+        """The URDF's, with each joint at 0."""
+        moment = self.inertia[DIAGONAL].mean()
         size = _PAYLOAD_SIZE * math.sqrt(moment / self._model.mass)
         self._payload_sigmas = (
             _PAYLOAD_MASS * self._model.mass * size ** np.repeat([0, 1, 2], [1, 3, 6])
@@ -65,9 +71,9 @@ class Joints:
             self._coupling[n] = (states[:, 6:] ** 2).mean()
 
     def fill(self, steps: Array, readings: Array) -> None:
-        """`readings` are (n, joints, 3): the position, the rate, and the variance of that."""
+        """`readings` are (n, joints, 4): the position, the rate, its variance and its memory."""
         positions, rates = np.nan_to_num(readings[..., 0]), readings[..., 1]
-        silent = np.isinf(readings[..., 2])
+        silent, heard = np.isinf(readings[..., 2]), ~np.isnan(readings[..., 0])
         self._note(readings[..., 0], silent, steps[:, st.DURATION])
         centre, slopes = self._model.regressors(positions, rates, self._links)
         slopes -= self._at_zero
@@ -77,14 +83,11 @@ class Joints:
         steps[:, known.JOINTS : self.width] = (
             np.concatenate(blocks, axis=2).swapaxes(1, 2).reshape(len(steps), -1)
         )
-        steps[:, known.POSE_VARIANCE] = (silent * self._spread).sum(axis=1)
+        steps[:, known.POSE_VARIANCE] = ((silent + self._left_out * heard) * self._spread).sum(
+            axis=1
+        )
 
-        # The rates' noise acts as the wheels' does.
-        noise = (np.where(silent, 0.0, readings[..., 2]) * self._coupling).sum(axis=1)[:, None]
-        variance, memory = (steps[:, at : at + 3] for at in (st.WHEELS_VARIANCE, st.WHEELS_MEMORY))
-        density = variance * memory + noise * steps[:, st.DURATION, None]
-        variance += noise
-        np.divide(density, variance, out=memory, where=variance > 0)
+        self._add_noise(steps, np.where(silent[..., None], 0.0, readings))
         if self._about_origin:
             steps[:, st.TORQUE : st.TORQUE + 3] -= np.cross(
                 centre - self._centre, steps[:, st.FORCE : st.FORCE + 3]
@@ -147,6 +150,20 @@ class Joints:
                 f"{', '.join(missing):.200}. What is not heard is taken to stand still; "
                 "joints.follow set to false says so."
             )
+
+    def _add_noise(self, steps: Array, readings: Array) -> None:
+        """The rates' noise, and what the links' errors leave out, act as the wheels' noise does."""
+        _, rates, noises, memories = np.moveaxis(readings, 2, 0)
+        variance, memory = (steps[:, at : at + 3] for at in (st.WHEELS_VARIANCE, st.WHEELS_MEMORY))
+        left_out, shortest = self._left_out * rates**2, steps[:, st.DURATION, None] + 1e-9
+        # One process stands for all, with the same variance and the same new part in each step.
+        renewal = noises / np.maximum(memories, shortest) + left_out * np.abs(rates)
+        renewal = (renewal * self._coupling).sum(axis=1, keepdims=True) + variance / np.maximum(
+            memory, shortest
+        )
+        added = ((noises + left_out) * self._coupling).sum(axis=1, keepdims=True)
+        variance += added
+        np.divide(variance, renewal, out=memory, where=added * renewal > 0)
 
     def _note(self, positions: Array, silent: Array, durations: Array) -> None:
         self._heard += (~np.isnan(positions)).sum(axis=0)

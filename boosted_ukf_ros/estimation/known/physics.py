@@ -9,9 +9,10 @@ from ...model import steps as st
 from ...model.effects.fuel import EXHAUST_SPEED
 from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
+from ...physics.inertia import is_physical
 from ...samples import Array
 from ...urdf.vehicle import described_robot, joint_names
-from ..intake.queues import step_columns
+from ..intake.queues import PER_JOINT, step_columns
 from .environment import Field, Orbit
 from .fuel import Fuel
 from .joints import Joints
@@ -36,12 +37,16 @@ class KnownPhysics:
         self._orbit, self._field = Orbit(), Field()
         self._waiting = np.empty((0, 0))
         self.priors: Values = {}
-        """The effects that these inputs make certain, as the parameters that would state them."""
+        """A guess, and the effects that are sure to be there, as parameters that state them."""
         if self.joints:
             self.priors = {
                 "effects.links.sigma": 1.0,
                 "effects.payload.sigma": float(bool(self._payload_link)),
             }
+            if is_physical(self.joints.inertia) and not (
+                parameters["inertia.initial"] or parameters["prior.mean"]
+            ):
+                self.priors["inertia.initial"] = self.joints.inertia.tolist()
         unstated = all(
             parameters[f"effects.fuel_inertia.{each}"] is None for each in ("value", "sigma")
         )
@@ -71,7 +76,7 @@ class KnownPhysics:
         self._orbit.fill(steps, orbit, attitudes)
         self._field.fill(steps, field, dipole, attitudes)
         if self.joints:
-            self.joints.fill(steps, joints.reshape(len(raw), -1, 3))
+            self.joints.fill(steps, joints.reshape(len(raw), -1, PER_JOINT))
         return steps
 
     def warnings(self) -> Iterator[str]:

@@ -5,7 +5,16 @@ import pytest
 from flights import Outcome, fed
 from vehicles import GRIP, HUB, JOINTS, arm, free_flyer, waving
 
-from boosted_ukf_ros import Attitude, Estimator, Gyro, InputError, JointPositions, Torque, samples
+from boosted_ukf_ros import (
+    Attitude,
+    Estimator,
+    Gyro,
+    InputError,
+    JointPositions,
+    Torque,
+    refine,
+    samples,
+)
 from boosted_ukf_ros.estimation.live import LiveEstimator
 from boosted_ukf_ros.physics.inertia import to_elements
 
@@ -81,6 +90,28 @@ def test_joints_may_be_sampled_at_instants_of_their_own():
     result(flown._replace(rows=rows[np.argsort(rows[:, 0])])).assert_within(0.005)
 
 
+def test_a_fast_gyro_s_steps_are_merged_with_their_joints():
+    flown = free_flyer(arm(), duration=12, rate=500)
+    flown.rows[np.arange(len(flown.rows)) % 5 > 0, samples.JOINTS] = np.nan
+    found = result(flown)
+    found.assert_within(0.01)
+    assert found.status.steps < 0.6 * len(flown.rows)
+
+
+def test_flights_that_begin_and_end_in_other_poses_are_of_one_vehicle(tmp_path):
+    first = free_flyer(arm(), duration=20)
+    second = free_flyer(arm(), duration=25, positions=lambda t: waving(t + 7), seed=1)
+    resumed = Estimator(TOLD)
+    fed(first.rows, parameters=TOLD).save(tmp_path / "state")
+    resumed.restore(tmp_path / "state")
+    resumed.add_rows(second.rows)
+    resumed.flush()
+    alone = fed(second.rows, parameters=TOLD).estimate()
+    for estimate in (resumed.estimate(), refine([[first.rows], [second.rows]], TOLD)):
+        Outcome(estimate, None, second.inertias[-1]).assert_within(0.005)
+        assert estimate.sigma.sum() < alone.sigma.sum() and not estimate.warnings
+
+
 def test_a_silent_joint_is_named_and_sigma_covers_its_travel():
     flown = free_flyer(arm())
     flown.rows[-200:, ELBOW] = np.nan
@@ -120,6 +151,13 @@ def test_a_payload_that_is_held_from_the_start_is_weighed(mass):
     assert abs(held.mass - mass) < 4 * held.mass_sigma < 0.6 * mass and not found.events
     assert (np.abs(held.centre - GRIP) < 4 * held.centre_sigma).all()
     assert (np.abs(to_elements((held.inertia - inertia) / held.inertia_sigma)) < 4).all()
+
+
+def test_a_body_whose_centre_is_not_the_urdf_s_is_still_measured_with_a_payload():
+    off_centre = arm(payload=1.5).replace('xyz="0.01 0 -0.02"', 'xyz="0.02 -0.01 -0.01"')
+    flown = free_flyer(off_centre, duration=60)
+    worst, estimator = sigmas_in_flight(flown, HOLDING)
+    assert worst.max() < 6 and worst[-1] < 4 and estimator.estimate().verdict == "measured"
 
 
 def test_an_empty_hand_has_no_payload():

@@ -68,6 +68,27 @@ def test_what_is_wrong_with_position_or_field_is_named(part, rows, factor, words
     assert found.estimate.verdict != "measured" or found.sigmas < 4
 
 
+def test_inputs_that_begin_late_give_the_same_in_any_blocks():
+    rows = in_orbit().rows[:1500].copy()
+    rows[:400, samples.THRUSTS.start :] = np.nan
+    narrow = [rows[:350, : samples.ROW_WIDTH], *np.array_split(rows[350:], 77)]
+    whole, split = fed(rows).estimate(), fed(*narrow).estimate()
+    assert whole.as_dict() == split.as_dict()
+    Outcome(whole, None, in_orbit().inertias[-1]).assert_within(0.01)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_wheels_that_are_logged_slowly_do_not_shrink_the_inertia(seed):
+    t = half_steps(1500, 1)
+    wheels = sum(np.sin(2 * np.pi * np.outer(t, [1, 1.37, 0.71]) / each) for each in (50, 170))
+    inertias = np.tile(thrusters.INERTIA, (len(t), 1, 1))
+    flown = integrate(t, inertias, wheels, lambda *_: 0.0, 2e-5, seed)
+    flown.rows[:, samples.MOMENTUM] = wheels[::2]
+    found = result(flown.rows, flown.inertias[-1])
+    found.assert_within(3e-4)
+    assert sigmas_off(found.estimate, "curvature", 1 / 12) < 4
+
+
 @functools.cache
 def blowing_down():
     """Each thruster fires at random. The pressure falls by a fifth, and the inertia by over 1%."""
