@@ -31,9 +31,8 @@ from ..recordings.opening import Recording
 from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
 from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
-from ..urdf.balancing import balancing_inertial, main_link
-from ..urdf.editing import with_inertial
-from ..urdf.reading import parse_urdf, read_urdf, read_urdf_bytes
+from ..urdf.models import ModelFile
+from ..urdf.motors import Motors
 from . import summary
 from .options import add_accuracy_option, input_files, printable, split_parameters, warn
 from .progress import watched
@@ -71,13 +70,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", type=user_path, metavar="OUT.html", help="write a page of plots and checks")
     add("--write-bag", type=user_path, metavar="OUT", help="write the estimates as a ROS 2 bag")
     add("--write-prior", type=user_path, metavar="OUT.yaml", help="write the result as a prior")
-    add("--urdf", type=user_path, metavar="FILE", help="your URDF, for --write-urdf")
+    add("--model", "--urdf", type=user_path, metavar="FILE", help="your URDF, SDF or MJCF")
     add("--link", help="the link whose frame is the body's; by default frame_id, or the root")
     add(
+        "--write-model",
         "--write-urdf",
         type=user_path,
-        metavar="OUT.urdf",
-        help="write that URDF with one <inertial> replaced, so that its whole is the result",
+        metavar="OUT",
+        help="write that model with one <inertial> replaced, so that its whole is the result",
     )
     add_reading_options(parser)
     add_parameter_options(parser)
@@ -91,6 +91,9 @@ def run(args: argparse.Namespace) -> int:
     spread = truth_covariance(args.truth or "")
     recordings = _open(args, {name: parameters[name] for name in given})
     _check_outputs(args, parameters | node_values)
+    model = args.model and ModelFile(args.model, parameters["frame_id"], args.link)
+    for sentence in model.robot.warnings if model else ():
+        warn(sentence)
     start_without_blas()
     compile_on_two_cores()
 
@@ -114,7 +117,7 @@ def run(args: argparse.Namespace) -> int:
     if outcome.online:
         _write_history(args, outcome, parameters | node_values)
     try:
-        _write_models(args, estimate, recordings, parameters)
+        _write_models(args, model, outcome)
     finally:  # the result is shown, even if it cannot be written
         print(json.dumps(as_json(outcome)) if args.json else printable(summary.as_text(outcome)))
     return int(bool(args.accuracy) and not against_requirement(estimate, args.accuracy).passed)
@@ -167,15 +170,10 @@ def _open(args: argparse.Namespace, given: Values) -> list[Recording]:
 def _check_outputs(args: argparse.Namespace, parameters: Values) -> None:
     inputs = [*args.recordings, *signal_files(args).values(), *input_files(args, parameters)]
     inputs += filter(os.path.isfile, [args.truth or ""])
-    if bool(args.urdf) != bool(args.write_urdf):
-        raise InputError("--urdf and --write-urdf go together")
-    if args.urdf:
-        inputs.append(args.urdf)
-        robot = read_urdf(args.urdf)
-        robot.link(args.link or robot.root)
-        for sentence in robot.warnings:
-            warn(sentence)
-    files = [*filter(None, (args.history, args.report, args.write_prior, args.write_urdf))]
+    if bool(args.model) != bool(args.write_model):
+        raise InputError("--model and --write-model (or --urdf and --write-urdf) go together")
+    inputs += filter(None, [args.model])
+    files = [*filter(None, (args.history, args.report, args.write_prior, args.write_model))]
     check_outputs([*files, *filter(None, [args.write_bag])], inputs)
     for path in filter(os.path.isdir, files):
         raise InputError(f"cannot write {path}: it is a folder")
@@ -202,15 +200,14 @@ def _write_history(args: argparse.Namespace, outcome: Outcome, parameters: Value
         write_estimates(args.write_bag, points, parameters["frame_id"])
 
 
-def _write_models(
-    args: argparse.Namespace, estimate: Estimate, recordings: list[Recording], parameters: Values
-) -> None:
-    if estimate.verdict == "unusable" and (path := args.write_prior or args.write_urdf):
+def _write_models(args: argparse.Namespace, model: ModelFile | None, outcome: Outcome) -> None:
+    estimate, recordings, parameters = outcome.estimate, outcome.recordings, outcome.parameters
+    if estimate.verdict == "unusable" and (path := args.write_prior or args.write_model):
         raise InputError(f"the result is unusable, so {path} was not written")
     if args.write_prior:
         _write_prior(args.write_prior, estimate, recordings, parameters)
-    if args.write_urdf:
-        _write_urdf(args, estimate, parameters)
+    if model:
+        _write_model(args.write_model, model, estimate, parameters)
 
 
 def _write_prior(
@@ -226,29 +223,41 @@ def _write_prior(
     write_prior(path, elements[chosen], covariance[np.ix_(chosen, chosen)], made_by)
 
 
-def _write_urdf(args: argparse.Namespace, estimate: Estimate, parameters: Values) -> None:
-    """The robot keeps its own mass or centre where that is neither observed nor stated."""
+def _write_model(path: Path, model: ModelFile, estimate: Estimate, parameters: Values) -> None:
+    """The model keeps its own mass or centre where that is neither observed nor stated."""
     if estimate.verdict != "measured":
-        warn(f"Part of the inertia in {args.write_urdf} is rough or assumed. {estimate.reason}")
+        warn(f"Part of the inertia in {path} is rough or assumed. {estimate.reason}")
     if estimate.centre_of_mass is not None and parameters["imu.position"] is None:
         warn(
-            f"The centre of mass in {args.write_urdf} is given from the IMU. Unless that is at "
+            f"The centre of mass in {path} is given from the IMU. Unless that is at "
             "the link's origin, set imu.position."
         )
     known = mass.or_stated(mass.observed(estimate)[0], parameters)
-    source = read_urdf_bytes(args.urdf)
-    robot, frame = parse_urdf(source, str(args.urdf)), parameters["frame_id"]
-    body = args.link or (frame if frame in robot.links else robot.root)
-    link = args.link or main_link(robot, body)
-    own = balancing_inertial(
-        robot,
-        link,
-        body,
+    text, kept = model.with_result(
         at_zero(estimate)[0],
-        mass=None if np.isnan(known[0]) else known[0],
-        centre=None if np.isnan(known[1]) else known[1:],
+        None if np.isnan(known[0]) else known[0],
+        None if np.isnan(known[1]) else known[1:],
+        sigma_remark(estimate),
+        _motors(estimate, parameters),
     )
-    remark = sigma_remark(estimate)
-    text = with_inertial(source, link, own.inertia, float(own.mass), own.centre, remark=remark)
-    with atomic_path(args.write_urdf) as path:
-        path.write_bytes(text)
+    if kept:
+        warn(f"The flight does not give the motors' {', '.join(kept)}, so {path} has yours.")
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(text)
+
+
+def _motors(estimate: Estimate, parameters: Values) -> Motors | None:
+    """A multirotor's. The thrust constant is a simulator's only if the inputs were speeds."""
+    if not any(parameters["actuators.twists"] or ()):
+        return None
+    found = {each.name: each.values[0] for each in estimate.effects if each.values[0] > 0}
+    curve, thrust = parameters["actuators.curve"], found.get("thrust_constant")
+    measured, unit = parameters["actuators.measured"], parameters.get("actuators.unit")
+    is_square = len(curve) == 3 and not any(curve[:2])
+    if thrust and is_square and (measured or unit == "rpm"):
+        thrust *= (30 / np.pi) ** 2 if unit == "rpm" else 1.0
+    else:
+        thrust = None
+    # A lag behind measured speeds is that of their logging, and not the motors'.
+    lag = None if measured else found.get("actuator_lag")
+    return Motors(thrust, found.get("moment_constant"), lag, found.get("rotor_drag"))

@@ -1,4 +1,4 @@
-"""URDF: reading a vehicle's links and joints, and writing one link's inertial back."""
+"""A vehicle's links and joints from a URDF, and a result written into a URDF, SDF or MJCF."""
 
 from .editing import with_inertial
 from .reading import parse_urdf, read_urdf, read_urdf_bytes

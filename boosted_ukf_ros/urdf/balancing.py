@@ -41,7 +41,7 @@ def balancing_inertial(
     others = [part for name, part in parts.items() if name != link]
     stated = combine(parts.values()) if others or not parts else parts[link]
     if mass is None and not stated.mass:
-        raise InputError("the URDF has no mass to keep, and none is measured; set body.mass")
+        raise InputError("the model has no mass to keep, and none is measured; set body.mass")
     whole = Inertial(
         stated.mass if mass is None else mass, stated.centre if centre is None else centre, inertia
     )
@@ -53,7 +53,7 @@ def balancing_inertial(
     own = combine([whole, *(Inertial(-each.mass, each.centre, -each.inertia) for each in others)])
     if not (own.mass > 0 and is_physical(own.inertia)):
         raise InputError(
-            "the URDF's other links have more mass or inertia than the estimate leaves room for, "
+            "the model's other links have more mass or inertia than the estimate leaves room for, "
             f"so no link '{link}' can make up the rest; correct them, or choose another --link"
         )
     return own

@@ -196,9 +196,14 @@ def _origin(owner: Element) -> Pose:
         cross = np.cross(np.eye(3), vector)
         rotation = np.eye(3) + 2 * scalar * cross + 2 * cross @ cross
     else:
-        roll, pitch, yaw = map(turn, np.eye(3), _numbers(origin, "rpy", 3, "0 0 0"))
-        rotation = yaw @ pitch @ roll
+        rotation = roll_pitch_yaw(_numbers(origin, "rpy", 3, "0 0 0"))
     return Pose(rotation, _numbers(origin, "xyz", 3, "0 0 0"))
+
+
+def roll_pitch_yaw(angles: Array) -> Array:
+    """The rotation by three angles about the fixed axes x, y and z."""
+    roll, pitch, yaw = map(turn, np.eye(3), angles)
+    return np.asarray(yaw @ pitch @ roll)
 
 
 def _child(element: Element, tag: str) -> Element:

@@ -41,6 +41,9 @@ class Pose(NamedTuple):
         return Pose(back, -(back @ self.position[..., None])[..., 0])
 
 
+HERE = Pose(np.eye(3), np.zeros(3))
+
+
 class Inertial(NamedTuple):
     """A body's mass properties."""
 
@@ -165,6 +168,22 @@ class Robot:
     def _position(self, joint: Joint, given: Positions) -> float | Array:
         leader, factor, offset = self.leader_of(joint.name, given)
         return factor * given.get(leader, 0.0) + offset
+
+
+def rigid_robot(
+    root: str,
+    links: Mapping[str, Inertial],
+    poses: Mapping[str, Pose],
+    warnings: Iterable[str] = (),
+) -> Robot:
+    """Links that are all fixed to the `root`, from their poses in any one frame."""
+    back = poses[root].inverse()
+    joints = {
+        name: Joint(name, "fixed", root, name, back.then(pose), np.zeros(3))
+        for name, pose in poses.items()
+        if name != root
+    }
+    return Robot(root, root, links, joints, {}, tuple(warnings))
 
 
 def _require(kind: str, name: str, known: Mapping[str, object]) -> None:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -43,6 +44,18 @@ class Element:
         """The first of them, which is the one that ROS reads."""
         return next(iter(self.find_all(tag)), None)
 
+    def descendants(self, tag: str) -> Iterator["Element"]:
+        """The elements with this tag at any depth, in the order of the text."""
+        for child in self.children:
+            yield from [child] * (child.tag == tag)
+            yield from child.descendants(tag)
+
+
+def content(source: bytes, element: Element | None) -> str:
+    """The text within an element, without its comments; empty if there is no element."""
+    inner = _COMMENT.sub(b"", source[element.inside : element.end]) if element else b""
+    return inner.rpartition(b"<")[0].decode().strip()
+
 
 def decode(source: bytes) -> tuple[str, str]:
     """Return a file's text, with any byte-order mark, and an encoding that gives the file back."""
@@ -52,11 +65,15 @@ def decode(source: bytes) -> tuple[str, str]:
     for encoding in marked or ["utf-8", *([declared[1].decode()] if declared else []), "latin-1"]:
         try:
             text = source.decode(encoding)
-            if marked or ("<robot" in text and text.encode(encoding) == source):
+            if marked or (
+                re.search("<(robot|sdf|mujoco)", text) and text.encode(encoding) == source
+            ):
                 return text, encoding
         except (LookupError, ValueError):
             continue
-    raise InputError("it is not the text of a URDF, which has a <robot> element")
+    raise InputError(
+        "it is not the text of a URDF, which has a <robot> element, nor an SDF or MJCF"
+    )
 
 
 def parse_elements(text: str) -> Element:
