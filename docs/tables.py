@@ -11,6 +11,7 @@ from boosted_ukf_ros.estimation.results.effect_result import (
     MODE_PROPERTIES,
     NOISE_PROPERTIES,
 )
+from boosted_ukf_ros.evaluation.planning.parameters import PLAN_PARAMETERS
 from boosted_ukf_ros.files import write_text
 from boosted_ukf_ros.model.effects import EFFECTS, OPTIONAL
 from boosted_ukf_ros.model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
@@ -25,6 +26,7 @@ TABLES = {
     "estimator node": ESTIMATOR_NODE_PARAMETERS,
     "simulator": SIMULATOR_PARAMETERS,
     "simulator node": SIMULATOR_NODE_PARAMETERS,
+    "plan": PLAN_PARAMETERS,
     "trainer": TRAIN_PARAMETERS,
 }
 KINDS = {

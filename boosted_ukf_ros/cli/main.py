@@ -17,6 +17,7 @@ from .options import printable
 
 COMMANDS = {
     "demo": "run the simulator and the estimator as ROS 2 processes, and compare with the truth",
+    "plan": "write a manoeuvre within a vehicle's limits, and predict its sigma",
     "simulate": "write a simulated recording, as CSV or a bag",
     "train": "write a prior",
     "estimate": "estimate the inertia from a bag, a table or an autopilot's log",

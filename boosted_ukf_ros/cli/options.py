@@ -8,11 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..evaluation.planning.parameters import PLAN_PARAMETERS
 from ..nodes.parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from ..parameters.definition import Values, resolve
 from ..parameters.flags import parameter_files, read_parameter_options
 
-_NODE_ONLY = {"estimator": ESTIMATOR_NODE_PARAMETERS, "simulator": SIMULATOR_NODE_PARAMETERS}
+# A vehicle's one file may hold the limits for `plan` too.
+_NODE_ONLY = {
+    "estimator": (*ESTIMATOR_NODE_PARAMETERS, *PLAN_PARAMETERS),
+    "simulator": SIMULATOR_NODE_PARAMETERS,
+}
 
 
 def given_parameters(args: argparse.Namespace, node: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimation.belief.effect_priors import rows_of
+from ..estimation.belief.likelihood import Likelihood
 from ..filters.belief import Belief, make_belief
 from ..filters.innovations import STARTED
 from ..filters.method import make_batch_method
@@ -86,6 +87,18 @@ def cramer_rao_bound(
     return bounds
 
 
+def expected_likelihood(scenario: Scenario, effects: set[str], bias_sigma: float) -> Likelihood:
+    """That of the whole run's noise-free samples, about the truth. Effects are in their own units.
+
+    It is flat in all but the inertia's coordinates and these `effects`. The gyro's bias is unknown.
+    """
+    truth, sizes = _true_parameters(scenario)
+    times, rows = _checked_times(scenario, None), rows_of(effects, 6)
+    information = next(_information(scenario, truth, sizes, effects, times, bias_sigma))[0]
+    root = _root(information)
+    return Likelihood(truth[rows], root.T @ root, np.zeros(len(rows))).among(truth, rows)
+
+
 def _checked_times(scenario: Scenario, times: Sequence[float] | None) -> Array:
     values = scenario.parameters
     if len(scenario.truth_history()) > 1:
@@ -140,12 +153,18 @@ def _start(scenario: Scenario, model: Model, truth: Array, held: int) -> Belief:
 
 
 def _information(
-    scenario: Scenario, truth: Array, sizes: Array, unknown: set[str], times: Array
+    scenario: Scenario,
+    truth: Array,
+    sizes: Array,
+    unknown: set[str],
+    times: Array,
+    bias_sigma: float = 0.0,
 ) -> Iterator[tuple[Array, Flight]]:
     """At each time: that on the inertia's coordinates and the unknown effects, and what acted."""
     values, rates = scenario.parameters, scenario.rates
     on = tuple(name for name in EFFECTS if name in unknown or truth[PLACES[name]].any())
-    model, held = make_model(Choice(on, in_units=on), truth), rows_of(unknown, 6)
+    model = make_model(Choice(on, in_units=on, bias=bool(bias_sigma)), truth)
+    held = rows_of(unknown, 6)
     increments = np.full(q.COUNT, _INCREMENT)
     increments[:PARAMETER_COUNT] *= sizes
     method = make_batch_method(np.array(held, dtype=np.int64), increments, _GATE_SIGMAS)
@@ -154,6 +173,9 @@ def _information(
         Noise(sigmas[0], sigmas[1], sigmas**2),
         _start(scenario, model, truth, len(held)),
     )
+    if bias_sigma:
+        biases = model.places[q.BIAS : q.BIAS + 3]
+        belief.covariance[biases, biases] = bias_sigma**2
     period = 1 / values["rate"]
     timing = timing_of(truth, period if any(EFFECTS[name].timing for name in unknown) else 0.0)
     flight = Flight(1.0, 1.0, period, bool(rates["gyro"]), bool(rates["attitude"]), False, 0.0)

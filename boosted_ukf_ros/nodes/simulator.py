@@ -46,7 +46,9 @@ def _run(shell: Shell) -> None:
 
 
 def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
-    scenario = Scenario(shell.chosen(SIMULATOR_PARAMETERS))
+    # What stands at its default is left to a plan's file, which has its own start and length.
+    changed = [each for each in SIMULATOR_PARAMETERS if shell.values[each.name] != each.default]
+    scenario = Scenario(shell.chosen(changed))
     next(scenario.blocks(), None)  # compiles the kernels before anyone waits for data
     records = (record for rows in scenario.blocks() for record in sample_records(rows))
     return records, scenario.full_truth

@@ -24,12 +24,12 @@ class Wheels:
         lengths = np.linalg.norm(axes.reshape(-1, 3), axis=1, keepdims=True)
         if not lengths.all():
             raise InputError("parameter wheels.axes holds an axis of zero length")
-        self._axes = axes.reshape(-1, 3) / lengths
+        self.axes = axes.reshape(-1, 3) / lengths
         if len(set(self.names)) < len(self.names):
             raise InputError("parameter wheels.names holds a name twice")
         counts = {
             "wheels.names": len(self.names),
-            "wheels.axes": len(self._axes),
+            "wheels.axes": len(self.axes),
             "wheels.inertias": len(self._inertias) if len(self._inertias) > 1 else 0,
         }
         if len(set(counts.values()) - {0}) > 1:
@@ -42,7 +42,7 @@ class Wheels:
         `along_body_axes` says that the three wheels are labelled x, y and z, which then serves
         where `wheels.axes` is unset.
         """
-        axes = np.eye(3) if along_body_axes and not len(self._axes) else self._axes
+        axes = np.eye(3) if along_body_axes and not len(self.axes) else self.axes
         known = {"wheels.axes": len(axes), "wheels.inertias": len(self._inertias)}
         if missing := [name for name, size in known.items() if not size]:
             raise InputError(f"set {' and '.join(missing)} to turn the speeds into momentum")
@@ -63,7 +63,7 @@ class Wheels:
         elif self.names and joints:
             chosen, gains = [joints.index(name) for name in self.names], self.gains(len(self.names))
         else:
-            chosen, gains = list(range(count)), self.gains(count or len(self._axes))
+            chosen, gains = list(range(count)), self.gains(count or len(self.axes))
         if not chosen or max(chosen) >= count:
             raise InputError("the joints have no velocity")
         return chosen, gains

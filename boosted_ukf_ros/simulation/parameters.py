@@ -45,7 +45,8 @@ def _link_parameters(signal: str) -> tuple[Parameter, ...]:
 SIMULATOR_PARAMETERS = (
     Parameter("profile", "str", "full", "What drives the body.", choices=PROFILES),
     Parameter("profile_file", "str", "",
-              "For the file profile: a CSV with t, and any of tx ty tz, hx hy hz and fx fy fz."),
+              "For the file profile: a CSV with t, and any of tx ty tz, hx hy hz and fx fy fz. "
+              "A plan's motion sets the start and the duration, unless those are given."),
     Parameter("seed", "int", 0, "The same seed gives the same data.", at_least=0),
     Parameter("duration", "float", 400.0, "Length of the run.", "s", above=0, at_most=MAX_TIME),
     Parameter("rate", "float", 100.0,

@@ -1,9 +1,10 @@
 """What drives the body: external torque, force and wheel momentum as functions of time."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from ..samples import Array
 Signal = Callable[[Array], Array]
 """Times (n,) to vectors (n, 3)."""
 
+_MOTION = {
+    "body.initial_rate": ("wx", "wy", "wz"),
+    "body.initial_attitude": ("qw", "qx", "qy", "qz"),
+}
 _SLEW_SECONDS = 20.0
 _SLEW_MOMENTA = 5.0 * np.array(
     [[1, 0, 0], [0, 1, 0], [0, 0, 1], [-0.7, -0.7, 0], [0, -0.7, 0.7], [0.7, 0, -0.7]]
@@ -26,6 +31,10 @@ class Profile(NamedTuple):
     torque: Signal
     momentum: Signal | None = None
     force: Signal | None = None
+    end: float = 0.0
+    """The time of a table's last row."""
+    start: Mapping[str, Any] = MappingProxyType({})
+    """The simulator's parameters from a table that has the motion too, as a plan has."""
 
 
 def no_torque(t: Array) -> Array:
@@ -89,7 +98,8 @@ def _read_columns(path: str) -> dict[str, Array]:
     names = [name.strip().lower() for name in lines[0]] if lines else []
     known = [{kind + axis for axis in "xyz"} for kind in "thf"]
     groups = [group for group in known if group & set(names)]
-    if not groups or sorted(names) != sorted({"t"}.union(*groups)):
+    motion = [{*group} for group in _MOTION.values() if {*group} & set(names)]
+    if not groups or sorted(names) != sorted({"t"}.union(*groups, *motion)):
         raise InputError(
             f"profile_file {path} must have the comma-separated columns t and any of tx, ty, tz; "
             f"hx, hy, hz; and fx, fy, fz, not {', '.join(names):.80}"
@@ -104,11 +114,23 @@ def _read_columns(path: str) -> dict[str, Array]:
 
 
 def read_profile(path: str) -> Profile:
-    """Read a table. Torque and force are held from row to row; momentum is interpolated."""
+    """Read a table."""
     columns = _read_columns(path)
-    times = columns["t"]
-    if (np.diff(times) <= 0).any():
+    if (np.diff(columns["t"]) <= 0).any():
         raise InputError(f"the times in profile_file {path} must increase")
+    return table_profile(columns)
+
+
+def table_profile(columns: Mapping[str, Array]) -> Profile:
+    """Torque and force are held from row to row; momentum is interpolated."""
+    times = columns["t"]
+    start: dict[str, Any] = {
+        parameter: [columns[name][0] for name in names]
+        for parameter, names in _MOTION.items()
+        if names[0] in columns
+    }
+    if start:
+        start["duration"] = times[-1]
 
     def held(kind: str) -> Signal | None:
         if f"{kind}x" not in columns:
@@ -120,7 +142,8 @@ def read_profile(path: str) -> Profile:
     def momentum(t: Array) -> Array:
         return np.column_stack([np.interp(t, times, columns[f"h{axis}"]) for axis in "xyz"])
 
-    return Profile(held("t") or no_torque, momentum if "hx" in columns else None, held("f"))
+    wheels = momentum if "hx" in columns else None
+    return Profile(held("t") or no_torque, wheels, held("f"), float(times[-1]), start)
 
 
 def choose_profile(values: Values) -> Profile:

@@ -14,7 +14,7 @@ from .delivery import Link, as_rows
 from .flight import Segment, signal_rates, true_motion
 from .known_effects import KnownEffects, stated_effects
 from .parameters import SIMULATOR_PARAMETERS
-from .profiles import choose_profile
+from .profiles import Profile, choose_profile
 from .readings import make_sensors
 from .sampling import read_spans
 
@@ -24,9 +24,14 @@ _TRUTH_SAMPLES = 1001
 class Scenario:
     """One seeded run. Every call that streams it gives the same data again."""
 
-    def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, parameters: Mapping[str, Any] | None = None, profile: Profile | None = None
+    ) -> None:
+        """A `profile` takes the place of the one that the parameters name."""
         self.parameters = resolve(SIMULATOR_PARAMETERS, parameters)
-        self._profile = choose_profile(self.parameters)
+        self._profile = profile or choose_profile(self.parameters)
+        if start := self._profile.start:
+            self.parameters = resolve(SIMULATOR_PARAMETERS, {**start, **(parameters or {})})
         self._body = Body(self.parameters, needed=self._profile.force is not None)
         self.effects = KnownEffects(stated_effects(self.parameters))
         self.rates = signal_rates(self.parameters, self._profile)

@@ -114,8 +114,7 @@ def measure_signals(steps: Array, settings: Values, previous: SignalStats) -> Si
     periods = (steps[:, st.DURATION].sum() / np.maximum(counts, 1) * (counts > 5)).tolist()
     bias_sigma = settings["gyro.bias_sigma"]
     if bias_sigma is None:
-        # Without an attitude, only the dynamics tell a bias from a rate, so less is allowed.
-        bias_sigma = ANY_BIAS if counts[1] else min(ANY_BIAS / 2, 0.1 * rate)
+        bias_sigma = usual_bias(bool(counts[1]), rate)
     acceleration = max(_acceleration(times, rates), rate / max(span, 1 / rate) / 10)
     warnings = tuple(each.warning for each in (mismatch, *found) if each and each.warning)
     moved = (
@@ -136,6 +135,11 @@ def measure_signals(steps: Array, settings: Values, previous: SignalStats) -> Si
         logged=previous.logged | logged_in(whole),
         coarseness=spread and float(np.diff(wheels, axis=0).var(axis=0).sum()) / spread / 12,
     )
+
+
+def usual_bias(has_attitude: bool, rate: float) -> float:
+    """Without an attitude, only the dynamics tell a bias from a rate, so less is allowed."""
+    return ANY_BIAS if has_attitude else min(ANY_BIAS / 2, 0.1 * rate)
 
 
 def wheel_sigma(steps: Array) -> float:

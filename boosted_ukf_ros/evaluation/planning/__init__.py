@@ -1,0 +1,1 @@
+"""Planning a manoeuvre: its limits, its shape, the search, and what it will give."""

@@ -1,0 +1,100 @@
+"""The limits of a vehicle, each as the share of it that a vector uses."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...parameters.actuators import Actuators
+from ...parameters.definition import Values
+from ...recordings.wheels import Wheels
+from ...samples import Array
+
+_UNLIMITED = np.zeros((1, 3))
+_FLAT = 1e-6  # of the largest: a direction in which the actuators give less is out of their reach
+
+
+class Polytope(NamedTuple):
+    """The vectors x with faces @ x <= 1."""
+
+    faces: Array
+
+    def use(self, vectors: Array) -> Array:
+        """The share of the limit that each of the vectors (..., 3) takes."""
+        return np.asarray((vectors @ self.faces.T).max(axis=-1))
+
+
+class Limits(NamedTuple):
+    """Those that are not stated are infinite."""
+
+    rate: float
+    torque: Polytope
+    """On the body."""
+    momentum: Polytope
+
+    def uses(self, rates: Array, torques: Array, momenta: Array) -> dict[str, float]:
+        """The largest share of each limit that a manoeuvre takes, by the limit's parameter."""
+        return {
+            "plan.max_rate": float(np.linalg.norm(rates, axis=1).max() / self.rate),
+            "plan.max_torque": float(self.torque.use(torques).max()),
+            "plan.max_momentum": float(self.momentum.use(momenta).max()),
+        }
+
+
+def read_limits(settings: Values, wheels: bool) -> Limits:
+    """Wheels share a momentum by least squares. Other actuators share a torque in any way."""
+    rate, actuators = settings["plan.max_rate"] or np.inf, Actuators(settings)
+    if actuators.count and not wheels:
+        return Limits(rate, _of_actuators(settings, actuators), Polytope(_UNLIMITED))
+    axes = Wheels(settings).axes if wheels and settings["wheels.axes"] else np.eye(3)
+    _require_three_axes(axes, "wheels.axes")
+    shares = np.linalg.pinv(axes.T)
+
+    def each_way(name: str) -> Polytope:
+        faces = shares / _for_each(settings, name, len(axes))[:, None]
+        return Polytope(np.vstack([faces, -faces]))
+
+    return Limits(rate, each_way("plan.max_torque"), each_way("plan.max_momentum"))
+
+
+def _for_each(settings: Values, name: str, count: int) -> Array:
+    numbers = settings[name] or [np.inf]
+    if len(numbers) not in (1, count):
+        raise InputError(f"parameter {name} needs 1 or {count} numbers, not {len(numbers)}")
+    return np.broadcast_to(numbers, count)
+
+
+def _require_three_axes(directions: Array, name: str) -> None:
+    sizes = np.linalg.svd(directions, compute_uv=False)
+    if len(sizes) < 3 or sizes[2] <= _FLAT * sizes[0]:
+        raise InputError(f"{name} cannot turn the body about all three axes, which a plan needs")
+
+
+def _of_actuators(settings: Values, actuators: Actuators) -> Polytope:
+    """Their torques add up to a zonotope, each face of which is spanned by two of them."""
+    torques = actuators.matrix[3:].T
+    _require_three_axes(torques, "the actuators of actuators.*")
+    most = _for_each(settings, "plan.max_torque", actuators.count)
+    most = most / np.maximum(np.linalg.norm(torques, axis=1), 1e-300)
+    bounds = np.array([-most, most])
+    if settings["actuators.range"]:
+        commands = np.outer(settings["actuators.range"], np.ones(actuators.count))
+        reach = np.sort(actuators.thrusts(commands), axis=0)
+        if (reach[0] > most).any() or (reach[1] < -most).any():
+            raise InputError("plan.max_torque is below the least that actuators.range allows")
+        bounds = np.clip(reach, -most, most)
+    if np.isinf(bounds).any():
+        return Polytope(_UNLIMITED)
+    normals = np.array([np.cross(*pair) for pair in combinations(torques, 2)])
+    sizes = np.linalg.norm(normals, axis=1, keepdims=True)
+    normals = (normals / np.maximum(sizes, 1e-300))[sizes[:, 0] > _FLAT * sizes.max()]
+    normals = np.vstack([normals, -normals])
+    reaches = ((normals @ torques.T) * bounds[:, None]).max(axis=0).sum(axis=1)
+    if reaches.min() <= _FLAT * reaches.max():
+        way = ", ".join(f"{round(x, 2) + 0.0:g}" for x in normals[reaches.argmin()])
+        raise InputError(
+            f"within actuators.range, the actuators give no torque along ({way}), "
+            "so the body could not be brought back to rest"
+        )
+    return Polytope(normals / reaches[:, None])
