@@ -56,8 +56,9 @@ def run(args: argparse.Namespace) -> int:
     stems = [args.output / name for name in _names(paths)]
     outputs = [f"{stem}{end}" for stem in stems for end in (".json", ".html")[: 1 + args.reports]]
     inputs = [*paths, *input_files(args, parameters | node_values)]
-    for output in outputs:  # they differ by their names, so they need no check against each other
-        check_outputs([output], inputs if os.path.lexists(output) or output == outputs[0] else ())
+    # Checking every pair is slow. The outputs share a folder, so the first stands for the rest.
+    taken = {_identity(path) for path in inputs} - {None}
+    check_outputs([outputs[0], *(each for each in outputs[1:] if _identity(each) in taken)], inputs)
     compile_on_two_cores()
 
     # A worker may have another working folder.
@@ -79,6 +80,11 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(printable(_as_text(listed)))
     return int(not all(row["passed"] for row in listed))
+
+
+def _identity(path: str | Path) -> tuple[int, int] | None:
+    """What a file is under any of its names."""
+    return ((found := os.stat(path)).st_dev, found.st_ino) if os.path.exists(path) else None
 
 
 def _names(paths: Sequence[Path]) -> list[str]:

@@ -42,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(comparison.as_dict()))
     else:
-        print(printable(aligned(pages.comparison_rows(comparison))), end="\n\n")
+        for rows in filter(None, [pages.comparison_rows(comparison), pages.mass_rows(comparison)]):
+            print(printable(aligned(rows)), end="\n\n")
         print(pages.comparison_sentence(comparison))
     return int(not comparison.agreement.consistent)

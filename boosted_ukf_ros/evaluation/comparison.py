@@ -107,7 +107,9 @@ def compare(results: Sequence[Result], shared: bool = True) -> Comparison:
     steps = [agreement(ordered[k : k + 2], shared) for k in range(len(ordered) - 1)]
     distinct, warnings = _without_repeats(ordered)
     combined = _fit_inertia(distinct, shared, borrow=True)[1] if whole.consistent else None
-    return Comparison(ordered, whole, steps, combined, [*warnings, *_remarks(ordered)])
+    return Comparison(
+        ordered, whole, steps, combined, [*warnings, *_remarks(ordered, whole.consistent)]
+    )
 
 
 def require_usable(result: Result) -> None:
@@ -140,13 +142,13 @@ def agreement(results: Sequence[Result], shared: bool = True) -> Agreement:
 
 
 def _without_repeats(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
-    """Results that come from one file are not independent, so only the first is combined."""
+    """Results that share samples are not independent, so only the first is combined."""
     kept, warnings = list[Result](), []
     for each in results:
         for other in kept:
-            if each.recorded & other.recorded or (each.elements == other.elements).all():
+            if each.overlaps(other) or (each.elements == other.elements).all():
                 warnings.append(
-                    f"{each.name} comes from the same recording as {other.name}, so it is left "
+                    f"{each.name} comes from the same samples as {other.name}, so it is left "
                     "out of the combination."
                 )
                 break
@@ -155,10 +157,10 @@ def _without_repeats(results: Sequence[Result]) -> tuple[list[Result], list[str]
     return kept, warnings
 
 
-def _remarks(results: Sequence[Result]) -> Iterator[str]:
+def _remarks(results: Sequence[Result], combined: bool) -> Iterator[str]:
     if unsized := [each.name for each in results if not each.sized]:
         yield f"The size was not measured in {', '.join(unsized)}, so only the shape counts there."
-    if sum(each.prior_share > _NOTABLE_PRIOR for each in results) > 1:
+    if combined and sum(each.sized and each.prior_share > _NOTABLE_PRIOR for each in results) > 1:
         yield "Several results rest on a prior. If it is the same one, the combination is too sure."
 
 
@@ -166,7 +168,8 @@ def _fit_inertia(
     results: Sequence[Result], shared: bool, borrow: bool
 ) -> tuple[Agreement, Gaussian]:
     """With `borrow`, a result that left out an effect is taken to be off by it as another is."""
-    base = max(results, key=lambda each: (each.sized, len(each.measured))).elements
+    fullest = max(results, key=lambda each: (each.sized, len(each.measured)))
+    base = fullest.elements
     unit = base @ IDENTITY / 3
     widest = {
         name: each
@@ -203,7 +206,12 @@ def _fit_inertia(
         loadings.append(own_view @ np.hstack(columns))
     together = block_diag(*own) + np.vstack(loadings) @ np.vstack(loadings).T
     test, found = _least_squares(np.vstack(rows), np.concatenate(offsets), together)
-    return test, Gaussian(base + unit * found.mean, unit**2 * found.covariance)
+    mean, covariance = base + unit * found.mean, unit**2 * found.covariance
+    if not fullest.sized:  # the size stays that of one result, and as unsure
+        covariance += (
+            np.outer(mean, mean) * (IDENTITY @ fullest.covariance @ IDENTITY) / (3 * unit) ** 2
+        )
+    return test, Gaussian(mean, covariance)
 
 
 def _root(covariance: Array, floor: float = 0.0) -> Array:

@@ -118,6 +118,13 @@ class Result:
     frame: str | None
     recorded: frozenset[str]
     """The digests of its recordings."""
+    span: tuple[float, float]
+    """The seconds of them that were used."""
+
+    def overlaps(self, other: "Result") -> bool:
+        """Whether the two were made from some of the same samples."""
+        (first, last), (other_first, other_last) = self.span, other.span
+        return bool(self.recorded & other.recorded) and first < other_last and other_first < last
 
     @property
     def sigma(self) -> Array:
@@ -144,9 +151,11 @@ def parse_result(document: Any, name: str) -> Result:
     """Check a result that is given in plain types."""
     if not isinstance(document, dict) or "format_version" not in document:
         raise InputError(f"{name} is not a result of `estimate --json`: it has no format_version")
-    if (version := document["format_version"]) != FORMAT_VERSION:
+    if not isinstance(version := document["format_version"], int):
+        raise InputError(f"{name} is damaged: `format_version` must be an integer")
+    if version != FORMAT_VERSION:
         raise InputError(
-            f"{name} has the format version {version!r:.20}, and this release reads version "
+            f"{name} has the format version {version}, and this release reads version "
             f"{FORMAT_VERSION}; if a newer release wrote it, upgrade"
         )
     try:
@@ -196,6 +205,7 @@ def _parsed(document: Mapping[str, Any], name: str) -> Result:
     else:
         calibration = _common_gain(elements, covariance, effects)
     epoch, frame = document.get("epoch"), document.get("frame")
+    used = np.array(document.get("free_flight") or [0.0, np.inf], dtype=float)
     return Result(
         name=name,
         verdict=verdict,
@@ -213,6 +223,7 @@ def _parsed(document: Mapping[str, Any], name: str) -> Result:
         },
         prior_share=float(document.get("budget", {}).get("prior", 0.0)),
         epoch=None if epoch is None else float(_numbers({"epoch": [epoch]}, "epoch", 1)[0]),
+        span=(used.min(), used.max()),
         frame=None if frame is None else str(frame),
         recorded=frozenset(
             each["sha256"] for each in document.get("inputs", ()) if each["role"] == "recording"

@@ -101,8 +101,8 @@ def validate(
     if not estimate.free_body:
         reason = f"No inertia explains the recording. {estimate.reason}"
     warnings = list(estimate.warnings)
-    if stored.recorded & found.recorded:
-        warnings.append(f"{stored.name} was made from this very file, so this is a weak test.")
+    if stored.overlaps(found):
+        warnings.append(f"{stored.name} was made from these very samples, so this is a weak test.")
     if estimate.verdict == "partial" or not estimate.model_fits:
         warnings.append(f"The recording is a weak test. {estimate.reason}")
     left = residuals(fitted, _as_tested(stored, found), stored.effects)

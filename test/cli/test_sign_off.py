@@ -137,6 +137,34 @@ def test_a_result_given_twice_is_combined_once():
     assert found["combined"]["covariance"][1][1] == pytest.approx(load("first")["covariance"][1][1])
 
 
+def test_parts_of_one_recording_count_once_only_where_they_overlap():
+    for name, span in (("early", (0, 60)), ("late", (60, 120))):
+        result = run("estimate", "first.csv", "--start", span[0], "--end", span[1])[1]
+        Path(f"{name}.json").write_text(json.dumps(result))
+    assert not run("compare", "early.json", "late.json")[1]["warnings"]
+    assert "same samples" in run("compare", "early.json", "first.json")[1]["warnings"][0]
+
+
+def test_a_combination_of_shapes_claims_no_size():
+    found = run("compare", "tumble.json", "tumble.json")[1]["combined"]
+    assert not found["scale_observed"]
+    assert found["covariance"][0][0] == pytest.approx(load("tumble")["covariance"][0][0], rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gains", [GAINS, 0 * GAINS], ids=["gains", "none"])
+def test_passes_of_one_body_scatter_no_more_than_the_test_allows(gains):
+    for seed in range(10):
+        changes = {"seed": 20 + seed, "effects.wheel_gain.value": gains.ravel().tolist()}
+        assert (
+            main(["simulate", f"{seed}.csv", *(f"-p{k}:={x}" for k, x in (PASS | changes).items())])
+            == 0
+        )
+    assert run("batch", *(f"{seed}.csv" for seed in range(10)), "-o", "out", "--jobs", 1)[0] == 0
+    found = run("compare", *Path("out").iterdir())[1]
+    assert found["freedom"] == 54 and 0.15 < found["chi_square"] / 54 < 1.5
+
+
 def test_a_shape_is_compared_by_its_ratios_alone():
     status, found = run("compare", "tumble.json", "first.json")
     assert (status, found["freedom"]) == (0, 5)
@@ -247,6 +275,12 @@ def test_a_batch_goes_on_past_a_bad_log_and_feeds_compare():
     assert run("compare", *results)[0] == 0
 
 
+def test_a_batch_replaces_none_of_its_logs():
+    shutil.copy("second.csv", "second.json")
+    assert run("batch", "first.csv", "second.json", "-o", ".")[0] == 2
+    assert Path("second.json").read_bytes() == Path("second.csv").read_bytes()
+
+
 @pytest.mark.slow
 def test_a_batch_gives_the_same_in_processes_and_on_dask():
     distributed = pytest.importorskip("distributed")
@@ -260,6 +294,7 @@ def test_a_batch_gives_the_same_in_processes_and_on_dask():
         np.testing.assert_allclose(load(f"{folder}/second")["inertia"], load("second")["inertia"])
 
 
+@pytest.mark.slow
 def test_a_satellite_agrees_with_itself_until_it_has_used_fuel(data_dir):
     logs = [data_dir / "passes" / f"{name}.csv.gz" for name in ("first", "second", "month_6")]
     flags = ["--params-file", data_dir / "passes" / "satellite.yaml", "--jobs", 1]

@@ -42,17 +42,25 @@ def _links(results: Sequence[Result]) -> list[str]:
 
 def comparison_rows(comparison: Comparison) -> Rows:
     """A row of titles, one for each result, and one for their combination."""
-    links = _links(comparison.results)
-    rows = [["Result", "Epoch", *ELEMENT_NAMES, *(f"{k} (kg)" for k in links), "From the last"]]
+    rows = [["Result", "Epoch", *ELEMENT_NAMES, "From the last"]]
     for each, step in zip(comparison.results, [None, *comparison.steps], strict=True):
-        masses = (with_sigma(*each.masses[k]) if k in each.masses else "" for k in links)
         change = f"{step.sigmas:.1f} sigmas{', changed' * (not step.consistent)}" if step else ""
         cells = _cells(each.elements, each.sigma, each.measured)
-        rows.append([each.name, sign_off.epoch_text(each.epoch), *cells, *masses, change])
+        rows.append([each.name, sign_off.epoch_text(each.epoch), *cells, change])
     if combined := comparison.combined:
         cells = _cells(combined.mean, np.sqrt(combined.covariance.diagonal()), comparison.measured)
-        rows.append(["combined", "", *cells, *[""] * (len(links) + 1)])
+        rows.append(["combined", "", *cells, ""])
     return rows
+
+
+def mass_rows(comparison: Comparison) -> Rows:
+    """The same for the uncertain links of a design prior, such as the fuel; none without one."""
+    links = _links(comparison.results)
+    rows = [
+        [each.name, *(with_sigma(*each.masses[k]) if k in each.masses else "" for k in links)]
+        for each in comparison.results
+    ]
+    return [["Mass in kg", *links], *rows] if links else []
 
 
 def validation_rows(validation: Validation) -> Rows:
@@ -130,6 +138,8 @@ def write_comparison_page(path: str | Path, comparison: Comparison) -> None:
     """The verdict, the table, and each element over the epochs."""
     sentence, rows = comparison_sentence(comparison), comparison_rows(comparison)
     top = _verdict(comparison.agreement.consistent, sentence, comparison.warnings, rows)
+    if masses := mass_rows(comparison):
+        top = join(top, table(masses[0], masses[1:]))
     parts = {"epochs": ("Over the epochs", _over_epochs(comparison))}
     write_text(path, document("Comparison", f"{len(comparison.results)} results", "", top, parts))
 

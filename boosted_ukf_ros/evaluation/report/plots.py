@@ -156,7 +156,7 @@ def history_figure(history: Mapping[str, Array], estimate: Estimate) -> Figure:
             axes.axhline(estimate.elements[k], color=INK, linewidth=0.8, label="result")
             axes.set_title(name + ("" if estimate.observed[k] else ", not observed"))
             if sigma.any():
-                _frame(axes, [*_reach_of_band(value, sigma, 0.25), estimate.elements[k]])
+                _frame(axes, [*_reach_of_band(value, sigma, _LATE), estimate.elements[k]])
         figure.axes[0].legend()
         figure.supxlabel("time (s)", fontsize="medium")
         figure.supylabel("kg m²", fontsize="medium")
