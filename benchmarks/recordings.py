@@ -6,6 +6,7 @@ references reach only the scoring, but for the one case that is given a guess on
 
 import json
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from boosted_ukf_ros import Estimate, refine
+from boosted_ukf_ros import Estimate, Estimator, refine
 from boosted_ukf_ros.evaluation import scores
 from boosted_ukf_ros.evaluation.history import run_estimator
 from boosted_ukf_ros.evaluation.study.tables import table
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.physics.inertia import DIAGONAL, to_elements, to_matrix
 from boosted_ukf_ros.recordings.opening import open_recording
 from boosted_ukf_ros.samples import Array
@@ -128,6 +130,37 @@ def innocube(folder: Path, **span: float) -> Estimate:
     return run_estimator(INNOCUBE_WHEELS, recording.blocks())[0]
 
 
+def multirotor(path: Path, vehicle: Path) -> tuple[Estimate, float]:
+    """Online, with the `vehicle`'s rotors; and the CPU time over the flight's duration."""
+    parameters = read_parameter_file(vehicle, "estimator")
+    units = {"time": "us"} if path.name.startswith("iris") else {}
+    recording = open_recording(path, parameters, units=units)
+    parameters, blocks = recording.implied | parameters, [*recording.blocks()]
+    Estimator(parameters).warm_up()
+    began = time.process_time()
+    estimate = run_estimator(parameters, blocks)[0]
+    return estimate, (time.process_time() - began) / (blocks[-1][-1, 0] - blocks[0][0, 0])
+
+
+def multirotors(folder: Path, name: str) -> list[Estimate]:
+    """Each flight of one vehicle."""
+    paths = sorted((folder / "multirotors" / name).iterdir())
+    return [multirotor(path, folder / "multirotors" / f"{name}.yaml")[0] for path in paths]
+
+
+def _multirotor_table(folder: Path) -> str:
+    rows = []
+    for vehicle in sorted((folder / "multirotors").glob("*.yaml")):
+        flights = [*vehicle.with_suffix("").glob("*")] or [vehicle.with_suffix(".csv.gz")]
+        for path in sorted(flights):
+            estimate, load = multirotor(path, vehicle)
+            moments = zip(estimate.elements[DIAGONAL], estimate.sigma[DIAGONAL], strict=True)
+            cells = [f"{1e6 * value:.1f} ± {1e6 * sigma:.1f}" for value, sigma in moments]
+            mass = f"{1e3 * estimate.mass:.1f}" if estimate.mass else "-"
+            rows.append([f"{vehicle.stem} {path.name}", *cells, mass, estimate.verdict, load])
+    return table(["Flight", "ixx, in mg m²", "iyy", "izz", "Mass, g", "Verdict", "CPU share"], rows)
+
+
 def _effects(estimate: Estimate) -> str:
     return "; ".join(f"{each.name} {np.round(each.values, 4)}" for each in estimate.effects)
 
@@ -161,6 +194,7 @@ def main(folder: Path) -> None:
     moments, sigma = 1e5 * estimate.elements[DIAGONAL], 1e5 * estimate.sigma[DIAGONAL]
     print(f"Crazyflie: {moments.round(2)} with sigma {sigma.round(2)}, in 1e-5 kg m²")
     print(f"  {_effects(estimate)}")
+    print(_multirotor_table(folder))
     estimate = innocube(folder)
     moments, sigma = estimate.inertia.diagonal(), to_matrix(estimate.sigma).diagonal()
     print(f"InnoCube: {moments.round()} with sigma {sigma.round()} rotor inertias")

@@ -16,6 +16,7 @@ from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.simulation.scenario import Scenario
 
+from .recordings import multirotor
 from .results import Result, within
 from .vehicles import data_folder, flights
 
@@ -74,6 +75,9 @@ def measure() -> Iterator[Result]:
     yield within("The longest `add_rows` in 1,090 s with slosh", _longest_call(), 5)
     if (data := data_folder()) is None:
         return
+    quadrotor = data / "multirotors" / "brushless"
+    load = max(multirotor(path, quadrotor.with_suffix(".yaml"))[1] for path in quadrotor.iterdir())
+    yield within("CPU for each second of a real quadrotor's flight, at worst", load, 1)
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", EARLIER], cwd=_ROOT)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)

@@ -11,6 +11,7 @@ from boosted_ukf_ros.estimation.results.effect_result import (
     MODE_PROPERTIES,
     NOISE_PROPERTIES,
 )
+from boosted_ukf_ros.estimation.results.rotor_result import ROTOR_CONSTANTS
 from boosted_ukf_ros.evaluation.planning.parameters import PLAN_PARAMETERS
 from boosted_ukf_ros.files import write_text
 from boosted_ukf_ros.model.effects import EFFECTS, OPTIONAL
@@ -79,7 +80,10 @@ def effect_rows() -> Iterator[str]:
         values = "one an actuator" if effect.terms_for else " ".join(effect.labels) or "one"
         yield line(f"`{name}`", effect.unit, values, limits, effect.meaning)
     yield line("`gyro_delay`", "s", "one", "no", GYRO_DELAY)
-    for values, properties in (("one a mode", MODE_PROPERTIES), ("one", NOISE_PROPERTIES)):
+    for values, properties in (
+        ("one a mode", MODE_PROPERTIES),
+        ("one", NOISE_PROPERTIES | ROTOR_CONSTANTS),
+    ):
         for name, (unit, meaning) in properties.items():
             yield line(f"`{name}`", unit, values, "no", meaning)
 

@@ -77,7 +77,10 @@ class Estimator:
         self._timeline = Timeline(self.parameters, self._thrusts, turning)
         self._world = WorldFrame(self.parameters)
         self._saturation, self._tracker = SaturationGuard(self.parameters), TrackerGuard()
-        self._repeats, self._averager = Repeats(), Averager(self._thrusts)
+        self._repeats, self._averager = (
+            Repeats(),
+            Averager(self._thrusts, bool(self._learner.setup.rotors)),
+        )
         has_prior = "prior" in self._learner.ledger.prior_belief.claims
         self._prior_watch = PriorWatch(self.parameters["prior.made_by"] if has_prior else "")
         self._waiting: list[list[float]] = []

@@ -99,11 +99,36 @@ def _scale_states(p: Array, at: int, factor: float) -> None:
 
 
 @part
+def _integrate(matrix: Array, at: int, dt: float, rows: int) -> None:
+    """Add dt times three rows to the next three; and the same of the columns of so many `rows`."""
+    for k in range(at, at + 3):
+        for i in range(matrix.shape[1]):
+            matrix[k + 3, i] += dt * matrix[k, i]
+    for k in range(at, at + 3):
+        for i in range(rows):
+            matrix[i, k + 3] += dt * matrix[i, k]
+
+
+@part
+def _drive_vibration(belief: Belief, at: int, dt: float) -> None:
+    for k in range(q.VIBRATION, q.VIBRATION + 3):
+        belief.mean[k + 3] += dt * belief.mean[k]
+    _integrate(belief.sensitivity, at, dt, 0)
+    _integrate(belief.members, at, dt, 0)
+    _integrate(belief.covariance, at, dt, len(belief.covariance))
+    for dp in belief.covariance_slopes:
+        _integrate(dp, at, dt, len(dp))
+
+
+@part
 def decay_coloured_noise(model: Model, noise: Noise, belief: Belief, dt: float) -> None:
-    """Each Gauss-Markov process keeps exp(-corner dt) of its value."""
+    """Each Gauss-Markov process keeps exp(-corner dt) of its value.
+
+    The gyro's is two in a row, so that its spectrum falls as steeply as that of filtered vibration.
+    """
     p, s, count = belief.covariance, belief.sensitivity, len(belief.covariance_slopes)
-    for process in range(2):
-        state, corner = q.DISTURBANCE + 3 * process, CORNERS + process
+    for process in range(4):
+        state, corner = q.DISTURBANCE + 3 * process, CORNERS + min(process, 2)
         at = model.places[state]
         if at < 0:
             continue
@@ -123,3 +148,5 @@ def decay_coloured_noise(model: Model, noise: Noise, belief: Belief, dt: float) 
                 for i in range(len(p)):
                     dp[k, i] -= faster * p[k, i]
                     dp[i, k] -= faster * p[k, i]
+    if model.places[q.VIBRATION] >= 0:
+        _drive_vibration(belief, model.places[q.VIBRATION], dt)

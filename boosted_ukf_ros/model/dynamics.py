@@ -184,6 +184,9 @@ def _inputs_of(lanes: Array, p: int, i: int, parts: int, rise: Vec) -> tuple[Vec
     torque = add_scaled(
         torque, lanes[q.SCALE * LANES + p], vector_of(lanes, q.NORMALISED_TORQUE, p)
     )
+    torque = add_scaled(
+        torque, 1.0, apply(inertia_of(lanes, p), vector_of(lanes, q.DISTURBANCE, p))
+    )
     torque = add_scaled(torque, i + (1 - parts) / 2, rise)
     return torque, between(before, after, i / parts), between(before, after, (i + 1) / parts)
 

@@ -11,7 +11,9 @@ from ..samples import Array
 from . import quantities as q
 from .effects import EFFECTS, PLACES
 from .effects.effect import Columns, Term
+from .effects.rotors import WIDTH as ROTOR_COLUMNS
 from .hinge import Hinge
+from .rotors import rotors_of
 
 Indices = NDArray[np.int64]
 
@@ -33,6 +35,7 @@ class Choice(NamedTuple):
     wheel_error: bool = False
     coloured_torque: bool = False
     coloured_attitude: bool = False
+    coloured_gyro: bool = False
     imu_position: tuple[float, ...] | None = None
     """Where the accelerometer is, if it is read."""
     about_origin: bool = False
@@ -73,6 +76,7 @@ class Model(NamedTuple):
     imu_position: Array
     about_origin: bool
     thrusts: int
+    """How many of a step's further columns come from the actuators."""
     articulated: bool
     """Whether a known inertia moves."""
     hinge: Hinge = Hinge()
@@ -103,11 +107,13 @@ def _laid_out(choice: Choice) -> Model:
     moving += [*_vector(q.SPECIFIC_FORCE)] * (choice.imu_position is not None)
     moving += [*_vector(q.WHEEL_ERROR)] * choice.wheel_error + [*range(q.RATE, q.ERROR + 3)]
     additive = [(q.GYRO, q.BIAS)] * choice.bias
-    additive += [(q.NORMALISED_TORQUE, q.DISTURBANCE)] * choice.coloured_torque
     additive += [(q.ATTITUDE, q.ATTITUDE_BIAS)] * choice.coloured_attitude
+    additive += [(q.GYRO, q.VIBRATION + 3)] * choice.coloured_gyro
     terms = [Term(q.BODY + k, q.DRIFT + k) for k in range(choice.drifting)]
     terms += [Term(target + k, state + k) for target, state in additive for k in range(3)]
-    still = [term.parameter for term in terms]
+    still = [*_vector(q.DISTURBANCE)] * choice.coloured_torque
+    still += [*_vector(q.VIBRATION)] * choice.coloured_gyro
+    still = sorted([*still, *(term.parameter for term in terms)])
     states = np.array([*choice.estimated, *still, *moving], dtype=np.int64)
     places = np.full(q.COUNT, -1, dtype=np.int64)
     places[states] = np.arange(len(states))
@@ -137,7 +143,7 @@ def _laid_out(choice: Choice) -> Model:
         frame_turns=q.FRAME_RATE in targets,
         imu_position=np.array(choice.imu_position or (0.0, 0.0, 0.0)),
         about_origin=choice.about_origin,
-        thrusts=len(choice.actuators),
+        thrusts=ROTOR_COLUMNS if rotors_of(choice.actuators) else len(choice.actuators),
         articulated=any(q.ADDED_BEFORE <= target < q.LOAD for target in table[:, 0]),
     )
 

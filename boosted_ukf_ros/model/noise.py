@@ -38,21 +38,23 @@ class Levels(NamedTuple):
     attitude: float = 1.0
     wheels: float = 1.0
     white_torque: float = 0.0
-    """A power spectral density, in (rad/s²)²/Hz; so are the next four, in their own units."""
+    """A power spectral density, in (rad/s²)²/Hz; so are the next five, in their own units."""
     attitude_walk: float = 0.0
     bias_walk: float = 0.0
     coloured_torque: float = 0.0
     coloured_attitude: float = 0.0
+    coloured_gyro: float = 0.0
     torque_corner: float = 0.0
     """rad/s"""
     attitude_corner: float = 0.0
+    gyro_corner: float = 0.0
 
 
 (_WHEELS, _WHITE, _ATTITUDE_WALK, _BIAS_WALK) = map(
     Levels._fields.index, ("wheels", "white_torque", "attitude_walk", "bias_walk")
 )
 COLOURED, CORNERS = map(Levels._fields.index, ("coloured_torque", "torque_corner"))
-"""The places of the torque's Gauss-Markov process. The attitude's are the next."""
+"""The places of the torque's Gauss-Markov process. The attitude's and the gyro's are the next."""
 
 
 class Noise(NamedTuple):
@@ -68,6 +70,8 @@ class Noise(NamedTuple):
     bias_walk: float = 0.0
     drift: float = 0.0
     rate: float = 1.0  # of a rate of which nothing is known
+    response: Array = np.eye(3)  # the covariance of the acceleration from a normalised torque of 1
+    gustiness: float = 0.0  # 1/s²: the coloured density that comes with a regime's white one
     use: Array = np.ones(4)  # 1 or 0 for gyro, attitude, torque and wheels
 
 
@@ -113,15 +117,16 @@ def add_process_noise(
     """
     at, dt, levels, fixed = len(p) - 6, step[st.DURATION], noise.levels[row], 1.0 * (row == 0)
     a, scale = inverse(j), (j[0] + j[3] + j[5]) / 3
-    impulse = (levels[_WHITE] + fixed * step[st.DISTURBANCE]) * scale**2 * dt
-    impulse += fixed * (
-        noise.torque_density**2 * dt + noise.use[TORQUE] * step[st.IMPULSE_VARIANCE]
-    )
-    if impulse > 0.0:
+    white, coloured = levels[_WHITE] + fixed * step[st.DISTURBANCE], model.places[q.DISTURBANCE]
+    slow = levels[COLOURED] + fixed * step[st.DISTURBANCE] * noise.gustiness
+    impulse = fixed * (noise.torque_density**2 * dt + noise.use[TORQUE] * step[st.IMPULSE_VARIANCE])
+    if impulse + white + slow > 0.0:
         columns = ((a[0], a[1], a[2]), (a[1], a[3], a[4]), (a[2], a[4], a[5]))
         for i in range(3):
             for k in range(3):
-                value = impulse * dot(columns[i], columns[k])
+                value = impulse * dot(columns[i], columns[k]) + white * dt * noise.response[i, k]
+                if coloured >= 0:
+                    p[coloured + i, coloured + k] += slow * dt * noise.response[i, k]
                 p[at + i, at + k] += value
                 p[at + i, at + 3 + k] += value * dt / 2
                 p[at + 3 + i, at + k] += value * dt / 2
@@ -140,5 +145,5 @@ def add_process_noise(
             p[i, i] += drift
         elif state < q.BIAS + 3:
             p[i, i] += (levels[_BIAS_WALK] + fixed * noise.bias_walk**2) * dt
-        else:
-            p[i, i] += levels[COLOURED + (state >= q.ATTITUDE_BIAS)] * dt
+        elif q.ATTITUDE_BIAS <= state < q.VIBRATION + 3:
+            p[i, i] += levels[COLOURED + (state - q.DISTURBANCE) // 3] * dt

@@ -20,8 +20,9 @@ def _take(count: int) -> int:
 INERTIA = _take(MOST_PARAMETERS)  # six coordinates of the inertia, then each effect's parameters
 DRIFT = _take(6)  # how far each of those coordinates has walked from its first value
 BIAS = _take(3)  # the gyro's
-DISTURBANCE = _take(3)  # the coloured part of the normalised torque
+DISTURBANCE = _take(3)  # the angular acceleration from the coloured torque
 ATTITUDE_BIAS = _take(3)  # the coloured part of the attitude sensor's noise
+VIBRATION = _take(6)  # the same of the gyro's, which is of second order: its drive, then itself
 MODE_SWING = _take(3)  # for each of three modes, its coordinate times its angular frequency
 MODE_SPEED = _take(3)  # and the coordinate's rate of change
 DAMPER_SPEED = _take(3)  # its rate against the body

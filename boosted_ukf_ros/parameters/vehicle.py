@@ -62,6 +62,9 @@ VEHICLE_PARAMETERS = (
               "centre.", "m", above=0),
     Parameter("actuators.measured", "bool", False,
               "The values are measured rotor speeds, and so samples rather than held commands."),
+    Parameter("actuators.unit", "str", "rad/s",
+              "That of the rotors' speeds, which their moment of inertia needs.",
+              choices=("rad/s", "rpm")),
     Parameter("actuators.calibrated", "bool", True,
               "False: the curve gives only the thrust's shape, in any unit, and the twists are "
               "typical values."),

@@ -7,6 +7,7 @@ import pytest
 
 from boosted_ukf_ros.cli.main import main
 from boosted_ukf_ros.evaluation.study import jobs, limit, ordinary, paper, untuned, wrong_designs
+from boosted_ukf_ros.model.effects import EFFECTS
 from boosted_ukf_ros.model.parameters import VALUE_PARAMETERS
 from boosted_ukf_ros.simulation.scenario import Scenario
 
@@ -59,6 +60,7 @@ def test_the_parts_without_training(coarse, tmp_path, monkeypatch):
 
 def test_the_ordinary_vehicles(coarse, tmp_path, monkeypatch, capsys):
     rigid = {x.name for x in VALUE_PARAMETERS if not re.match("effects.(mode_|damper)", x.name)}
+    rigid -= {f"effects.{name}.value" for name, effect in EFFECTS.items() if effect.needs}
     assert {f"effects.{x}.value" for x in ordinary.VALUES} == rigid
     monkeypatch.setattr(ordinary, "VALUES", {"drag": [5.0, 4.0, 6.0]})
     assert study(tmp_path, "--parts", "ordinary") == 0

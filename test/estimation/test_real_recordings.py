@@ -7,6 +7,7 @@ import pytest
 from flights import Outcome, fed
 
 from benchmarks import recordings, vehicles
+from boosted_ukf_ros import refine
 from boosted_ukf_ros.recordings.opening import open_recording
 
 SMALL = np.array([0.153, 0.004, -0.003, 0.143, 0.002, 0.112])
@@ -122,3 +123,24 @@ def test_the_halves_of_a_cubesat_s_rough_telemetry_agree(data_dir):
     moments = first.inertia.diagonal()
     off = moments / moments[1] / (np.array([750, 780, 160]) / 780) - 1
     assert (np.abs(off) < [0.11, 0.11, 0.25]).all()  # as least squares differs between passes
+
+
+@pytest.mark.slow
+def test_ten_flights_of_one_quadrotor_agree(data_dir):
+    estimates = recordings.multirotors(data_dir, "brushless")
+    moments, sigmas = (
+        np.array([getattr(each, name)[[0, 3, 5]] for each in estimates])
+        for name in ("elements", "sigma")
+    )
+    assert len(estimates) == 10 and sum(e.observed[0] and e.observed[3] for e in estimates) >= 9
+    assert (moments.std(axis=0, ddof=1) / moments.mean(axis=0))[:2].max() <= 0.06
+    assert (sigmas / moments)[:, :2].max() <= 0.12
+    assert np.abs((moments - np.median(moments, axis=0)) / sigmas).max() < 4
+    assert all(abs(each.mass - 0.038) < 0.002 for each in estimates)
+
+
+def test_a_px4_log_needs_only_the_mass(data_dir):
+    recording = open_recording(data_dir / "autopilots" / "quad.ulg")
+    estimate = refine([recording.blocks()], recording.implied | {"body.mass": 1.2})
+    truth = np.array([0.0123, -0.0002, 0.0005, 0.0141, 0.0001, 0.0238])
+    Outcome(estimate, None, truth).assert_within(0.03)

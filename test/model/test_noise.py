@@ -12,6 +12,7 @@ from boosted_ukf_ros.model.layout import Choice, make_model
 
 DT, COUNT = 0.2, 5
 INVERSE, MEAN_MOMENT = np.linalg.inv(INERTIA), INERTIA.trace() / 3
+RESPONSE = MEAN_MOMENT**2 * INVERSE @ INVERSE
 TURNING = np.eye(6, k=-3)  # the attitude integrates the rate
 
 
@@ -28,7 +29,9 @@ def of_torque(density, inverse=INVERSE):
 
 def grown(model=STILL, steps=None, **noise):
     steps = blank_steps(COUNT, DT) if steps is None else steps
-    return filtered(model, noise_of(**noise), resting(model), steps).covariance
+    return filtered(
+        model, noise_of(**noise)._replace(response=RESPONSE), resting(model), steps
+    ).covariance
 
 
 def test_a_white_torque_reaches_the_rate_and_the_attitude():
@@ -59,8 +62,8 @@ def test_the_attitude_and_the_bias_walk_as_stated_and_as_learned():
 @pytest.mark.parametrize("corner", [0.0, 3.0])
 def test_a_coloured_torque_is_a_gauss_markov_process_that_is_integrated_twice(corner):
     model, slopes = make_model(Choice(coloured_torque=True)), np.eye(9, k=-3)
-    slopes[:3, :3], slopes[3:6, :3] = -corner * np.eye(3), MEAN_MOMENT * INVERSE
-    wanted = integrated(slopes, np.pad(1e-8 * np.eye(3), (0, 6)))
+    slopes[:3, :3] = -corner * np.eye(3)
+    wanted = integrated(slopes, np.pad(1e-8 * RESPONSE, (0, 6)))
     levels = {"coloured_torque": 1e-8, "torque_corner": corner}
     found = grown(model, blank_steps(1000, DT * COUNT / 1000), levels=levels)
     assert_allclose(found, wanted, rtol=0.01, atol=1e-15)
@@ -99,3 +102,11 @@ def test_the_attitude_s_coloured_noise_decays_towards_its_own_variance():
     after, kept = filtered(model, noise, belief, blank_steps(1000, 1e-3)), np.exp(-1 / 4)
     assert after.mean[q.ATTITUDE_BIAS] == pytest.approx(0.01 * kept)
     assert_allclose(after.covariance[:3, :3], (4e-6 - 3e-6 * kept**2) * np.eye(3), atol=1e-9)
+
+
+def test_vibration_is_two_gauss_markov_processes_in_a_row():
+    slopes = np.eye(6, k=-3) - 3.0 * np.eye(6)
+    wanted = integrated(slopes, np.pad(1e-8 * np.eye(3), (0, 3)))
+    levels = {"coloured_gyro": 1e-8, "gyro_corner": 3.0}
+    model, steps = make_model(Choice(coloured_gyro=True)), blank_steps(2000, DT * COUNT / 2000)
+    assert_allclose(grown(model, steps, levels=levels)[:6, :6], wanted, rtol=0.01, atol=1e-15)

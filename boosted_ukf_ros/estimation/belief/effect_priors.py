@@ -12,6 +12,8 @@ from ...parameters.definition import Values
 from ...samples import Array
 from .likelihood import Gaussian, Likelihood, invert
 
+_TYPICAL_TWIST = 0.3  # the relative sigma of a moment constant that nobody has measured
+
 
 def rows_of(effects: Iterable[str], size: int = 0) -> list[int]:
     """The places of the effects' parameters in order, after the first `size` of the inertia."""
@@ -119,6 +121,8 @@ def read_statements(settings: Values) -> Statements:
         value, sigma = stated_value(settings, name), settings.get(f"effects.{name}.sigma")
         if name == "actuator_scale":
             sigma = settings["torque.scale_sigma"]
+        if name == "rotor_twist" and sigma is None and not settings["actuators.calibrated"]:
+            sigma = _TYPICAL_TWIST
         if effect.certain:
             acts = name == "centre_of_mass" and settings["torque.about"] == "origin"
             sigma = CENTRE_SIGMA * acts

@@ -148,6 +148,11 @@ class _Search:
         """The size at which to estimate an effect that is off, or 0."""
         return _doubt(odds, self._absorbed[self._own[name], self._own[name]], expected)
 
+    def is_negative(self, name: str) -> bool:
+        """Whether the sum of an effect's parameters is clearly below zero."""
+        (mean, covariance), total = self._found.marginal(self._places[name]), self._totals[name]
+        return bool(total @ mean < -2 * math.sqrt(total @ covariance @ total))
+
     def together(self, names: Iterable[str]) -> bool:
         """Whether some of these effects, which are on, must be there."""
         mean, covariance = self._found.marginal([k for name in names for k in self._places[name]])
@@ -216,8 +221,14 @@ def select(
         both = dict.fromkeys((name, twin), max(sizes.get(name, 0), sizes.get(twin, 0)))
         search.switch_on({other: size for other, size in sizes.items() if other not in both})
         if min(search.odds(each).log for each in both) > -UNUSUAL:
+            search.switch_on(both | sizes)
             chosen |= {each: sizes.get(each, size) for each, size in both.items()}
-            search.switch_on(sizes | {each: chosen[each] for each in both})
+            negative = {
+                each for each in both if EFFECTS[each].positive and search.is_negative(each)
+            }
+            if len(negative) == 1:
+                chosen, found = chosen | dict.fromkeys(negative, 0.0), found - negative
+                both = {each: size for each, size in both.items() if each not in negative}
             sure = {each for each in both if search.together([each])}
             found = found - {*both} | (sure or ({*both} if search.together(both) else set()))
     covariances = {name: chosen[name] * each for name, each in scales.items() if chosen[name]}

@@ -1,10 +1,13 @@
 """The recent steps, kept for batch fits."""
 
+import copy
+
 import numpy as np
 
 from ...model import known
 from ...model import steps as st
 from ...model.alignment import MARGIN, Timing, align
+from ...model.rotors import MEMORY, REACH, Rotors, align_rotors
 from ...samples import Array, Mask
 from .signals import flagged
 
@@ -12,7 +15,8 @@ from .signals import flagged
 class StepBuffer:
     """Steps by their number since the first; those from `start` to `end` are held."""
 
-    def __init__(self) -> None:
+    def __init__(self, rotors: Rotors | None = None) -> None:
+        self.rotors, self.began, self._reach = rotors, 0.0, REACH if rotors else 0
         self._steps = np.empty((1024, st.WIDTH))
         self.start = self.end = 0
 
@@ -30,7 +34,8 @@ class StepBuffer:
 
     def ready(self, ahead: float) -> int:
         """The end of the steps for which all samples up to `ahead` seconds later are here."""
-        return min(self.index_at(self.time_at(self.end - 1) - ahead), self.end)
+        last = max(self.end - 1 - self._reach, self.start)
+        return min(self.index_at(self.time_at(last) - ahead), self.end)
 
     def usable(self, first: int, last: int) -> Mask:
         """Mark those steps from which the inertia may be learned."""
@@ -44,24 +49,28 @@ class StepBuffer:
 
     def aligned(self, first: int, last: int, timing: Timing) -> Array:
         """Those steps with their inputs moved in time."""
-        low = max(
-            min(self.index_at(self.time_at(first) - timing.behind), first) - MARGIN, self.start
-        )
-        high = min(max(self.index_at(self.time_at(last) + timing.ahead), last) + 2, self.end)
+        low = max(self.needed_for(first, timing) - MARGIN, self.start)
+        needed = min(last + self._reach, self.end)
+        high = min(max(self.index_at(self.time_at(needed) + timing.ahead), needed) + 2, self.end)
         raw = self[low:high]
-        steps = np.asarray(
-            align(np.ascontiguousarray(raw[:, : known.FIRST]), first - low, last - low, timing)
-        )
+        span = (np.ascontiguousarray(raw[:, : known.FIRST]), first - low, last - low, timing)
+        steps = align_rotors(self.rotors, *span, self.began) if self.rotors else align(*span)
         if raw.shape[1] > known.FIRST:
             steps = known.with_known(steps, raw, first - low)
         steps[:, st.FLAGS] = steps[:, st.FLAGS].astype(int) | st.FROZEN * flagged(steps, st.HELD)
-        return steps
+        return np.asarray(steps)
+
+    def needed_for(self, index: int, timing: Timing) -> int:
+        """The first step on which the aligned steps from number `index` on depend."""
+        behind = max(timing.behind, MEMORY if self.rotors else 0.0)
+        return min(self.index_at(self.time_at(index) - behind), index)
 
     def append(self, steps: Array, flag: int = 0) -> None:
         """Add steps at the end, with a `flag` that none of them has yet."""
         held = self.end - self.start
         if not self.end:  # the first steps say how many thrusts there are
             self._steps = np.empty((len(self._steps), steps.shape[1]))
+            self.began = float(steps[0, st.TIME])
         if (more := steps.shape[1] - self._steps.shape[1]) > 0:  # a further input has begun
             self._steps = np.pad(self._steps, ((0, 0), (0, more)))
         if held + len(steps) > len(self._steps):
@@ -74,7 +83,7 @@ class StepBuffer:
 
     def since(self, index: int) -> "StepBuffer":
         """A copy of the steps from number `index` on, and of a few that alignment looks back to."""
-        other = StepBuffer()
+        other = copy.copy(self)
         other.start, other.end = max(index - MARGIN, self.start), self.end
         other._steps = self[other.start : self.end].copy()
         return other

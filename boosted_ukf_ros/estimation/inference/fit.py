@@ -21,6 +21,7 @@ from ..belief.effect_priors import rows_of
 from ..belief.likelihood import DECISIVE, decisive, invert
 from ..belief.prior_belief import any_body
 from .hypothesis import Hypothesis
+from .multirotor import flying, usual_inertia
 from .regressor import regression_start
 from .resonance import Roughness, propose_modes
 from .segmentation import density_quantile, segment, with_usual_level
@@ -50,13 +51,14 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
     def log_odds(new: Solution, old: Solution) -> float:
         return cost(old) - cost(new)
 
+    if (usual := usual_inertia(window)) is not None:
+        start, centre, rough = start if start.driven else flying(window, usual), usual, False
     point = start.point.copy()
     point[:size] = coordinates.physical_point(point[:size], np.eye(size))
     start = replace(start, point=point)
     best = solve(window, _rough_start(window, start) if rough else start, centre)
-    if not start.driven and (
-        window.torque or window.wheels or "joints" in window.setup.stats.logged
-    ):
+    acting = window.torque or window.wheels or "joints" in window.setup.stats.logged
+    if acting and not (start.driven or window.setup.rotors):
         driven = replace(start, driven=True)
         if window.is_whole:
             point = np.append(point[:6], window.setup.statements.priors.centre[6:])
@@ -76,14 +78,8 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         if not log_odds(other, best) > -math.log(_LOUDER) / 2:
             break
         best = other._replace(explained={**best.explained, **other.explained})
-    proposers = (
-        _without_regimes,
-        _with_steady_torque,
-        _with_corner,
-        _with_damper,
-        _with_modes,
-        _without_walks,
-    )
+    others = [_with_steady_torque, _with_corner, _with_damper, _with_modes, _without_walks]
+    proposers = [_afresh, _without_regimes, *([] if window.setup.rotors else others)]
     for propose in proposers if window.is_whole else ():
         for proposal in propose(window, best):
             other = solve(window, proposal, centre, best.checkpoints[-1].cost + DECISIVE)
@@ -103,6 +99,13 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
             break
         best = other
     return best
+
+
+def _afresh(window: Window, solution: Solution) -> Iterator[Hypothesis]:
+    """A multirotor's first fits rest on little, and can lead later ones astray."""
+    young = len(window.steps) < _START_STEPS // 4 or solution.variance_factor > _MISFIT**2
+    if young and (usual := usual_inertia(window)) is not None:
+        yield flying(window, usual)
 
 
 def _without(start: Hypothesis, effects: set[str]) -> Hypothesis:

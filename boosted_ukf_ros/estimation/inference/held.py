@@ -124,11 +124,11 @@ def find_held_spans(
     off, telling, gross = np.array([_judge(cells, body) for body in bodies]).transpose(1, 0, 2)
     struck, gross = gross.all(axis=0), _mostly(gross.all(axis=0))
     free = _free(_mostly(off.all(axis=0)) | struck, telling.any(axis=0) * cells.turns, gross)
-    for first, last in _runs(~free):
+    for first, last in runs(~free):
         free[first:last] = first > 0 and last < len(free) and not struck[first:last].any()
     # A cell reaches into the next, and a touch begins gently, so each loses its neighbour too.
     begins, ends = np.append(-math.inf, cells.begins), np.append(cells.ends, math.inf)
-    held = [(float(begins[first]), float(ends[last])) for first, last in _runs(~free)]
+    held = [(float(begins[first]), float(ends[last])) for first, last in runs(~free)]
     flown = np.flatnonzero(free[:-_GROUP]).max(initial=0)
     certain = begins[max(flown, len(free) - 2 * ROUGH_RUN)]
     return HeldSpans(
@@ -216,7 +216,8 @@ def _mostly(marks: Mask) -> Mask:
     return np.asarray(sliding_window_view(np.pad(marks, 2, mode="edge"), 5).sum(axis=1) >= 3)
 
 
-def _runs(marks: Mask) -> list[list[int]]:
+def runs(marks: Mask) -> list[list[int]]:
+    """The first index of each run of marks, and the one after its last."""
     return [*np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2).tolist()]
 
 
@@ -226,10 +227,10 @@ def _free(off: Mask, telling: Array, gross: Mask) -> Mask:
     A vehicle with a lag fits only roughly, so a long run with nothing gross in it counts too.
     """
     free = np.zeros(len(off), dtype=bool)
-    for first, last in _runs(~off):
+    for first, last in runs(~off):
         long = last - first >= _GROUP * _FEWEST_GROUPS
         free[first:last] = long and telling[first:last].sum() >= _FREE_TURN
-    for first, last in _runs(~gross):
+    for first, last in runs(~gross):
         if np.count_nonzero((telling * ~free)[first:last]) >= ROUGH_RUN:
             margin = ROUGH_RUN // 4
             free[first + margin * (first > 0) : last - margin * (last < len(off))] = True

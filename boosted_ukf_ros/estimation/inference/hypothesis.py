@@ -13,10 +13,13 @@ from ...model import quantities as q
 from ...model.alignment import Timing, timing_of
 from ...model.effects import EFFECTS, PARAMETER_COUNT, PLACES
 from ...model.effects.effect import Columns
+from ...model.effects.rotors import SPIN_FOLLOWS, spin_slopes
 from ...model.hinge import Hinge
 from ...model.layout import Choice, Model, make_model
 from ...model.noise import Levels, Noise
+from ...model.rotors import Rotors, rotors_of
 from ...parameters.definition import Values
+from ...physics.inertia import to_matrix
 from ...samples import Array
 from ..belief.effect_priors import Priors, Statements, rows_of
 from ..known.pose import Reference, known_terms
@@ -72,13 +75,18 @@ class Setup:
     """The pose in which the inertia holds a payload."""
 
     @functools.cached_property
+    def rotors(self) -> Rotors | None:
+        """Those of a multirotor."""
+        return rotors_of(self.actuators)
+
+    @functools.cached_property
     def apparent_scale(self) -> Array:
         """The slopes by the parameters of the log of the moment that the inputs seem to drive."""
         model, slopes = (
             make_model(Choice(tuple(EFFECTS), actuators=self.actuators)),
             np.zeros(PARAMETER_COUNT),
         )
-        on_scale = model.terms[:, 0] == q.BODY
+        on_scale = (model.terms[:, 0] == q.BODY) & (model.terms[:, 2] == q.ONE)
         slopes[model.terms[on_scale, 1]] = model.factors[on_scale]
         slopes[:6] = self.hinge.slopes if self.hinge else np.eye(6)[0]
         return slopes
@@ -106,6 +114,11 @@ class Setup:
         on = {*self.statements.on, *hypothesis.covariances, *also}
         on -= set() if hypothesis.driven else {"links", "payload", "fuel_inertia"}
         position = tuple(settings["imu.position"] or (0.0, 0.0, 0.0))
+        spin = spin_slopes(
+            [PLACES[name][0] for name in SPIN_FOLLOWS],
+            float(hypothesis.point[PLACES["rotor_inertia"][0]]),
+            "rotor_inertia" in self.statements.in_units,
+        )
         choice = Choice(
             tuple(name for name in EFFECTS if name in on),
             self.statements.in_units,
@@ -115,17 +128,18 @@ class Setup:
             wheel_error=self.wheels_are_noisy(hypothesis),
             coloured_torque=bool(levels.coloured_torque) or "coloured_torque" in on,
             coloured_attitude=bool(levels.coloured_attitude) or "coloured_attitude" in on,
+            coloured_gyro=bool(levels.coloured_gyro) or "coloured_gyro" in on,
             actuators=self.actuators,
             imu_position=position if self.accelerometer else None,
             about_origin=settings["torque.about"] == "origin",
-            known=known_terms(self.stats.logged, hypothesis.driven, self.reference),
+            known=known_terms(self.stats.logged, hypothesis.driven, self.reference) + spin,
         )
         return make_model(choice, hypothesis.point, self.hinge)
 
     def timing(self, hypothesis: Hypothesis, estimated: Iterable[str] = ()) -> Timing:
         """How to align the steps, with derivatives if any `estimated` effect needs them."""
-        wanted = {*estimated} & {"torque_delay", "actuator_lag", "wheels_delay"}
-        return timing_of(hypothesis.point, self.stats.period if wanted else 0.0)
+        wanted = {*estimated} & {"torque_delay", "actuator_lag", "wheels_delay", "wheel_lead"}
+        return timing_of(hypothesis.point, self.stats.period if wanted or self.rotors else 0.0)
 
     def noise(self, hypothesis: Hypothesis, free: Sequence[str] = ()) -> Noise:
         """The stated noise and the hypothesis's levels, with derivatives by the `free` ones."""
@@ -152,8 +166,23 @@ class Setup:
             bias_walk=settings["gyro.bias_walk"] or 0.0,
             drift=settings["inertia.drift"],
             rate=3 * stats.rate + 10 * float(gyro.max()) * bool(stats.periods[0]) + 1e-6,
+            response=self.response(hypothesis),
+            gustiness=math.sqrt(hypothesis.levels.coloured_torque) / stats.density(0)
+            if self.rotors and stats.periods[0]
+            else 0.0,
             use=np.array([*stats.usable, hypothesis.driven, hypothesis.driven], dtype=float),
         )
+
+    def response(self, hypothesis: Hypothesis) -> Array:
+        """The covariance of the angular acceleration from a normalised torque of 1.
+
+        A multirotor is mostly disturbed, so a shape that moved with its fit would be pulled by the
+        noise. It takes the usual one.
+        """
+        rotors, elements = self.rotors, self.elements(hypothesis.point)
+        inertia = rotors.usual_inertia(1.0) if rotors else to_matrix(elements)
+        inverse = np.linalg.inv(inertia * 3 / inertia.trace())
+        return np.asarray(inverse @ (rotors.torque_shape if rotors else np.eye(3)) @ inverse)
 
     def elements(self, point: Array) -> Array:
         """Of the inertia that the model propagates."""

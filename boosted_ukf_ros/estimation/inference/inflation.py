@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.effects import PLACES
+from ...model.effects import EFFECTS, PLACES
 from ...model.effects.modes import MODES, mode_error
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
@@ -70,20 +70,21 @@ def _trend(scores: Array, seen: Array, response: Array, covariance: Array) -> fl
     return float((time @ scores) ** 2 / max(information, 1e-6))
 
 
-def model_error(data: Likelihood, setup: Setup, hypothesis: Hypothesis, doubted: float) -> Array:
+def model_error(
+    data: Likelihood, setup: Setup, hypothesis: Hypothesis, opposed: float, wheels: float
+) -> Array:
     """The covariance of the inertia's errors that no amount of data averages away.
 
-    Noise in the wheels moves no gyro, and a controller opposes a slow torque. Either makes the
-    inputs seem to act less, with as much information as the `doubted` samples that they explain.
+    A controller opposes a slow torque, and noise in the wheels moves no gyro. Either makes the
+    inputs seem to act less, with as much information as the samples that it explains, which are
+    `opposed` and `wheels`. Against the wheels' noise, every effect but a gain can give way too.
     """
-    size, stats = setup.size, setup.stats
+    size, stats, priors = setup.size, setup.stats, setup.priors(hypothesis)
     modes = sum(mode_error(hypothesis.point[PLACES[mode.name]], stats.rate) for mode in MODES)
-    error = (modes**2 + hypothesis.driven * stats.coarseness**2) * np.eye(size)
-    if hypothesis.driven and doubted:
-        bias = (
-            _MARGIN
-            * doubted
-            * invert(data.only(range(size)).plus(any_body(data.centre[:size])).information)
-        )
-        error += bias @ bias
-    return error
+    error, bias = (modes**2 + hypothesis.driven * stats.coarseness**2) * np.eye(size), 0.0
+    others = [name for name in priors.covariances if EFFECTS[name].unit not in ("1", "rad")]
+    for samples, free in ((opposed, []), (wheels, others)):
+        if hypothesis.driven and samples:
+            own = priors.averaged(data, free).only(range(size)).plus(any_body(data.centre[:size]))
+            bias += _MARGIN * samples * invert(own.information)
+    return error + np.dot(bias, bias)

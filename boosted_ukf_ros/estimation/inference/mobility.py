@@ -12,6 +12,8 @@ import math
 
 import numpy as np
 
+from ...model import coordinates
+from ...physics.inertia import DIAGONAL
 from ...samples import Array
 from ..belief.likelihood import Gaussian, Likelihood
 
@@ -44,11 +46,29 @@ def recentred(data: Likelihood, point: Array, w: Array) -> tuple[Likelihood, flo
     return Likelihood(point, information, data.slope_at(there) @ slopes), data.cost_at(there)
 
 
-def with_heavy_tail(posterior: Gaussian, w: Array) -> Gaussian:
-    """Cover the heavier bodies: where the mobility is unsure, the inertia's tail is long."""
-    along = posterior.covariance @ w
-    variance = float(along @ w) + 1e-300
-    factor = max(1 - _REACH * math.sqrt(max(variance, 0.0)), _LEAST_SHARE) ** -2 - 1
-    return Gaussian(
-        posterior.mean, posterior.covariance + factor / variance * np.outer(along, along)
-    )
+def moment_slopes(parameters: Gaussian, size: int) -> tuple[Array, Array]:
+    """The three moments, and the slopes of their logs by the parameters."""
+    point = coordinates.physical_point(*parameters.marginal(range(size)))
+    moments, slopes = coordinates.elements_of(point)[DIAGONAL], np.zeros((3, len(parameters.mean)))
+    slopes[:, :size] = coordinates.jacobian(point)[DIAGONAL] / moments[:, None]
+    return moments, slopes
+
+
+def with_heavy_tail(posterior: Gaussian, w: Array, size: int) -> Gaussian:
+    """Cover the heavier bodies: where 1 over a moment is unsure, the moment's own tail is long.
+
+    It ends at the sum of the other two moments, which no body exceeds.
+    """
+    (moments, slopes), covariance = moment_slopes(posterior, size), posterior.covariance
+    slopes += w - np.eye(1, len(w))
+    sigmas = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
+    wide = sigmas / np.maximum(1 - _REACH * sigmas, _LEAST_SHARE)
+    most = moments * (1 + _REACH * wide)
+    wide = np.minimum(wide, np.maximum((most.sum() - most) / moments - 1, 0.0) / 2)
+    for k in np.argsort(sigmas):
+        along = covariance @ slopes[k]
+        variance = float(along @ slopes[k]) + 1e-300
+        covariance = covariance + max(wide[k] ** 2 / variance - 1, 0.0) / variance * np.outer(
+            along, along
+        )
+    return Gaussian(posterior.mean, covariance)

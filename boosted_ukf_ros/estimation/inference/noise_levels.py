@@ -16,7 +16,7 @@ from .hypothesis import Hypothesis, Setup
 from .window import Pass, Window
 
 _REST = Levels()._asdict()
-_CORNERS = {"torque_corner": "coloured_torque", "attitude_corner": "coloured_attitude"}
+_CORNERS = {f"{name}_corner": f"coloured_{name}" for name in ("torque", "attitude", "gyro")}
 _DENSITIES = {name for name, rest in _REST.items() if not rest} - _CORNERS.keys()
 _TORQUES = ("white_torque", "coloured_torque")
 _SETTINGS = {"wheels": "wheels.sigma", "bias_walk": "gyro.bias_walk"}
@@ -68,6 +68,8 @@ def level_cost(levels: Levels, setup: Setup) -> float:
 def _corner_limits(window: Window, name: str) -> tuple[float, float]:
     """Below these, coloured noise is as good as a walk; and above, as white noise."""
     stats = window.setup.stats
+    if name == "gyro_corner":
+        return 1 / (_FIRST_MEMORY * stats.period), 2 / stats.period
     return 1 / window.span, 0.5 / (stats.periods[1] * (name == "attitude_corner") or stats.period)
 
 
@@ -97,9 +99,11 @@ def free_levels(
         and stats.bias_sigma
         and window.span > _BIAS_WALK_SPAN,
         "coloured_attitude": attitude and (levels.attitude_walk or (disturbed and not gyro)),
+        "coloured_gyro": gyro and bool(setup.rotors),
     }
     free = [name for name, worth in tried.items() if worth or name in added_noise(levels)]
     corners = {"torque_corner": 0.0, "attitude_corner": 1 / (_FIRST_MEMORY * (attitude or 1.0))}
+    corners["gyro_corner"] = 0.5 / stats.period
     for name, density in _CORNERS.items():
         if getattr(levels, density):
             free, corners[name] = [*free, name], getattr(levels, name) or corners[name]
@@ -128,7 +132,7 @@ def improved_levels(
         return levels, 0.0
     # No effect is exactly as modelled, so a vehicle that has one is expected to be disturbed too.
     expected = (moved.found or levels.coloured_torque) and "white_torque" not in _stated(setup)
-    expected = expected and window.shows_spectrum
+    expected = expected and (window.shows_spectrum or setup.rotors)
     if expected and not (levels.white_torque and levels.coloured_torque):
         span = window.span / _FIRST_PARTS
         white = setup.stats.disturbances(span)[0]

@@ -24,10 +24,10 @@ _MOST_CHECKPOINTS = 96
 
 def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) -> Solution:
     """A solution of no steps, which begins at step number `first`."""
-    stats = measure_signals(buffer.free(first, buffer.end), setup.settings, setup.stats)
-    setup = replace(
-        setup, stats=stats, reference=setup.reference or reference_of(buffer[first : first + 1][0])
-    )
+    steps = buffer.free(first, buffer.end)
+    stats = measure_signals(steps, setup.settings, setup.stats, bool(setup.rotors))
+    reference = setup.reference or reference_of(buffer[first : first + 1][0])
+    setup = replace(setup, stats=stats, reference=reference)
     origin = first_checkpoint(setup, buffer, first, start.point)
     return Solution(setup, start, [origin], origin.belief.monitor)
 
@@ -38,7 +38,7 @@ def fit_whole(
     """Measure the signals again, and fit all steps since the first checkpoint."""
     origin, start, old = previous.checkpoints[0], previous.hypothesis, previous.setup
     steps = buffer.free(origin.at, buffer.end)
-    setup = replace(old, stats=measure_signals(steps, old.settings, old.stats))
+    setup = replace(old, stats=measure_signals(steps, old.settings, old.stats, bool(old.rotors)))
     if not origin.has_data:
         axis = fixed_axis(steps, setup.stats.usable)
         hinge = None if axis is None else hinge_about(axis, centre)

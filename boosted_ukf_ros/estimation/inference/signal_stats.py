@@ -21,6 +21,7 @@ from .signals import (
 )
 
 _UNDERSTATED = 1.5  # a stated sigma is overruled when the samples show this many times as much
+_OVERSTATED = 30.0  # and one in the messages when it is this many times what they show
 _SURVEYED_STEPS, _COMPARED_SAMPLES = 16384, 4096
 _FINEST = 3e-5  # of the signal; data without noise would expose the filter's linearisation
 ANY_BIAS = 0.02  # rad/s, as of an uncalibrated MEMS gyro
@@ -81,8 +82,13 @@ class SignalStats(NamedTuple):
         return sensor.sigma / math.sqrt(sensor.averaged) if sensor else np.ones(3)
 
 
-def measure_signals(steps: Array, settings: Values, previous: SignalStats) -> SignalStats:
-    """Measure the steps. A sensor without samples in them keeps its `previous` noise."""
+def measure_signals(
+    steps: Array, settings: Values, previous: SignalStats, autopilot: bool = False
+) -> SignalStats:
+    """Measure the steps. A sensor without samples in them keeps its `previous` noise.
+
+    An `autopilot` integrates its attitude from the gyro, so beside that it shows nothing new.
+    """
     whole, steps = steps, steps[-_SURVEYED_STEPS:]
     span = float(whole[:, st.DURATION].sum()) + 1e-9
     t, gyro = series(steps, st.GYRO)
@@ -93,6 +99,8 @@ def measure_signals(steps: Array, settings: Values, previous: SignalStats) -> Si
     usable = (not mismatch or mismatch.sensor != 0, not mismatch or mismatch.sensor != 1)
     if not usable[0] or len(t) < len(at) / 20:
         times, rates = rate_series(steps, usable)
+    elif autopilot:
+        usable = (True, False)
     rate = (float(np.sqrt((rates**2).mean())) if len(rates) else 0.0) + 1e-7
 
     recent = attitudes[-MOST_DIFFERENCED - 1 :]
@@ -150,7 +158,7 @@ def wheel_sigma(steps: Array) -> float:
 def _sensor(
     name: str, samples: tuple[Array, Array, Array], averaged: float, settings: Values, size: float
 ) -> Sensor | None:
-    """The parameter, or else the messages' variances, unless the samples show far more."""
+    """The parameter, or else the messages' variances, unless the samples contradict it."""
     t, values, variances = samples
     if len(values) < 6:
         return None
@@ -161,7 +169,10 @@ def _sensor(
         claimed = np.sqrt(stated)
     if not claimed.any():
         return Sensor(name, seen, stated, averaged=averaged)
-    if seen.mean() <= _UNDERSTATED * claimed.mean() * (1 + 5 / math.sqrt(len(values))):
+    placeholder = stated.any() and claimed.mean() > _OVERSTATED * seen.mean()
+    if not placeholder and seen.mean() <= _UNDERSTATED * claimed.mean() * (
+        1 + 5 / math.sqrt(len(values))
+    ):
         return Sensor(name, claimed, stated, given=True, averaged=averaged)
     warning = (
         f"The {name}'s noise is stated as {claimed.mean():.2g}, but its samples show "

@@ -138,6 +138,11 @@ def block_changes(values: Array, starts: Indices, length: int) -> Array:
     return np.asarray(changes / length)
 
 
+def second_differences(values: Array, starts: Indices, length: int) -> Array:
+    """Those of the means of three blocks in a row, from each of the `starts`."""
+    return block_changes(values, starts + length, length) - block_changes(values, starts, length)
+
+
 def varies(values: Array) -> bool:
     """Whether any column's block means vary by more than their own jitter accounts for."""
     for blocks in (24, 128, 1024):

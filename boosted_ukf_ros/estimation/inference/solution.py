@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model import coordinates
+from ...model.effects.gravity_offset import GRAVITY
 from ...samples import Array
 from ..belief.likelihood import (
     UNUSUAL,
@@ -19,6 +21,7 @@ from ..belief.likelihood import (
 from ..belief.prior_belief import any_body
 from .hypothesis import Hypothesis, Setup
 from .inflation import model_error
+from .lift import Lift
 from .mobility import recentred
 from .noise_levels import (
     is_noisy,
@@ -26,6 +29,9 @@ from .noise_levels import (
 )
 from .segmentation import density_quantile, regime_cost
 from .window import Checkpoint
+
+_WELL_FITTED = 200.0  # samples
+_IMPLAUSIBLE = 10.0  # a factor on a moment of a usual multirotor
 
 
 class Solution(NamedTuple):
@@ -45,6 +51,8 @@ class Solution(NamedTuple):
     """The sigma with which that sensor is read; 0 if it is not."""
     accelerometer_refusal: str = ""
     """Why not, if that is for a fault."""
+    lift: Lift | None = None
+    """That of a multirotor."""
     earlier_pushes: int = 0
     """In the steps that have left the buffer."""
 
@@ -62,9 +70,15 @@ class Solution(NamedTuple):
     def is_free_body(self) -> bool:
         """False if the motion is no likelier for this body than under the disturbance alone.
 
-        That is the motion of a sphere which ignores its inputs.
+        That is the motion of a sphere which ignores its inputs. A multirotor ignores them if it
+        seems to have its mass far outside its rotors, or all on one line.
         """
         hypothesis, size = self.hypothesis, self.setup.size
+        if self.lift and self.setup.rotors:
+            usual = self.setup.rotors.usual_inertia(GRAVITY / self.lift.per_mass).trace() / 3
+            heavy = self.setup.apparent_scale @ hypothesis.point > math.log(_IMPLAUSIBLE * usual)
+            thin = coordinates.least_moment(hypothesis.point[:size]) < 1 / _IMPLAUSIBLE
+            return not (heavy or thin)
         disturbed = (
             hypothesis.levels.white_torque + hypothesis.levels.coloured_torque + self.usual_density
         )
@@ -139,9 +153,11 @@ class Solution(NamedTuple):
         stats, samples = self.setup.stats, self.checkpoints[-1].samples
         seconds = samples / (sum(1 / each for each in stats.periods if each) or 1.0)
         band = 3 * seconds * stats.acceleration / (math.pi * stats.rate)
-        opposed = min(self.explained_by("white_torque", "coloured_torque"), band)
-        doubted = opposed + self.explained_by("wheels")
-        error, size = model_error(data, self.setup, self.hypothesis, doubted), self.setup.size
+        disturbed = self.explained_by("white_torque", "coloured_torque")
+        # A colour that has been fitted to many samples removes about half of that bias.
+        opposed = min(disturbed, band) * (1 + math.exp(-disturbed / _WELL_FITTED)) / 2
+        size, wheels = self.setup.size, self.explained_by("wheels")
+        error = model_error(data, self.setup, self.hypothesis, opposed, wheels)
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
         data = data.discounted(self.variance_factor)
         return data.blurred(error) if error.any() else data

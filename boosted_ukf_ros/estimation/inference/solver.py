@@ -143,11 +143,14 @@ def _score(
 def _averaged(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
     """The hypothesis with each effect's prior set by its posterior odds."""
     setup, hypothesis, data = window.setup, done.hypothesis, done.likelihood
-    modes = {name: each for name, each in hypothesis.covariances.items() if EFFECTS[name].proposed}
-    kept, flight = {**setup.established, **modes}, window.flight(hypothesis)
-    scales = {
-        name: each for name, each in window.prior_scales(hypothesis).items() if name not in kept
+    flight, scales = window.flight(hypothesis), window.prior_scales(hypothesis)
+    kept = {
+        name: each
+        for name, each in scales.items()
+        if EFFECTS[name].proposed or (EFFECTS[name].of_rotors and flight.arm)
     }
+    kept = {**setup.established, **kept}
+    scales = {name: each for name, each in scales.items() if name not in kept}
     stated = setup.statements.priors.including(kept)
     indirect = {name for name in scales if EFFECTS[name].indirect(flight)}
     wide = allowing_for_faults(data, stated, inertia, scales)

@@ -18,7 +18,6 @@ from ...filters.belief import Belief, make_belief
 from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED, STARTED
 from ...filters.method import make_batch_method
 from ...filters.run import run_steps
-from ...model import known
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
@@ -171,7 +170,8 @@ class Window:
         self.torque = bool(self.steps[:, st.TORQUE : st.TORQUE + 3].any())
         wheels = self.steps[:: len(used) // 1024 + 1, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
         self.wheels = math.sqrt((wheels**2).mean()) if len(wheels) else 0.0
-        self._thrusts = bool(setup.actuators and self.steps[:, st.WIDTH : known.FIRST].any())
+        thrusts = np.abs(self.steps[:, st.WIDTH : st.WIDTH + len(setup.actuators)])
+        self.thrust = float(thrusts.mean()) if thrusts.size else 0.0
         self._kept: tuple[Timing, Array] | None = None
         # A sample costs about nothing, so that it matters little if a delay moves one off the end.
         axes = np.ones(3) if setup.hinge is None else setup.hinge.axis**2
@@ -181,6 +181,7 @@ class Window:
         """The orders of magnitude, which set the effects' prior scales."""
         stats, earlier = self.setup.stats, self.origin.likelihood.information.diagonal()
         torque = self.torque or bool(earlier[rows_of(["torque_gain", "actuator_gain"])].any())
+        rotors = self.setup.rotors if self.thrust else None
         return Flight(
             stats.rate,
             stats.acceleration,
@@ -189,10 +190,13 @@ class Window:
             bool(stats.periods[1]),
             hypothesis.driven and torque,
             hypothesis.driven * self.wheels * math.exp(-hypothesis.point[0]),
-            self._thrusts or bool(earlier[PLACES["actuator_gain"]].any()),
+            bool(self.thrust or earlier[PLACES["actuator_gain"]].any()),
             logged=stats.logged,
             lever=Actuators(self.setup.settings).lever if "supply" in stats.logged else 0.0,
             log_moment=hypothesis.point[0] if "supply" in stats.logged else 0.0,
+            arm=rotors.arm if rotors else 0.0,
+            thrust=self.thrust if rotors else 0.0,
+            across=tuple(1 - 0.999 * rotors.up**2) if rotors else (),
         )
 
     def prior_scales(self, hypothesis: Hypothesis) -> dict[str, Array]:
@@ -237,7 +241,8 @@ class Window:
         belief.monitor[ACCELEROMETER, AVERAGES:] = 0.0  # they are in the sigma of an earlier fit
         if levels.coloured_torque and q.DISTURBANCE not in self.origin.states:
             at = model.places[q.DISTURBANCE : q.DISTURBANCE + 3]
-            belief.covariance[at, at] = levels.coloured_torque / (2 * levels.torque_corner)
+            variance = levels.coloured_torque / (2 * levels.torque_corner)
+            belief.covariance[np.ix_(at, at)] = variance * noise.response
         return belief, lambda belief, steps: run_steps(model, method, noise, belief, steps)
 
     def cost(self, belief: Belief) -> float:

@@ -16,6 +16,7 @@ from ...physics.compiled import kernel, part
 from ...samples import Array
 
 _WINDOW = 0.0038  # s, which leaves about 250 steps a second, and a gyro of 250 Hz as it is
+_ROTOR_WINDOW = 2 * _WINDOW  # rotors shake the gyro, and cannot steer the body that fast
 _INTEGRATED, _AT_RATES = 1, 2  # a column holds a mean over its step; or a value at the step's end
 _KINDS = {
     _INTEGRATED: (st.TORQUE, st.FORCE),
@@ -33,7 +34,8 @@ _KINDS = {
 class Averager:
     """Steps in, fewer steps out. Those of a slower gyro pass unchanged."""
 
-    def __init__(self, thrusts: int = 0) -> None:
+    def __init__(self, thrusts: int = 0, rotors: bool = False) -> None:
+        self._window = _ROTOR_WINDOW if rotors else _WINDOW
         self._waiting = np.empty((0, st.WIDTH + thrusts))
         # What the last window left after its mean instant: the time, and the inputs' integrals.
         self._left, self._kinds = np.zeros((2, st.WIDTH + thrusts))
@@ -50,7 +52,7 @@ class Averager:
             )
             self._kinds = np.pad(self._kinds, (0, more), constant_values=_AT_RATES)
         steps = np.concatenate([self._waiting, steps]) if len(self._waiting) else steps
-        used, written = _average(steps, self._kinds, self._left, ending)
+        used, written = _average(steps, self._kinds, self._left, self._window, ending)
         self._waiting = steps[used:].copy()
         return steps[:written]
 
@@ -119,19 +121,21 @@ def _pass_on(step: Array, kinds: Array, left: Array, out: Array) -> None:
 
 
 @kernel
-def _average(steps: Array, kinds: Array, left: Array, ending: bool) -> tuple[int, int]:
+def _average(
+    steps: Array, kinds: Array, left: Array, window: float, ending: bool
+) -> tuple[int, int]:
     """Rewrite `steps` from its start; return how many were used, and how many written."""
     merged, first, written = np.empty(steps.shape[1]), 0, 0
     while first < len(steps):
         last, span, rates, flags = first, 0.0, 0, steps[first, st.FLAGS]
         alone = int(flags) & ~(st.BLIND | st.FROZEN) != 0
-        while last < len(steps) and span < _WINDOW and steps[last, st.FLAGS] == flags:
-            if last > first and (alone or steps[last, st.DURATION] >= _WINDOW):
+        while last < len(steps) and span < window and steps[last, st.FLAGS] == flags:
+            if last > first and (alone or steps[last, st.DURATION] >= window):
                 break
             span += steps[last, st.DURATION]
             rates, last = rates + (not math.isnan(steps[last, st.GYRO])), last + 1
         # The last window waits, so that an ending leaves the filter at the very last sample.
-        waits = last == len(steps) and (rates > 1 or span < _WINDOW)
+        waits = last == len(steps) and (rates > 1 or span < window)
         if waits and not ending:
             break
         merging = rates > 1 and not waits

@@ -26,6 +26,7 @@ from ..belief.prior_belief import read_prior_belief
 from ..inference.accelerometer import with_accelerometer
 from ..inference.buffer import StepBuffer
 from ..inference.hypothesis import Hypothesis, Setup
+from ..inference.lift import measure_lift, with_lift
 from ..inference.mobility import recentred
 from ..inference.refit import fit_tail, fit_whole, is_linear, unfitted, up_to
 from ..inference.signals import flagged, rate_series, varies
@@ -43,6 +44,7 @@ _YOUNG = 1024  # steps, up to which every fit is of all of them
 _SETTLED = 64  # steps, before which nothing is known well enough to change
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
 _INFORMATION_GROWTH = 64.0
+_MOST_WEIGHED = 1 << 16  # steps
 _TRIFLE = 0.05  # a share of disturbance that is no reason to look for a fault in the input
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
 _SPARE_SHARE, _MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for delays yet to be found
@@ -61,7 +63,7 @@ class Learner:
         self.actuator_names = Actuators(settings).names
         self.first_levels, self.was_driven = Levels(), not settings["replay.enabled"]
         """What the first hypothesis starts from."""
-        self.buffer = StepBuffer()
+        self.buffer = StepBuffer(self.setup.rotors)
         self.screen = Screen(settings, self.buffer)
         self.solution: Solution | None = None
         self.filter: RunningFilter
@@ -81,10 +83,13 @@ class Learner:
         """Whether motion that was not explained may yet turn out to be a change of inertia."""
         return bool(self.solution and (self.suspicion or self.filter.alarm() is not None))
 
-    def present(self) -> Learned:
-        """What the steps of the present inertia say."""
-        if self.solution and not self.screen.blocks:
-            return self._learned(self.solution, self.filter.likelihood())
+    def present(self, weighed: bool = True) -> Learned:
+        """What the steps of the present inertia say; if not `weighed`, in the inputs' own unit."""
+        if (solution := self.solution) and not self.screen.blocks:
+            learned = self._learned(solution, self.filter.likelihood())
+            if not (weighed and solution.lift):
+                return learned
+            return with_lift(learned, solution.lift, len(self.setup.actuators), self.settings)
         centre = self.ledger.centre()
         inertia = np.zeros(self.setup.size) if centre is None else centre
         return nothing_learned(self.setup.statements.priors, inertia)
@@ -234,6 +239,11 @@ class Learner:
 
     def _adopt(self, solution: Solution, since: int) -> None:
         """Add the accelerometer to a fit of the steps from `since`, and restart the filter."""
+        if (rotors := self.setup.rotors) and solution.hypothesis.driven:
+            last, timing = solution.checkpoints[-1].at, solution.setup.timing(solution.hypothesis)
+            first = max(solution.checkpoints[0].at, last - _MOST_WEIGHED)
+            steps = self.buffer.aligned(first, last, timing)
+            solution = solution._replace(lift=measure_lift(steps, rotors.up, self.buffer.began))
         self._restart_filter(
             with_accelerometer(solution, self.buffer, since, self.screen.reads_in_g)
         )
@@ -301,7 +311,12 @@ class Learner:
         fresh = onset is not None and self._suspect(solution, onset := max(onset, start))
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
-        refine |= ending and young and self._fitted_at < now and not solution.is_clean
+        refine |= (
+            ending
+            and (young or bool(setup.rotors))
+            and self._fitted_at < now
+            and not solution.is_clean
+        )
         rest, lasted = now - self._fitted_at, now - max(self._news, start)
         if refine or (grown and not self._is_patient()):
             self._fit_whole(solution, rough=onset is not None and not self.driven)

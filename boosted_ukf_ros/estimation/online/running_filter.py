@@ -21,6 +21,7 @@ from ...model import coordinates
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
+from ...model.noise import ATTITUDE
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.likelihood import Gaussian, Likelihood, block, invert, likelihood_ratio
@@ -67,6 +68,10 @@ class RunningFilter:
         )
         self.model = setup.model(hypothesis, as_states=True)
         self.noise = setup.noise(replace(hypothesis, levels=levels))
+        if setup.rotors and setup.stats.periods[0]:  # the autopilot's attitude is only followed
+            self.noise.use[ATTITUDE] = 1.0
+            walk = self.noise.rate * math.sqrt(setup.stats.period)
+            self.noise = self.noise._replace(attitude_walk=walk)
         self.timing = setup.timing(hypothesis, priors.covariances)
         self._setup, self.buffer, self._began = setup, buffer, began
         self._rows, count = rows_of(priors.covariances, size), len(self.model.states)
@@ -154,8 +159,8 @@ class RunningFilter:
 
     def branch(self) -> "RunningFilter":
         """A copy that goes on from the head by itself, with a buffer of its own."""
-        other, first = copy.copy(self), self.buffer.index_at(self.head.time - self.timing.behind)
-        other.buffer = self.buffer.since(min(first, self.head.at) - _CELL)
+        other = copy.copy(self)
+        other.buffer = self.buffer.since(self.buffer.needed_for(self.head.at, self.timing) - _CELL)
         other.head = self.head._replace(belief=self.head.belief.copy())
         other._snapshots = [self.head._replace(belief=self.head.belief.copy())]
         return other

@@ -12,8 +12,10 @@ from ...samples import Array
 from ..inference.buffer import StepBuffer
 from ..inference.frame_search import find_frame_error
 from ..inference.held import ROUGH_RUN, Body, find_held_spans
+from ..inference.rotor_screen import find_ground_spans, find_rotor_fault
 
 _FIRST_REVIEW, _LONGEST_INTERVAL = 64, 4096  # steps
+_ROTOR_INTERVAL = 256  # a multirotor may land at any time
 _WINDOW = 16384  # the latest steps, which a review looks at
 _CONTEXT = 2 * ROUGH_RUN  # cells that it looks back beyond the last decision
 _LONG_FLIGHT = 1024  # steps, after which new ones are taken for free again
@@ -60,16 +62,18 @@ class Screen:
     ) -> bool:
         """Return whether steps have become usable or ceased to be."""
         end, blocked, changed = self._buffer.end, self.blocks, False
+        rotors = self._buffer.rotors
         with suppress(np.linalg.LinAlgError):
             if end >= self._errors_at or ending:
                 content = explained and driven and not self.finding
                 self._errors_at += end if content else min(end, _LONGEST_INTERVAL)
                 self._review_errors()
-            if not self.blocks and (self.decided < math.inf or not explained):
+            if not self.blocks and (self.decided < math.inf or not explained or rotors):
                 changed = self._review_motion(usable, ending)
         if end >= self._motion_at:
             waited = end - self._context() if self.decided < math.inf else end
-            self._motion_at += min(max(waited // 8, _FIRST_REVIEW), _LONGEST_INTERVAL)
+            longest = _ROTOR_INTERVAL if rotors else _LONGEST_INTERVAL
+            self._motion_at += min(max(waited // 8, _FIRST_REVIEW), longest)
         return changed or (blocked and not self.blocks)
 
     def free_spans(self, now: float) -> list[tuple[float, float]]:
@@ -80,7 +84,9 @@ class Screen:
     def _review_errors(self) -> None:
         buffer = self._buffer
         steps = buffer.free(buffer.end - _WINDOW, buffer.end)
-        if error := find_frame_error(steps, self._settings):
+        if buffer.rotors and (fault := find_rotor_fault(steps, buffer.rotors, self._settings)):
+            self.finding = Finding(*fault, "")
+        elif error := find_frame_error(steps, self._settings):
             heard = {"gyro": ~np.isnan(steps[:, st.GYRO]), "torque": steps[:, st.TORQUE :][:, :3]}
             heard["wheels"] = steps[:, st.WHEELS_AFTER :][:, :3]
             inputs = {name for name, values in heard.items() if values.any()}
@@ -104,7 +110,10 @@ class Screen:
     def _review_motion(self, usable: tuple[bool, bool], ending: bool) -> bool:
         buffer, waiting = self._buffer, self.decided < math.inf
         steps = buffer[self._context() : buffer.end]
-        found = find_held_spans(steps, usable, self._body)
+        if buffer.rotors:
+            found = find_ground_spans(steps, buffer.rotors, self._body)
+        else:
+            found = find_held_spans(steps, usable, self._body)
         if found is None or not (waiting or found.decisive):
             return False
         t, self._body = steps[:, st.TIME], found.body

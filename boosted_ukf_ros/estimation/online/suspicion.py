@@ -58,7 +58,8 @@ class Suspicion:
         if end - self.calm < _FEWEST_STEPS:
             return Outcome.UNCLEAR, present
         change, first = fit_change(before, buffer, self.calm, end, old), self.calm
-        regimes = change.solution.hypothesis.regimes
+        # A multirotor has no parts that move for a while: what disturbs it is a gust.
+        regimes = () if present.setup.rotors else change.solution.hypothesis.regimes
         # Fainter regimes may only be the misfit that the loudest has caused, so are tried anew.
         loudest = max(regimes, key=lambda each: (each.density, each.last), default=None)
         if loudest and loudest.density > before.usual_density:

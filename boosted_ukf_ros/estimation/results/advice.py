@@ -11,6 +11,7 @@ from ..inference.solution import Solution
 from ..intake.timeline import Timeline
 from ..online.learner import Learner
 from .records import InputStatus
+from .rotor_result import about_thrust
 
 _CLOCKS_APART = 1.0  # s
 _NOT_FITTING = 4.0  # the factor on the variance from which the model does not fit
@@ -51,10 +52,13 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
         done = (
             f"so the {error.left_out} is left out" if error.left_out else "so nothing is measured"
         )
-        cure = " and ".join(f"{name} to {str(value).lower()}" for name, value in error.fix.items())
-        warnings.insert(0, f"{error.cause}, {done}. Set {cure}.")
+        cure = " and ".join(f"{name} to {_as_yaml(value)}" for name, value in error.fix.items())
+        if "gyro.remap" in error.fix and inputs["attitude"].received:
+            cure += "; the result is then in the attitude's axes, not the gyro's"
+        warnings.insert(0, f"{error.cause}, {done}." + f" Set {cure}." * bool(cure))
     if learner.solution is None:
         return [*warnings, "Too few gyro or attitude samples have come to start from."]
+    warnings += about_thrust(learner.solution.lift, learner.settings)
     if learner.ledger.every_step is not None:
         warnings.append(
             "virtual_sensor.mode is every_step, which counts the prior at every step: "
@@ -70,6 +74,10 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
         *learner.solution.setup.stats.warnings,
         *_about_fit(learner, learner.solution),
     ]
+
+
+def _as_yaml(value: object) -> str:
+    return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value).lower()
 
 
 def about_result(

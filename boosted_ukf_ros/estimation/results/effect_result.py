@@ -56,7 +56,7 @@ def found_effects(
     for name, effect in EFFECTS.items():
         if name not in names or name.removesuffix("_delay") in _DELAYS or effect in MODES:
             continue
-        if effect.terms_for:
+        if effect.may_fail:
             yield actuator_gains(parameters, actuators)
             continue
         values, slopes = parameters.mean[PLACES[name]], np.eye(PARAMETER_COUNT)[PLACES[name]]

@@ -10,8 +10,6 @@ from ...physics.inertia import to_matrix
 from ..belief.likelihood import Gaussian
 from .records import OneAxis
 
-_BEND = 2.0  # that of a curve two sigmas along, over its second derivative
-
 
 def in_elements(posterior: Gaussian, hinge: Hinge | None) -> Gaussian:
     """A physical tensor's."""
@@ -25,10 +23,6 @@ def in_elements(posterior: Gaussian, hinge: Hinge | None) -> Gaussian:
         factor = math.exp(hinge.log_moment(posterior.mean)) / (weights @ elements)
         elements, slopes = factor * elements, factor * slopes
     covariance = slopes @ posterior.covariance @ slopes.T
-    if hinge is None:
-        # Where size and shape are uncertain together, the likely bodies lie along a curve.
-        bend = _BEND * slopes[:, 1:] @ posterior.covariance[1:, 0]
-        covariance += np.outer(bend, bend)
     # The shape can be known 1e7 times as well as the scale, where rounding would make it singular.
     covariance += 1e-14 * np.diag(covariance.diagonal())
     return Gaussian(elements, (covariance + covariance.T) / 2)

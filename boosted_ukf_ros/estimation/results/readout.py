@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...channels import INPUTS
 from ...filters.innovations import STARTED
 from ...model import coordinates, known
 from ...model import quantities as q
@@ -21,7 +22,8 @@ from ..belief.likelihood import Gaussian
 from ..belief.prior_belief import EARLIER_CLAIM, PriorBelief, any_body, as_likelihood
 from ..belief.prior_parameters import FROM_FLIGHT
 from ..inference.change import LARGE_CHANGE
-from ..inference.mobility import with_heavy_tail
+from ..inference.lift import measure_lift
+from ..inference.mobility import moment_slopes, with_heavy_tail
 from ..intake.timeline import Timeline
 from ..known.joints import Joints
 from ..known.pose import at_step
@@ -35,9 +37,11 @@ from .effect_result import found_effects, noise_effects, within_a_sample
 from .elements import about_axis, in_elements, with_moment_as_scale
 from .mass_result import weigh, with_mass
 from .records import Estimate, FoundEffect
+from .rotor_result import rotor_constants, with_rotor_errors
 from .verdict import Grounds, judged
 
 _SIZE_FROM = {"prior": "the prior", "guess": "the guess", EARLIER_CLAIM: "the earlier inertia"}
+_WEIGHING = 2.0  # s
 _OBSERVED_SCALE = 0.25  # the relative sigma, from the data alone, under which it counts
 
 
@@ -58,15 +62,29 @@ def knowledge_of(learner: Learner, present: Learned) -> Knowledge:
     """A learner's own, with the runs before it."""
     ledger, solution, size = learner.ledger, learner.solution, present.size
     fits, others = model_fits(learner), []
-    if learner.suspicion and learner.suspicion.body and learner.filter.alarm() is None:
+    free = solution is None or solution.is_free_body
+    if solution and solution.lift and not free:
+        others.append(Gaussian(present.data.centre[:size], np.eye(size)))
+    elif learner.suspicion and learner.suspicion.body and learner.filter.alarm() is None:
         others.append(learner.suspicion.body)
     elif learner.is_suspecting or not (fits or learner.settings["replay.enabled"]):
-        others.append(Gaussian(present.data.centre[:size], LARGE_CHANGE**2 * np.eye(size)))
-    free = solution is None or solution.is_free_body
+        change = _possible_change(learner) if learner.is_suspecting else LARGE_CHANGE
+        others.append(Gaussian(present.data.centre[:size], change**2 * np.eye(size)))
     learned = ledger.all_runs(present)
     return Knowledge(
         learned, ledger.prior_belief, learner.driven, fits, free, others, ledger.elapsed
     )
+
+
+def _possible_change(learner: Learner) -> float:
+    """A multirotor often meets gusts. Only a load changes it, and its lift shows that at once."""
+    rotors, buffer = learner.setup.rotors, learner.buffer
+    if not (rotors and learner.solution and (usual := learner.solution.lift)):
+        return LARGE_CHANGE
+    steps = buffer.free(buffer.index_at(learner.ledger.elapsed - _WEIGHING), buffer.end)
+    lift = measure_lift(steps, rotors.up, 0.0)
+    load = math.hypot(math.log(lift.per_mass / usual.per_mass), usual.sigma) if lift else 1.0
+    return min(2 * load, LARGE_CHANGE)
 
 
 def estimate(
@@ -92,13 +110,19 @@ def estimate(
         parameters = _with_shared_calibration(parameters, prior_belief, learner.settings)
     if own.driven:
         setup = replace(learner.setup, hinge=learned.hinge)
-        parameters = with_heavy_tail(parameters, setup.apparent_scale)
+        parameters = with_heavy_tail(parameters, setup.apparent_scale, learned.size)
     parameters = _covering(parameters, own.other_bodies)
+    if solution and solution.lift:
+        period = float(timeline.streams["period"][list(INPUTS).index("torque")])
+        parameters = with_rotor_errors(parameters, solution.setup.stats, period, learned.size)
     data, posterior = learned.on_inertia(), parameters.marginal(range(learned.size))
     hinge, known_before = learned.hinge, bool(prior_belief.claims) or ledger.saved is not None
     alone = data.plus(any_body(data.centre, scale_weight=1e-6)).gaussian()
     one_axis = hinge and about_axis(alone, hinge)
-    size = one_axis.sigma / one_axis.moment if one_axis else math.sqrt(alone.covariance[0, 0])
+    slopes = moment_slopes(alone, learned.size)[1]
+    variances = np.diag(slopes @ alone.covariance @ slopes.T)
+    size = math.sqrt(abs(min(alone.covariance[0, 0], np.median(variances))))
+    size = one_axis.sigma / (one_axis.moment + 1e-300) if one_axis else size
     observed = own.driven and size < _OBSERVED_SCALE
     result_warnings = about_result(known_before, data, posterior, conflicts, observed, bool(hinge))
     whole = _whole(learner, parameters, own.driven, hinge)
@@ -128,7 +152,9 @@ def estimate(
             learned, uninflated, prior_belief.virtual_sensor(data, own.elapsed)[0]
         ),
         full_covariance=np.pad(covariance, (4, 0)),
-        accelerometer_left_out=solution.accelerometer_refusal if solution else "",
+        accelerometer_left_out=solution.accelerometer_refusal
+        if solution and not solution.lift
+        else "",
         fix=screen.finding.fix if screen.finding else {},
         free_flight=tuple(screen.free_spans(ledger.elapsed)) if own.free_body else (),
     )
@@ -149,7 +175,11 @@ def estimate(
         estimate = replace(estimate, payload=held, _at_zero=at_zero)
     if solution:
         estimate = with_motion(
-            estimate, learner.filter, learner.filter.states(ledger.place(present))
+            estimate,
+            learner.filter,
+            learner.filter.states(
+                ledger.place(learner.present(False) if solution.lift else present)
+            ),
         )
         parameters = within_a_sample(parameters, solution.setup.stats.period)
     parameters = with_moment_as_scale(parameters, hinge) if hinge else parameters
@@ -163,6 +193,10 @@ def estimate(
             bool(weighing.observed),
         )
     ]
+    if solution and solution.lift and solution.setup.rotors:
+        effects += rotor_constants(
+            solution.setup.rotors, solution.lift, parameters, learner.settings
+        )
     if own.free_body and any(each.name == "actuator_gain" for each in effects):
         faults = about_actuators(learned, parameters, learner.actuator_names)
         estimate = replace(estimate, warnings=(*faults, *estimate.warnings))

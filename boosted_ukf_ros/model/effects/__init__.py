@@ -20,8 +20,16 @@ from .links import LINKS, PAYLOAD
 from .magnetic import MAGNETOMETER_BIAS, RESIDUAL_DIPOLE
 from .mass_and_centre import ACCELEROMETER_BIAS, ACCELEROMETER_DELAY, CENTRE_OF_MASS, PER_MASS
 from .modes import DAMPER, MODES
+from .rotors import ROTOR_EFFECTS
 from .slow_torque import SLOW_TORQUE
-from .timing import ACTUATOR_LAG, ATTITUDE_DELAY, GYRO_LOWPASS, TORQUE_DELAY, WHEELS_DELAY
+from .timing import (
+    ACTUATOR_LAG,
+    ATTITUDE_DELAY,
+    GYRO_LOWPASS,
+    TORQUE_DELAY,
+    WHEEL_LEAD,
+    WHEELS_DELAY,
+)
 
 EFFECTS = {
     effect.name: effect
@@ -56,6 +64,8 @@ EFFECTS = {
         LINKS,
         PAYLOAD,
         CURVATURE,
+        *ROTOR_EFFECTS,
+        WHEEL_LEAD,
     )
 }
 

@@ -57,6 +57,12 @@ class Flight(NamedTuple):
     """m from the origin to the thrusters of a vehicle that uses fuel; 0 for any other."""
     log_moment: float = 0.0
     """Of that vehicle's mean moment."""
+    arm: float = 0.0
+    """m from a multirotor's origin to its rotors; 0 for any other vehicle."""
+    thrust: float = 0.0
+    """The mean of a rotor's."""
+    across: tuple[float, ...] = ()
+    """The share of each axis that lies in the rotors' plane."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,8 @@ class Effect:
     """It is far from linear, so it is not weighed with the others but proposed by a search."""
     certain: bool = False
     """Every vehicle has it, so it is never weighed: it is on wherever an input could show it."""
+    of_rotors: bool = False
+    """Every multirotor has it, so for one it is not weighed."""
     terms_for: Callable[[Columns], Iterable[Term]] | None = None
     """Its terms, where they depend on the vehicle's actuators. It then takes no stated value."""
     needs: str = ""

@@ -1,9 +1,9 @@
 """A centre of mass off the pivot of an air bearing: a torque of m r x g, with g along -z."""
 
 from .. import quantities as q
-from .effect import AXES, Effect, Term, independent
+from .effect import AXES, CROSS, Effect, Term, independent
 
-_GRAVITY = 9.80665  # m/s²
+GRAVITY = 9.80665  # m/s²
 _SHARE = 0.3  # of the flight's usual torque; a table is balanced until its actuators can hold it
 
 GRAVITY_OFFSET = Effect(
@@ -12,17 +12,11 @@ GRAVITY_OFFSET = Effect(
     "kg m",
     AXES,
     tuple(
-        Term(
-            q.NORMALISED_TORQUE + k,
-            (k + first) % 3,
-            own=q.UP + (k + second) % 3,
-            factor=sign * _GRAVITY,
-        )
-        for k in range(3)
-        for first, second, sign in ((1, 2, -1), (2, 1, 1))
+        Term(q.NORMALISED_TORQUE + k, i, own=q.UP + j, factor=-sign * GRAVITY)
+        for k, i, j, sign in CROSS
     ),
     lambda flight: (
-        independent(_SHARE * flight.acceleration / _GRAVITY, 3) if flight.attitude else None
+        independent(_SHARE * flight.acceleration / GRAVITY, 3) if flight.attitude else None
     ),
     per_moment=True,
 )

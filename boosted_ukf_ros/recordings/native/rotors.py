@@ -47,6 +47,7 @@ def implied_actuators(
 ) -> dict[str, Any]:
     """The `actuators.*` parameters that the log gives and `given` does not."""
     found: dict[str, Any] = {"names": list(rotors.names), "measured": rotors.measured}
+    found |= {"unit": "rpm"} if rotors.unit == "rpm" else {}
     own = {
         name.removeprefix("actuators.")
         for name, value in given.items()

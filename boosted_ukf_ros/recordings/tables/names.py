@@ -33,8 +33,8 @@ _PATTERNS = {
     "torque": r"(.*?)\b(?:torque|tau|τ) ?([xyz])|()t ?([xyz])",
     "wheels": r"()(?:h|(?:wheels? ?)?momentum) ?([xyz])|(.*?)\bmomentum ([xyz]) velocity",
     "accelerometer": r"(?!.*\b(?:angular|ang|free|user|gravity) ?acc)"
-    r"(.*?)\b(?:(?:linear ?)?acceleration|accelerometer|acce?l?|specific force) ?([xyz])"
-    r"|()(?:a|a rs s) ?([xyz])",
+    r"(.*?)\b(?:(?:linear ?)?acceleration|accelerometer|acce?l?|specific force)"
+    r"(?: b| body)? ?([xyz])|()(?:a|a rs s) ?([xyz])",
     "force": r"(?!.*\bspecific force)(.*?)\bforce ?([xyz])|()f ?([xyz])",
     **{
         name: f"(){each.columns.partition('_')[0]} ([xyz])"
