@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flights import TENSOR, assert_sound, fed, fly, outcome, scenario
 
-from boosted_ukf_ros.samples import ATTITUDE, GYRO, GYRO_VARIANCE, TIME
+from boosted_ukf_ros.samples import ATTITUDE, ATTITUDE_VARIANCE, GYRO, GYRO_VARIANCE, TIME
 
 RPY = [0.3, -0.8, 2.0]
 SLEWS = {"profile": "wheel_slew"}
@@ -24,6 +24,15 @@ def test_a_message_s_variance_is_used_and_zeros_mean_unknown():
     for variance, wanted in ((0.007**2, 0.007), (0.0, 0.005)):
         rows[:, GYRO_VARIANCE] = variance
         assert fed(rows).status().noise["gyro.sigma"] == pytest.approx(wanted, rel=0.06)
+
+
+def test_a_placeholder_for_a_variance_gives_way_to_the_samples():
+    rows = scenario({"duration": 20}).rows()
+    plain = fed(rows).estimate()
+    rows[:, ATTITUDE_VARIANCE] = 1.0
+    estimate = fed(rows).estimate()
+    assert estimate.sigma == pytest.approx(plain.sigma, rel=0.05)
+    assert "attitude's noise is stated as 1" in " ".join(estimate.warnings)
 
 
 @pytest.mark.parametrize(

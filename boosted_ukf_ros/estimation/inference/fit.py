@@ -62,7 +62,10 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         driven = replace(start, driven=True)
         if window.is_whole:
             point = np.append(point[:6], window.setup.statements.priors.centre[6:])
-            driven = Hypothesis(point, driven=True)
+            # The gyro's filter shows in its noise, whatever moves the body.
+            known = best.hypothesis.found & {"gyro_lowpass"}
+            values = {name: best.hypothesis.point[PLACES[name]] for name in known}
+            driven = _with(window, Hypothesis(point, found=known, driven=True), values)
         if proposal := _regressed(window, driven) or (driven if centre is not None else None):
             other = solve(window, segment(window, proposal)[0], centre)
             best = other if log_odds(other, best) > DECISIVE else best

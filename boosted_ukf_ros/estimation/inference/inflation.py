@@ -81,10 +81,11 @@ def model_error(
     """
     size, stats, priors = setup.size, setup.stats, setup.priors(hypothesis)
     modes = sum(mode_error(hypothesis.point[PLACES[mode.name]], stats.rate) for mode in MODES)
-    error, bias = (modes**2 + hypothesis.driven * stats.coarseness**2) * np.eye(size), 0.0
+    error = (modes**2 + hypothesis.driven * stats.coarseness**2) * np.eye(size)
+    bias = np.zeros((size, size))
     others = [name for name in priors.covariances if EFFECTS[name].unit not in ("1", "rad")]
     for samples, free in ((opposed, []), (wheels, others)):
         if hypothesis.driven and samples:
             own = priors.averaged(data, free).only(range(size)).plus(any_body(data.centre[:size]))
             bias += _MARGIN * samples * invert(own.information)
-    return error + np.dot(bias, bias)
+    return np.asarray(error + bias @ bias)

@@ -132,7 +132,7 @@ def improved_levels(
         return levels, 0.0
     # No effect is exactly as modelled, so a vehicle that has one is expected to be disturbed too.
     expected = (moved.found or levels.coloured_torque) and "white_torque" not in _stated(setup)
-    expected = expected and (window.shows_spectrum or setup.rotors)
+    expected = expected and (window.shows_spectrum or bool(setup.rotors))
     if expected and not (levels.white_torque and levels.coloured_torque):
         span = window.span / _FIRST_PARTS
         white = setup.stats.disturbances(span)[0]
