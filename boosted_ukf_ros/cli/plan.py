@@ -15,7 +15,7 @@ from ..files import user_path
 from ..parameters.flags import add_parameter_options
 from ..physics.inertia import ELEMENT_NAMES
 from ..recordings.protection import check_outputs
-from .options import add_accuracy_option, aligned, input_files, printable, split_parameters
+from .options import add_accuracy_option, aligned, input_files, printable, split_parameters, warn
 from .summary import budget_line
 
 
@@ -50,6 +50,12 @@ def run(args: argparse.Namespace) -> int:
             )
     compile_on_two_cores()
     plan = predict_own(args.manoeuvre, settings) if args.manoeuvre else make_plan(settings)
+    stated = ("torque.scale_sigma", "effects.wheel_gain.sigma", "effects.torque_gain.sigma")
+    if not any(name in given for name in stated):
+        warn(
+            "The prediction is for actuators whose gains are exact. A real vehicle's size is known "
+            "no better than they are: state that, as torque.scale_sigma."
+        )
     if args.output:
         plan.write_csv(args.output)
     required = args.accuracy and budget.against_requirement(plan.predicted, args.accuracy)

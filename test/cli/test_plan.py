@@ -96,6 +96,10 @@ def test_a_manoeuvre_of_one_s_own_is_predicted_and_held_to_the_limits(tmp_path, 
     status, printed = run("--manoeuvre", path, **WHEELS)
     found = flown(path, **{"duration": 150, "body.initial_rate": [0, 0, 0]})
     assert status == 0 and size(found) == pytest.approx(size(printed["covariance"]), rel=0.3)
+    assert "gains are exact" in capsys.readouterr().err
+    unsure = run("--manoeuvre", path, **WHEELS | {"torque.scale_sigma": 0.01})[1]
+    assert unsure["sigma"][0] == pytest.approx(0.01 * DESIGN[0], rel=0.05)
+    assert unsure["budget"]["actuator_scale"] > 0.99 and not capsys.readouterr().err
     assert run("--manoeuvre", path, **WHEELS | {"plan.max_momentum": 0.1})[0] == 2
     assert "exceeds plan.max_momentum" in capsys.readouterr().err
 
