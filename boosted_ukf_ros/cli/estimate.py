@@ -252,12 +252,11 @@ def _motors(estimate: Estimate, parameters: Values) -> Motors | None:
         return None
     found = {each.name: each.values[0] for each in estimate.effects if each.values[0] > 0}
     curve, thrust = parameters["actuators.curve"], found.get("thrust_constant")
-    measured, unit = parameters["actuators.measured"], parameters.get("actuators.unit")
+    measured, in_rpm = parameters["actuators.measured"], parameters["actuators.unit"] == "rpm"
     is_square = len(curve) == 3 and not any(curve[:2])
-    if thrust and is_square and (measured or unit == "rpm"):
-        thrust *= (30 / np.pi) ** 2 if unit == "rpm" else 1.0
-    else:
-        thrust = None
+    thrust = thrust * (30 / np.pi) ** (2 * in_rpm) if thrust and is_square else None
     # A lag behind measured speeds is that of their logging, and not the motors'.
     lag = None if measured else found.get("actuator_lag")
-    return Motors(thrust, found.get("moment_constant"), lag, found.get("rotor_drag"))
+    return Motors(
+        thrust, found.get("moment_constant"), lag, found.get("rotor_drag"), measured or in_rpm
+    )

@@ -16,7 +16,7 @@ from .scores import FROBENIUS
 REQUIRED_SIGMAS = 3.0
 _NEGLIGIBLE = 1e-4
 _REMEDIES = {
-    "noise": "Fly for longer, turn faster, plan the manoeuvre, or use quieter sensors.",
+    "noise": "Fly for longer, turn faster, plan the manoeuvre, or lessen noise and disturbance.",
     "prior": "The data says little here. Apply torque or turn the wheels about all three axes.",
     "model": "The model fits only roughly. See the warnings and the residuals.",
     "actuator_scale": "No flight shows it. Calibrate the actuators, and lower torque.scale_sigma.",

@@ -15,9 +15,11 @@ from scipy.special import chdtrc, ndtri
 
 from ..errors import InputError
 from ..estimation.belief.likelihood import Gaussian, decisive, invert
+from ..estimation.results.budget import Consider
 from ..model.coordinates import IDENTITY
 from ..physics.inertia import to_matrix
 from ..samples import Array
+from .budget import GAINS
 from .result_file import Result
 
 FORMAT_VERSION = 1
@@ -167,18 +169,11 @@ def _remarks(results: Sequence[Result], combined: bool) -> Iterator[str]:
 def _fit_inertia(
     results: Sequence[Result], shared: bool, borrow: bool
 ) -> tuple[Agreement, Gaussian]:
-    """With `borrow`, a result that left out an effect is taken to be off by it as another is."""
+    """With `borrow`, a result that left out a gain is taken to be off by it as another is."""
     fullest = max(results, key=lambda each: (each.sized, len(each.measured)))
     base = fullest.elements
     unit = base @ IDENTITY / 3
-    widest = {
-        name: each
-        for name, each in sorted(
-            (pair for result in results for pair in result.calibration.items()),
-            key=lambda pair: pair[1].prior.trace(),
-        )
-        if shared
-    }
+    common = _common_errors(results) if shared else {}
     rows, offsets, own, loadings = [], [], [], []
     for result in results:
         seen = np.eye(6)[result.measured]
@@ -186,13 +181,13 @@ def _fit_inertia(
         if not result.sized:
             seen = null_space(base[None, result.measured]).T @ np.eye(6)[result.measured]
         covariance, columns = result.covariance.copy(), [np.zeros((6, 0))]
-        for name, other in widest.items():
-            effect = result.calibration.get(name)
+        for name, other in common.items():
+            effect, is_gain = result.calibration.get(name), name in GAINS
             if effect and effect.prior.shape == other.prior.shape:
-                covariance -= effect.covariance
+                covariance -= (effect if is_gain else effect._replace(prior=other.prior)).covariance
                 columns.append(effect.sensitivity @ _root(other.prior))
             else:
-                columns.append(borrow * other.sensitivity @ _root(other.prior))
+                columns.append((borrow and is_gain) * other.sensitivity @ _root(other.prior))
         # Errors of size are turned to one direction. Along each result's own elements they would
         # not cancel exactly, and would bias the combination low.
         turned = np.outer(base - factor * result.elements, IDENTITY) / (result.elements @ IDENTITY)
@@ -212,6 +207,18 @@ def _fit_inertia(
             np.outer(mean, mean) * (IDENTITY @ fullest.covariance @ IDENTITY) / (3 * unit) ** 2
         )
     return test, Gaussian(mean, covariance)
+
+
+def _common_errors(results: Sequence[Result]) -> dict[str, Consider]:
+    """Each effect, with the prior that the results share, as each flight chose its own.
+
+    No flight can rule out a gain, so its widest prior holds for all. Of any other effect, what
+    goes beyond the narrowest prior is a result's own error.
+    """
+    pairs = [pair for result in results for pair in result.calibration.items()]
+    return dict(
+        sorted(pairs, key=lambda pair: pair[1].prior.trace() * (1 if pair[0] in GAINS else -1))
+    )
 
 
 def _root(covariance: Array, floor: float = 0.0) -> Array:

@@ -11,6 +11,7 @@ from ..estimation.intake.conditioning import actuator_columns, as_fused
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate, Event
 from ..model.effects.effect import Columns
+from ..model.rotors import rotors_of
 from ..parameters.definition import Values
 from ..physics.inertia import as_elements, nearest_physical
 from ..samples import (
@@ -174,6 +175,8 @@ def predict_held_out(
     split, count = plan
     estimator = Estimator({each.name: parameters[each.name] for each in ESTIMATOR_PARAMETERS})
     columns, stream = actuator_columns(estimator.parameters), iter(blocks)
+    if rotors_of(columns):
+        return None  # the open-loop model has no rotors and no air
     windows = _Windows(split, survey.edges[-1], count, len(columns))
     for rows in stream:
         if estimator.joints or present(rows, DIPOLE).any() or present(rows, SUPPLY).any():

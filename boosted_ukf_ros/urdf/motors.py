@@ -8,6 +8,7 @@ from .editing import Edit, set_attribute, set_content, words
 from .safe_xml import Element, content
 
 _GRAVITY = 9.80665
+_ALIKE = 2.0  # a thrust constant within this factor of the file's is in the same unit
 
 
 class Motors(NamedTuple):
@@ -21,6 +22,8 @@ class Motors(NamedTuple):
     """s"""
     drag: float | None = None
     """N s/m, of the whole vehicle across its rotors."""
+    of_speeds: bool = True
+    """False if the thrust constant may be that of commands in another unit than rad/s."""
 
 
 def gazebo_edits(
@@ -29,12 +32,15 @@ def gazebo_edits(
     """Each field that a motor plugin has, and its edit if its value is known."""
     plugins = [each for each in top.descendants("plugin") if each.find("motorConstant")]
     for plugin in plugins:
-        thrust, drag = motors.thrust_constant or _stated(source, plugin, "motorConstant"), None
+        stated, found = _stated(source, plugin, "motorConstant"), motors.thrust_constant
+        if found and not (motors.of_speeds or 1 / _ALIKE < stated / found < _ALIKE):
+            found = None
+        thrust, drag = found or stated, None
         if motors.drag and thrust:
             # Each rotor's drag is this coefficient times its speed, here that of a hover.
             drag = motors.drag / math.sqrt(len(plugins) * mass * _GRAVITY / thrust)
         values = {
-            "motorConstant": motors.thrust_constant,
+            "motorConstant": found,
             "momentConstant": motors.moment_constant,
             "timeConstantUp": motors.lag,
             "timeConstantDown": motors.lag,

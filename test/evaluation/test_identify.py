@@ -71,9 +71,12 @@ def test_a_bad_source_is_named(source, named):
 
 
 @pytest.mark.slow
-def test_a_native_log_brings_its_own_parameters(data_dir, capsys):
+def test_a_native_log_brings_its_own_parameters(data_dir, tmp_path, capsys):
     (log,) = (data_dir / "autopilots").glob("*.ulg")
     capsys.readouterr()
     assert main(["estimate", str(log), "--json", "--end", "8"]) == 0
     printed = json.loads(capsys.readouterr().out)
-    assert identify(log, end=8).inertia.tolist() == printed["inertia"]
+    result = identify(log, end=8)
+    assert result.inertia.tolist() == printed["inertia"]
+    result.write_report(tmp_path / "report.html")
+    assert "predicts unseen motion poorly" not in (tmp_path / "report.html").read_text()

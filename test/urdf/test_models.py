@@ -156,6 +156,9 @@ def test_gazebo_s_plugins_get_the_motor_constants_that_are_known(text, written):
     for plugin in plugins:
         values = [float(each.text) for each in plugin]
         assert values == pytest.approx([0.03, 6e-6, 0.02, 9, 0.5 / (4 * hover)])
+    for constant, taken in ((8e-6, True), (9.0, False)):  # the second is for commands from 0 to 1
+        edited = written(text, motors=Motors(constant, of_speeds=False))
+        assert (edited != written(text)) == taken
     lag_only = written(text, motors=Motors(lag=0.03))
     assert lag_only == written(text).replace("Up>1<", "Up>0.03<")
 
@@ -202,3 +205,17 @@ def test_the_command_writes_an_mjcf_and_names_a_missing_extra(tmp_path, monkeypa
     assert sorted(model.body("base_link").inertia) == pytest.approx([70, 80, 100], rel=0.02)
     monkeypatch.setitem(sys.modules, "mujoco", None)
     assert main(command) == 2 and re.search(r"\[mjcf\]", capsys.readouterr().err)
+
+
+@pytest.mark.slow
+def test_a_quadrotor_s_log_gives_its_motor_constants_in_gazebo_s_units(data_dir, tmp_path):
+    (tmp_path / "in.sdf").write_text(
+        f'<sdf><model name="q"><link name="body"/>{4 * PLUGIN}</model></sdf>'
+    )
+    folder, out = data_dir / "multirotors", tmp_path / "out.sdf"
+    flags = ["--params-file", folder / "brushless.yaml", "-pbody.mass:=0.038"]
+    flags += ["--model", tmp_path / "in.sdf", "--write-model", out]
+    assert main(["estimate", *map(str, [folder / "brushless" / "flight17", *flags])]) == 0
+    on_a_scale = 4.229e-10 * (30 / np.pi) ** 2
+    written = ElementTree.parse(out).findtext("model/plugin/motorConstant")
+    assert float(written) == pytest.approx(on_a_scale, rel=0.05)

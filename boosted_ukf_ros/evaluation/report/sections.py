@@ -62,7 +62,7 @@ def held_out(facts: Facts) -> Html:
         return note(
             "Not tested: the recording has a unit or frame error, or is too short or too broken "
             "by gaps to fit on its first 70% and predict the rest. Nor is a vehicle with joints, "
-            "magnetorquers or a supply."
+            "rotors, magnetorquers or a supply."
         )
     labels = {
         ESTIMATE: "Estimate from the earlier part",
