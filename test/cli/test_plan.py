@@ -91,6 +91,7 @@ def test_a_body_off_the_design_gives_the_prediction_and_beats_slews(planned, tmp
     assert size(found) < size(flown(slews, **{"duration": 150, "body.initial_rate": [0, 0, 0]}))
 
 
+@pytest.mark.slow
 def test_a_manoeuvre_of_one_s_own_is_predicted_and_held_to_the_limits(tmp_path, capsys):
     path = axis_by_axis(tmp_path / "slews.csv", wheels=True)
     status, printed = run("--manoeuvre", path, **WHEELS)

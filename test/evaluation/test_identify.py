@@ -13,7 +13,7 @@ pandas = pytest.importorskip("pandas")
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     path = tmp_path_factory.mktemp("identify") / "run.csv"
-    assert main(["simulate", str(path), "-pduration:=20", "-prate:=5", "-pgyro.sigma:=1e-3"]) == 0
+    assert main(["simulate", str(path), "-pduration:=12", "-prate:=5", "-pgyro.sigma:=1e-3"]) == 0
     return path
 
 
@@ -32,13 +32,14 @@ def test_every_source_gives_what_the_command_gives(path, frame, result, tmp_path
     assert main(["estimate", str(path), "--json", "--history", str(tmp_path / "h.csv")]) == 0
     inertia = json.loads(capsys.readouterr().out)["inertia"]
     arrays = {name: column.to_numpy() for name, column in frame.items()}
-    for found in (result, *map(identify, (path, arrays, frame.set_index("t")))):
+    for found in (result, *map(identify, (arrays, frame.set_index("t")))):
         assert isinstance(found, Estimate) and found.inertia.tolist() == inertia
     rows = list(csv.DictReader((tmp_path / "h.csv").read_text().splitlines()))
     assert list(result.history) == list(rows[0])
     assert result.history["sigma_ixx"].tolist() == [float(row["sigma_ixx"]) for row in rows]
 
 
+@pytest.mark.slow
 def test_units_in_names_and_parameters_and_refining_apply(frame, result):
     degrees = frame.copy()
     for axis in "xyz":

@@ -49,8 +49,8 @@ def fit(found: Sequence[Residuals], events: Sequence[Event] = ()) -> Html:
         note(
             f"The model with this inertia, from {found[0].t[0]:.2f} to {found[0].t[-1]:.2f} s. It "
             "follows the sensors only as far as the fitted noise allows. Where it is right, the "
-            "residuals are as large as the white noise, and their spectrum is flat at 1. A peak is a "
-            "vibration, and a rise at low frequencies is a wrong inertia or a missing torque. "
+            "residuals are as large as the white noise, and their spectrum is flat at 1. A peak "
+            "is a vibration, and a rise at low frequencies is a wrong inertia or a missing torque. "
             "The sigmas allow for a vibration or a disturbance that is listed among the effects."
         ),
         panels.grid(),
