@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     given, node_values = split_parameters(args, "estimator")
     parameters = Estimator(given).parameters
     truth = given_truth(args.truth) if args.truth is not None else None
-    spread = truth_covariance(args.truth or "")
+    spread = truth_covariance(args.truth or "", node_values["frame_id"])
     recordings = _open(args, {name: parameters[name] for name in given})
     _check_outputs(args, parameters | node_values)
     model = args.model and ModelFile(args.model, parameters["frame_id"], args.link)

@@ -37,11 +37,15 @@ def given_truth(text: str) -> Array:
     )
 
 
-def truth_covariance(text: str) -> Array:
+def truth_covariance(text: str, frame: str) -> Array:
     """That of the truth's elements: zeros, unless the file is itself a result."""
     document = load_yaml(text) if os.path.isfile(text) else {}
     if "format_version" in document and "covariance" in document:
-        return read_result(text).covariance
+        from ..evaluation.comparison import require_one_frame  # its SciPy is slow to import
+
+        result = read_result(text)
+        require_one_frame([(text, result.frame), ("the recording", frame)])
+        return result.covariance
     return np.zeros((6, 6))
 
 

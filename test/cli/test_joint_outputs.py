@@ -44,3 +44,15 @@ def test_the_summary_gives_the_payload(estimate):
     text = estimate(free_flyer(arm(payload=1.0)), "-p", "payload.link:=hand")
     (line,) = (each for each in text.splitlines() if each.startswith("Payload"))
     assert float(line.split()[1]) == pytest.approx(1, rel=0.15) and line.endswith("in hand")
+
+
+@pytest.mark.slow
+def test_a_result_validates_on_a_flight_that_ends_in_another_pose(estimate, tmp_path, capsys):
+    (tmp_path / "result.json").write_text(estimate(free_flyer(arm()), "--json"))
+    other = json.loads(estimate(free_flyer(arm(), duration=33, seed=1), "--json"))
+    stored = json.loads((tmp_path / "result.json").read_text())
+    assert np.abs(np.subtract(other["inertia"], stored["inertia"])).max() > 0.01
+    words = ["result.json", "flight.csv", "-p", "robot_description:=robot.urdf", "--json"]
+    assert main(["validate", *words]) == 0
+    gyro = json.loads(capsys.readouterr().out)["residuals"]["gyro"]
+    assert gyro["rms"] == pytest.approx(gyro["noise"], rel=0.5)

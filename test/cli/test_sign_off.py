@@ -112,6 +112,7 @@ def test_a_truth_that_is_a_result_has_its_covariance_allowed_for():
     wide = edited("lighter", covariance=np.eye(6).tolist(), inertia=np.diag([99, 78, 68]).tolist())
     assert run("estimate", "first.csv", "--truth", "99,78,68")[1]["score"]["nees"] > 1e3
     assert run("estimate", "first.csv", "--truth", wide)[1]["score"]["nees"] < 6
+    assert run("estimate", "first.csv", "--truth", edited("lighter", frame="camera"))[0] == 2
 
 
 def test_a_shared_gain_cancels_in_a_difference_and_stays_in_the_combination():
