@@ -2,6 +2,7 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # A sourced ROS 2 is used as it is. Otherwise ROS 2 comes from PyPI.
 ifeq ($(ROS_DISTRO)$(AMENT_PREFIX_PATH),)
@@ -13,7 +14,7 @@ $(error ROS 2 is sourced, but .venv holds the one from PyPI: remove .venv, or us
 endif
 endif
 
-.PHONY: demo test test-all benchmark study
+.PHONY: demo test test-slow test-all benchmark study
 
 demo: .venv/.installed-core $(ROS)
 	$(BIN)/python -m boosted_ukf_ros demo $(ARGS)
@@ -23,7 +24,10 @@ test test-all: .venv/.installed-tools $(ROS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(SELECT) $(ARGS)
+	$(PYTEST) $(SELECT) $(ARGS)
+
+test-slow: .venv/.installed-tools $(ROS)
+	$(PYTEST) -m slow $(ARGS)
 
 benchmark: .venv/.installed-peers $(ROS)
 	$(BIN)/python -m benchmarks $(ARGS)

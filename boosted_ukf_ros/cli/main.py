@@ -25,6 +25,7 @@ COMMANDS = {
     "validate": "test whether a stored result explains another recording",
     "compare": "test whether results agree, combine them, and list them by epoch",
     "study": "run the Monte Carlo comparison of the filters",
+    "compile": "fill the compile cache now, as for an install or a container image",
 }
 NODES = ("simulator", "estimator", "trainer")
 _PROGRAM = "boosted-ukf"
