@@ -1,5 +1,7 @@
 """Accuracy on third-party recordings: `python -m benchmarks.recordings FOLDER`.
 
+With a further argument, as `docs/flights.png`, it only draws the README's picture there.
+
 The recordings are not part of the project; docs/results.md says where each comes from. The
 references reach only the scoring, but for the one case that is given a guess on purpose.
 """
@@ -13,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from boosted_ukf_ros import Estimate, Estimator, refine
 from boosted_ukf_ros.evaluation import scores
@@ -148,6 +151,25 @@ def multirotors(folder: Path, name: str) -> list[Estimate]:
     return [multirotor(path, folder / "multirotors" / f"{name}.yaml")[0] for path in paths]
 
 
+def plot_flights(estimates: list[Estimate], path: Path) -> None:
+    """The README's picture: each flight's roll and pitch inertia, with one sigma."""
+    figure = Figure(figsize=(8.5, 2.7), dpi=100, layout="constrained")
+    flights = np.arange(1, len(estimates) + 1)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, name, index in zip(panels, ("Roll, ixx", "Pitch, iyy"), DIAGONAL, strict=False):
+        values, sigmas = 1e6 * np.array([(e.elements[index], e.sigma[index]) for e in estimates]).T
+        axes.axhline(values.mean(), color="#555555", linewidth=0.8, linestyle="--")
+        axes.errorbar(flights, values, sigmas, fmt="o", color="#0072b2", capsize=3)
+        title = (
+            f"{name}: mean {values.mean():.1f}, scatter {values.std(ddof=1) / values.mean():.1%}"
+        )
+        axes.set_title(title, loc="left", fontsize=11)
+        axes.set(xlabel="Flight", xticks=flights)
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set(ylabel="Inertia ± 1 sigma, 10⁻⁶ kg m²", ylim=(0, 1.1 * panels[0].get_ylim()[1]))
+    figure.savefig(path)
+
+
 def _multirotor_table(folder: Path) -> str:
     rows = []
     for vehicle in sorted((folder / "multirotors").glob("*.yaml")):
@@ -201,6 +223,9 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) == 2:
+        main(Path(sys.argv[1]))
+    elif len(sys.argv) == 3:
+        plot_flights(multirotors(Path(sys.argv[1]), "brushless"), Path(sys.argv[2]))
+    else:
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
