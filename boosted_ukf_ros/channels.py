@@ -130,3 +130,17 @@ TABULAR = {name: each for name, each in CHANNELS.items() if each.columns}
 def sent_with(name: str) -> list[Channel]:
     """An input, and then the channels that its samples bring."""
     return [each for each in CHANNELS.values() if name in (each.name, each.carrier)]
+
+
+class Extras(NamedTuple):
+    """What is written or published beside the gyro, the attitude, the torque and the wheels."""
+
+    signals: tuple[str, ...] = ()
+    """Any of `joints`, `orbit` and `magnetometer`."""
+    joints: tuple[str, ...] = ()
+    """Their names, in the order of their columns."""
+    description: str = ""
+    """A URDF's text."""
+
+
+NO_EXTRAS = Extras()

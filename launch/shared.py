@@ -21,6 +21,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch import LaunchDescription
 
 TOPICS = {"imu": "imu/data", "attitude": "attitude", "torque": "torque", "wheels": "wheels"}
+TOPICS |= {"joints": "joint_states"}
+TOPICS |= {name: name for name in ("orbit", "magnetometer", "dipole", "supply")}
 
 
 def describe(arguments, start):

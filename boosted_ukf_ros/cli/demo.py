@@ -5,7 +5,7 @@ import importlib
 import math
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..evaluation import mass
 from ..files import write_text
-from ..nodes.shipped import shipped_config
+from ..nodes.shipped import EXAMPLES, example_flight, shipped_config
 from ..parameters.parameter_file import read_parameter_file
 from ..physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ..samples import Array
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..simulation.scenario import Scenario
 
 _SPACING = 1.6  # each line of progress comes this much later in the run than the one before
+_NEARLY = 0.98  # of the run; the estimate trails its slowest input until the node is stopped
 _MOMENTS = [4 + index for index in DIAGONAL]  # among the mass, the centre and the elements
 _KNOWN = {"imu.position": [0.4, 0.3, -0.5]}  # to the estimator too
 _BODY = {
@@ -40,11 +41,13 @@ _BODY = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     profiles = [profile for profile in PROFILES if profile != "file"]
-    parser.add_argument(
+    vehicle = parser.add_mutually_exclusive_group()
+    vehicle.add_argument(
         "--profile", choices=profiles, default="persistent", help="the torque and the force"
     )
-    parser.add_argument("--duration", type=float, default=200.0, help="simulated seconds")
-    parser.add_argument("--speedup", type=float, default=30.0, help="times real time")
+    vehicle.add_argument("--example", choices=EXAMPLES, help="fly this, not the paper's body")
+    parser.add_argument("--duration", type=float, help="simulated seconds (200, or the example's)")
+    parser.add_argument("--speedup", type=float, help="times real time (30, or the example's)")
     parser.add_argument("--seed", type=int, default=0, help="of the sensors' noise")
     parser.add_argument("--report", default="out/demo.html", help="where the HTML report goes")
 
@@ -56,36 +59,50 @@ def run(args: argparse.Namespace) -> int:
     from ..simulation.scenario import Scenario
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped too
-    scenario = {"profile": args.profile, "duration": args.duration, "seed": args.seed}
-    scenario["force.profile"] = args.profile if args.profile in FORCE_PROFILES else "none"
-    scenario |= _BODY | _KNOWN
-    truth = Scenario(scenario).full_truth(0.0)
-    files = [shipped_config("simulation.yaml"), shipped_config("prior.yaml")]
+    title, scenario, files, known = _chosen(args)
+    given = {name: getattr(args, name) for name in ("duration", "speedup", "seed")}
+    scenario |= {name: value for name, value in given.items() if value is not None}
+    speedup = scenario.pop("speedup")
+    truth = Scenario(scenario).full_truth
     print(
-        f"Flying {args.duration:g} s of the {args.profile} profile at {args.speedup:g} times real "
-        "time. The first run has to compile the filter.",
+        f"Flying {scenario['duration']:g} s of {title} at {speedup:g} times real time. "
+        "The first run has to compile the filter.",
         file=sys.stderr,
     )
-    with ThreadPoolExecutor(1) as background, Flight(files, _KNOWN) as flight:
+    with ThreadPoolExecutor(1) as background, Flight(files, known) as flight:
         background.submit(importlib.import_module, "matplotlib.figure")  # slow on a first run
         flight.wait_for_estimator()
-        report = background.submit(_write_report, args.report, scenario, files)
-        _show_progress(flight.fly({**scenario, "speedup": args.speedup}), truth)
+        report = background.submit(_write_report, args.report, title, scenario, files, known)
+        _show_progress(flight.fly({**scenario, "speedup": speedup}), truth)
+        flight.catch_up(_NEARLY * scenario["duration"])
         estimate = flight.finish()
-        print(_progress_line(estimate, truth))
+        print(_progress_line(estimate, truth(estimate.t)))
         report.result()
-    print(f"\nReport: {args.report}\n\n{_comparison(estimate, truth)}")
+    print(f"\nReport: {args.report}\n\n{_comparison(estimate, truth(estimate.t))}")
+    if "payload.mass" in scenario:
+        held = scenario["payload.mass"] * (estimate.t >= scenario["payload.time"])
+        print(f"The payload is found to be {flight.payload_mass:.3f} kg, and is {held:g} kg.")
     return 0
 
 
-def _show_progress(estimates: Iterable["Heard"], truth: Array) -> None:
+def _chosen(args: argparse.Namespace) -> tuple[str, dict[str, Any], list[Path], dict[str, Any]]:
+    """A title, the simulator's parameters, and the estimator's files and further parameters."""
+    if name := args.example:
+        return f"the {name} example", example_flight(name), [shipped_config(f"{name}.yaml")], {}
+    scenario = {"profile": args.profile, "duration": 200.0, "speedup": 30.0, **_BODY, **_KNOWN}
+    scenario["force.profile"] = args.profile if args.profile in FORCE_PROFILES else "none"
+    files = [shipped_config("simulation.yaml"), shipped_config("prior.yaml")]
+    return f"the {args.profile} profile", scenario, files, _KNOWN
+
+
+def _show_progress(estimates: Iterable["Heard"], truth: Callable[[float], Array]) -> None:
     names = "".join(f"{ELEMENT_NAMES[index]:>11}{'':9}" for index in DIAGONAL)
     print(f"{'t (s)':>7}{names}{'error':>10}")
     due = 0.0
     for heard in estimates:
         if heard.t >= due:
             due = _SPACING * heard.t + 1
-            print(_progress_line(heard, truth), flush=True)
+            print(_progress_line(heard, truth(heard.t)), flush=True)
 
 
 def _progress_line(heard: "Heard", truth: Array) -> str:
@@ -110,18 +127,22 @@ class _Simulated:
         return self._scenario.full_truth(self._scenario.parameters["duration"])
 
 
-def _write_report(path: str, scenario: dict[str, Any], files: list[Path]) -> None:
+def _write_report(
+    path: str, title: str, scenario: dict[str, Any], files: list[Path], known: dict[str, Any]
+) -> None:
     """The plots need the whole history, so the same seeded run goes through the estimator again."""
     from ..estimation.estimator import Estimator
     from ..evaluation.outcome import estimate_from
     from ..evaluation.report.page import report_of
+    from ..recordings.messages.description import Description
     from ..recordings.opening import Recording
     from ..simulation.scenario import Scenario
 
-    parameters: dict[str, Any] = dict(_KNOWN)
+    parameters = {**known, "robot_description": scenario.get("robot_description", "")}
     for file in files:
         parameters |= read_parameter_file(file, "estimator")
-    name = f"Demo: the {scenario['profile']} profile"
+    parameters |= Description(parameters).implied()
+    name = f"Demo: {title}"
     recording = Recording({name: _Simulated(Scenario(scenario))}, 0.0, math.inf)
     again = estimate_from([recording], Estimator(parameters).parameters, with_history=True)
     again = replace(again, truth=recording.truth, other_inputs={"parameters": files})

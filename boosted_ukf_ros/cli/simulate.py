@@ -27,6 +27,8 @@ def run(args: argparse.Namespace) -> int:
     values = scenario.parameters
     check_outputs([args.output], [*parameter_files(args), *filter(None, [values["profile_file"]])])
     check_replaceable(args.output, args.overwrite)
-    write_recording(args.output, scenario.blocks(), scenario.truth_history(full=True))
+    write_recording(
+        args.output, scenario.blocks(), scenario.truth_history(full=True), scenario.extras
+    )
     print(f"Wrote {values['duration']:g} s of the {values['profile']} profile to {args.output}")
     return 0

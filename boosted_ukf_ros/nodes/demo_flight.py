@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import rclpy
+from geometry_msgs.msg import InertiaStamped
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
@@ -20,6 +21,7 @@ from .processes import Child, assignments, node_command, private_network
 from .qos import LATCHED
 
 _DISCOVERY_TIMEOUT = 30.0
+_STALL_TIMEOUT = 20.0
 
 
 class Heard(NamedTuple):
@@ -37,6 +39,8 @@ class Flight(ExitStack):
     def __init__(self, estimator_files: Sequence[Path], shared: Mapping[str, object]) -> None:
         super().__init__()
         self._estimate: Heard | None = None
+        self.payload_mass = 0.0
+        """As it was last published."""
         os.environ.update(private_network())
         self._children: dict[str, Child] = {}
         self._namespace = f"/demo_{os.getpid()}"
@@ -46,6 +50,7 @@ class Flight(ExitStack):
         self.callback(self._node.destroy_node)
         subscribe = self._node.create_subscription
         subscribe(Float64MultiArray, "inertia/full_covariance", self._on_estimate, LATCHED)
+        subscribe(InertiaStamped, "payload", self._on_payload, LATCHED)
         loading = [word for file in estimator_files for word in ("--params-file", str(file))]
         self._start("estimator", [*loading, *assignments(shared)])
 
@@ -66,12 +71,22 @@ class Flight(ExitStack):
             if not self._listen():
                 return
 
+    def catch_up(self, t: float) -> None:
+        """Wait until the estimate is of the time `t`, for as long as it keeps advancing."""
+        reached, deadline = -math.inf, math.inf
+        while self._estimate and self._estimate.t < t and time.monotonic() < deadline:
+            if self._estimate.t > reached:
+                reached, deadline = self._estimate.t, time.monotonic() + _STALL_TIMEOUT
+            self._listen()
+            if not self._children["estimator"].running or self._children["simulator"].stop():
+                return
+
     def finish(self) -> Heard:
         """Stop the nodes, and return the estimate published at exit."""
         for name, child in self._children.items():
             if child.stop():
                 raise InputError(f"the {name} failed:\n{child.output.strip()}")
-        for _ in range(4):
+        for _ in range(6):
             self._listen()
         if self._estimate is None:
             raise InputError("nothing was heard from the nodes; is DDS blocked on localhost?")
@@ -86,6 +101,9 @@ class Flight(ExitStack):
         """Take a message if one comes soon, and return whether both nodes still run."""
         rclpy.spin_once(self._node, timeout_sec=0.05)
         return all(child.running for child in self._children.values())
+
+    def _on_payload(self, message: InertiaStamped) -> None:
+        self.payload_mass = message.inertia.m
 
     def _on_estimate(self, message: Float64MultiArray) -> None:
         data = np.array(message.data)

@@ -11,10 +11,12 @@ from geometry_msgs.msg import InertiaStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 
+from ..channels import Extras
 from ..parameters.definition import Values
 from ..recordings.messages.definitions import Definitions
-from ..recordings.messages.types import MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
+from ..recordings.messages.types import DESCRIPTION_TOPIC, MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
 from ..recordings.serialising import Record, truth_bytes
 from ..samples import SIGNALS, Array
 from .outputs import expressible, time_message
@@ -60,13 +62,19 @@ class _Clock:
 class Player:
     """The simulator's publishers. `play` runs in a thread of its own."""
 
-    def __init__(self, node: Node, qos: QosOverrides, values: Values, truth: Truth | None) -> None:
+    def __init__(
+        self, node: Node, qos: QosOverrides, values: Values, truth: Truth | None, extras: Extras
+    ) -> None:
         self.sent: Counter[str] = Counter()
         self.all_confirmed = True
         self._values, self._truth = values, truth
+        further = {each: Definitions().add_class(MESSAGE_TYPES[each]) for each in extras.signals}
+        if extras.description:
+            self._description = qos.publisher(String, DESCRIPTION_TOPIC, latched=True)
+            self._description.publish(String(data=extras.description))
         self._inputs = {
             TOPICS[signal]: qos.publisher(kind, TOPICS[signal], _WINDOW, latched=True)
-            for signal, kind in INPUT_TYPES.items()
+            for signal, kind in (INPUT_TYPES | further).items()
         }
         self._truth_publisher = qos.publisher(InertiaStamped, TRUTH_TOPIC, latched=True)
         self._clock = _Clock(node, qos) if values["clock.rate"] else None

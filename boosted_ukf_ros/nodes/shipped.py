@@ -1,10 +1,13 @@
 """Finds the configuration files that come with the package. Nothing here needs ROS."""
 
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from ..parameters.parameter_file import read_parameter_file
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+EXAMPLES = ("free_flyer", "satellite")
 
 
 def shipped_config(name: str) -> Path:
@@ -14,3 +17,11 @@ def shipped_config(name: str) -> Path:
         if (folder / "package.xml").is_file() and (folder / "config" / name).is_file():
             return folder / "config" / name
     raise InputError(f"config/{name} is missing from this installation; install the package again")
+
+
+def example_flight(name: str) -> dict[str, Any]:
+    """The simulator's parameters for one of the `EXAMPLES`, with its URDF if it has one."""
+    file = shipped_config(f"{name}_flight.yaml")
+    robot = file.with_name(f"{name}.urdf")
+    described = {"robot_description": str(robot)} if robot.is_file() else {}
+    return read_parameter_file(file, "simulator") | described

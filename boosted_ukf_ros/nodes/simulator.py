@@ -1,4 +1,4 @@
-"""The simulator node: flies a rigid body or plays a recording, and exits at its end."""
+"""The simulator node: flies a vehicle or plays a recording, and exits at its end."""
 
 import argparse
 import os
@@ -6,15 +6,18 @@ import shlex
 from collections.abc import Iterator
 from concurrent.futures import wait
 
+from ..channels import NO_EXTRAS, Extras
 from ..errors import InputError
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..parameters.definition import resolve
 from ..parameters.flags import add_parameter_options, read_parameter_options
+from ..parameters.vehicle import BODY_FRAME
 from ..recordings.messages.description import Description
 from ..recordings.reading_flags import add_reading_options, open_from_arguments
 from ..recordings.serialising import Record, sample_records
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario
+from ..urdf.vehicle import described_robot
 from .outputs import expressible
 from .parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from .player import Player, Truth
@@ -28,8 +31,8 @@ def main(argv: list[str] | None = None) -> int:
 
 def _run(shell: Shell) -> None:
     source = _replayed if shell.values["recording"] else _simulated
-    records, truth = shell.wait_for(lambda: source(shell))
-    player = Player(shell.node, shell.qos, shell.values, truth)
+    records, truth, extras = shell.wait_for(lambda: source(shell))
+    player = Player(shell.node, shell.qos, shell.values, truth, extras)
     shell.log.info("Waiting for a subscriber to the inputs.")
     shell.spin(player.has_audience)
     shell.log.info(f"Playing at {shell.values['speedup']:g} times real time.")
@@ -45,16 +48,22 @@ def _run(shell: Shell) -> None:
     shell.log.info(f"Finished after {player.sent.total()} messages.")
 
 
-def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
+def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None, Extras]:
     # What stands at its default is left to a plan's file, which has its own start and length.
     changed = [each for each in SIMULATOR_PARAMETERS if shell.values[each.name] != each.default]
     scenario = Scenario(shell.chosen(changed))
     next(scenario.blocks(), None)  # compiles the kernels before anyone waits for data
-    records = (record for rows in scenario.blocks() for record in sample_records(rows))
-    return records, scenario.full_truth
+    robot, extras = described_robot(scenario.parameters), scenario.extras
+    frame = robot.root if robot else BODY_FRAME
+    records = (
+        record
+        for rows in scenario.blocks()
+        for record in sample_records(rows, frame=frame, extras=extras)
+    )
+    return records, scenario.full_truth, extras
 
 
-def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
+def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None, Extras]:
     args = _read_options(shell.values["recording_options"])
     definitions = (*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS)
     names = [each.name for each in definitions]
@@ -80,7 +89,7 @@ def _replayed(shell: Shell) -> tuple[Iterator[Record], Truth | None]:
         for sentence in recording.warnings:
             shell.log.warning(sentence)
 
-    return records(), None
+    return records(), None, NO_EXTRAS
 
 
 def _read_options(text: str) -> argparse.Namespace:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channels import INPUTS, NO_EXTRAS, Extras
 from ..errors import InputError
 from ..parameters.vehicle import BODY_FRAME
 from ..physics.inertia import as_elements
@@ -28,18 +29,25 @@ from .messages.types import TOPICS
 from .wheels import MOMENTUM_JOINTS
 
 _CDR = b"\0\1\0\0"
+_INERTIAL_FRAME = "earth_inertial"
 
 Record = tuple[str, int, bytes]
 """A relative topic, a stamp in ns and a serialised message."""
 
 
 def sample_records(
-    rows: Array, origin_ns: int = 0, attitude_in_imu: bool = False, frame: str = BODY_FRAME
+    rows: Array,
+    origin_ns: int = 0,
+    attitude_in_imu: bool = False,
+    frame: str = BODY_FRAME,
+    extras: Extras = NO_EXTRAS,
 ) -> Iterator[Record]:
     """Yield a message for each sample, stamped `origin_ns` plus its row's time."""
+    further = [rows[:, INPUTS[signal].span] for signal in extras.signals]
     rows = widened(rows)
     force = np.where(np.isnan(rows[:, FORCE]).all(axis=1, keepdims=True), 0.0, rows[:, FORCE])
-    held = np.column_stack([~np.isnan(rows[:, part]).all(axis=1) for part in SIGNALS.values()])
+    parts = [*(rows[:, part] for part in SIGNALS.values()), *further]
+    held = np.column_stack([~np.isnan(part).all(axis=1) for part in parts])
     head = _fields(frame)
     joints = _fields(frame, 3, *MOMENTUM_JOINTS, 0, 3)  # names, no positions, three velocities
     bodies = [
@@ -47,14 +55,24 @@ def sample_records(
         _bodies(head, np.roll(rows[:, ATTITUDE], -1, axis=1)),
         _bodies(head, np.hstack([force, rows[:, TORQUE]])),
         _bodies(joints, rows[:, MOMENTUM], bytes(4)),  # no efforts
+        *(
+            _further_bodies(signal, numbers, frame, extras)
+            for signal, numbers in zip(extras.signals, further, strict=True)
+        ),
     ]
     if attitude_in_imu:
         held[:, 0] |= held[:, 1]
         held[:, 1] = False
     stamps = (origin_ns + np.rint(rows[:, TIME] * 1e9).astype(np.int64)).tolist()
-    topics = [TOPICS[signal] for signal in SIGNALS]
+    topics = [TOPICS[signal] for signal in (*SIGNALS, *extras.signals)]
     for row, signal in np.argwhere(held).tolist():
         yield topics[signal], stamps[row], _stamp(stamps[row]) + bodies[signal][row].tobytes()
+
+
+def text_bytes(text: str) -> bytes:
+    """A String."""
+    data = text.encode() + b"\0"
+    return _CDR + struct.pack("<I", len(data)) + data
 
 
 def inertia_bytes(
@@ -81,6 +99,16 @@ def covariance_bytes(stamp: int, values: Vector, covariance: Array) -> bytes:
     offset = 2 + size
     dimensions = _fields(2, "row", size, size**2, "column", size, size, offset, len(numbers))
     return _CDR + dimensions + struct.pack(f"<{len(numbers)}d", *numbers)
+
+
+def _further_bodies(signal: str, numbers: Array, frame: str, extras: Extras) -> NDArray[np.uint8]:
+    if signal == "joints":
+        count = len(extras.joints)
+        head = _fields(frame, count, *extras.joints, count)
+        return _bodies(head, numbers[:, :count], bytes(8))  # no velocities and no efforts
+    if signal == "orbit":
+        return _bodies(_fields(_INERTIAL_FRAME), numbers)
+    return _bodies(_fields(frame), numbers, bytes(72))  # the field's covariance is unknown
 
 
 def _imu_numbers(rows: Array, rate: NDArray[np.bool_], attitude: NDArray[np.bool_]) -> Array:

@@ -11,7 +11,8 @@ _MAX_DRIFT = 10.0  # e-foldings over a run
 _USUAL_MASS = 200.0  # kg, which suits the default inertia
 
 
-def _physical(values: Values, name: str) -> Array:
+def physical(values: Values, name: str) -> Array:
+    """The six elements of an inertia parameter, or an error that names it."""
     elements = as_elements(values[name])
     if not is_physical(elements):
         raise InputError(
@@ -29,7 +30,7 @@ class Body:
     """
 
     def __init__(self, values: Values, needed: bool) -> None:
-        self._before = self._after = _physical(values, "body.inertia")
+        self._before = self._after = physical(values, "body.inertia")
         self._time: float | None = values["change.time"]
         self._ramp: float = values["change.ramp"]
         self._drift: float = values["body.drift"]
@@ -47,7 +48,7 @@ class Body:
         if given == ["change.factor"]:
             self._after = self._before * values["change.factor"]
         elif given:
-            self._after = _physical(values, "change.inertia")
+            self._after = physical(values, "change.inertia")
         if abs(self._drift) * values["duration"] > _MAX_DRIFT:
             raise InputError(f"parameter body.drift times duration must be within ±{_MAX_DRIFT:g}")
 

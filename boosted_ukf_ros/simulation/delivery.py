@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channels import INPUTS
 from ..parameters.definition import Values
-from ..samples import ACCELEROMETER, FORCE, SIGNALS, TIME, Array, full_rows
+from ..samples import ACCELEROMETER, FORCE, SIGNALS, TIME, Array, full_rows, wide_rows
 from .sampling import SECOND, Nanoseconds, nanoseconds, random_stream, read_spans, within
 
 _BESIDE = {"gyro": ACCELEROMETER, "torque": FORCE}  # further numbers of the same message
@@ -83,12 +84,11 @@ def _places(sets: Sequence[Messages]) -> tuple[Nanoseconds, Sequence[NDArray[np.
 def as_rows(arrived: Mapping[str, Messages]) -> Array:
     """Sort messages by arrival. Those that share an arrival and a stamp share a row."""
     stamps, places = _places(list(arrived.values()))
-    rows = full_rows(len(stamps))
+    rows = (full_rows if arrived.keys() <= SIGNALS.keys() else wide_rows)(len(stamps))
     rows[:, TIME] = stamps / SECOND
     for (signal, messages), place in zip(arrived.items(), places, strict=True):
-        own = SIGNALS[signal]
-        width = own.stop - own.start
-        rows[place, own] = messages.readings[:, :width]
+        start, width = INPUTS[signal].start, min(INPUTS[signal].width, messages.readings.shape[1])
+        rows[place, start : start + width] = messages.readings[:, :width]
         if messages.readings.shape[1] > width:
             rows[place, _BESIDE[signal]] = messages.readings[:, width:]
     return rows

@@ -11,9 +11,12 @@ from ..errors import InputError
 from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
+from .articulated import ArticulatedBody
 from .body import Body
+from .coupling import Propagator, in_orbit, propagate_articulated
 from .integration import MODE_ROWS, Drive, angular_accelerations, propagate_body
 from .known_effects import KnownEffects, lagged
+from .orbit import Orbit
 from .profiles import Profile, no_torque
 from .sampling import SECOND, Clock, Nanoseconds, nanoseconds, random_stream
 
@@ -42,6 +45,8 @@ class Segment(NamedTuple):
     """The profile's, which is reported."""
     specific_force: Array | None
     """The specific force at the IMU in the body frame, if it has an accelerometer."""
+    telemetry: dict[str, Array]
+    """The joints' positions, the position in orbit and the field, where there are any."""
 
     @property
     def t(self) -> Array:
@@ -111,12 +116,16 @@ def _specific_force(linear: Array, rate: Array, angular: Array, lever: Array) ->
     return linear + np.cross(angular, lever) + np.cross(rate, np.cross(rate, lever))
 
 
-def signal_rates(values: Values, profile: Profile) -> dict[str, float]:
+def signal_rates(values: Values, profile: Profile, body: Body) -> dict[str, float]:
     """Each signal's sample rate. Wheels are off unless the profile has some or a rate is set."""
     rates = {signal: float(values["rate"]) for signal in SIGNALS}
     if profile.momentum is None:
         rates["wheels"] = 0.0
-    for signal in SIGNALS:
+    if isinstance(body, ArticulatedBody) and body.joints:
+        rates["joints"] = float(values["rate"])
+    if values["orbit.altitude"]:
+        rates["orbit"] = rates["magnetometer"] = float(values["rate"])
+    for signal in rates:
         if values[f"{signal}.rate"] is not None:
             rates[signal] = values[f"{signal}.rate"]
     return rates
@@ -130,7 +139,7 @@ def true_motion(
     The profile's torque is a command: it is updated whenever it is reported, or at every step if
     it is not. So is its force.
     """
-    rates = signal_rates(values, profile)
+    rates = signal_rates(values, profile, body)
     clocks = {
         signal: Clock(rate, values[f"{signal}.jitter"], random_stream(values, f"{signal}.jitter"))
         for signal, rate in rates.items()
@@ -147,6 +156,11 @@ def true_motion(
     feels, position = values["accelerometer.enabled"], values["imu.position"] or np.zeros(3)
     wxyz = np.array(values["body.initial_attitude"])
     wxyz, rate = wxyz / np.linalg.norm(wxyz), np.array(values["body.initial_rate"])
+    propagate: Propagator = propagate_body
+    if isinstance(body, ArticulatedBody):
+        propagate = propagate_articulated
+    if orbit := Orbit(values) if values["orbit.altitude"] else None:
+        propagate = in_orbit(propagate, orbit)
 
     span = nanoseconds(_SEGMENT_STEPS / max(values["rate"], *rates.values()))
     now, finish = 0, nanoseconds(values["duration"]) + 1
@@ -170,14 +184,22 @@ def true_motion(
             torque[pushed] += scale * np.array(values["push.torque"])
         wheels = scale * (profile.momentum or no_torque)(t)
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
-        inertia = body.elements(t)
+        telemetry = {}
+        if isinstance(body, ArticulatedBody):
+            state, telemetry["joints"] = body.state(t), body.positions(t)
+            inertia = state[:, 4:10].copy()
+            drive = drive._replace(momentum=drive.momentum + state[:, 10:])
+        else:
+            inertia = body.elements(t)
         swung = np.zeros((len(t) if feels else 0, MODE_ROWS, 2))
-        attitudes, turning = propagate_body(inertia, wxyz, rate, drive, effects, swings, swung)
+        attitudes, turning = propagate(inertia, wxyz, rate, drive, effects, swings, swung)
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "
                 "inertia with torque.scale, or raise rate"
             )
+        if orbit:
+            telemetry |= {"orbit": orbit.position(t), "magnetometer": orbit.field(t, attitudes)}
         force, specific_force, linear = None, None, np.zeros(3)
         if profile.force or feels:
             mass, centre = np.split(body.mass_and_centre(t), [1], axis=1)
@@ -207,5 +229,6 @@ def true_motion(
             where,
             force,
             specific_force,
+            telemetry,
         )
         now, wxyz, rate = instants[-1], attitudes[-1], turning[-1]

@@ -11,6 +11,7 @@ from ..samples import SIGNALS
 
 PROFILES = ("full", "windowed", "persistent", "none", "wheel_slew", "file")
 FORCE_PROFILES = ("none", "full", "windowed", "persistent")
+TELEMETRY = ("joints", "orbit", "magnetometer")
 MAX_RATE = 1e5
 MAX_TIME = 1e7
 
@@ -146,7 +147,39 @@ SIMULATOR_PARAMETERS = (
               at_least=0, at_most=1e12),
     Parameter("wheels.sigma", "float", 0.0, "Noise of the reported wheel momentum.", "N m s",
               at_least=0, at_most=1e12),
-    *(parameter for signal in SIGNALS for parameter in _link_parameters(signal)),
+    Parameter("robot_description", "str", "",
+              "A URDF, as text or as a path, which is flown in place of `body.inertia`, and "
+              "published. The body frame is its root link's."),
+    Parameter("truth.root_inertia", "floats", None,
+              "The true inertia of that root link. Unset: as the URDF says.", "kg m²",
+              at_least=-1e15, at_most=1e15, lengths=(3, 6)),
+    Parameter("joints.swing", "float", 0.5, "The share of its travel over which each joint swings.",
+              at_least=0, at_most=1),
+    Parameter("joints.period", "float", 20.0,
+              "Of the first joint's swing. The others are up to twice as fast.", "s",
+              at_least=1e-3),
+    Parameter("joints.sigma", "float", 0.0, "Noise of a joint's position.", "rad or m",
+              at_least=0, at_most=10),
+    Parameter("payload.link", "str", "", "The link that grasps a payload."),
+    Parameter("payload.time", "float", 0.0, "When it does, with momentum conserved.", "s",
+              at_least=0, at_most=MAX_TIME),
+    Parameter("payload.mass", "float", None, "The payload's true mass. Unset: there is none.", "kg",
+              at_least=1e-9, at_most=1e15),
+    Parameter("payload.centre", "floats", [0.0, 0.0, 0.0], "Its centre, in the link's frame.", "m",
+              at_least=-1e6, at_most=1e6, lengths=(3,)),
+    Parameter("payload.inertia", "floats", None, "Its inertia about that. Unset: a point mass.",
+              "kg m²", at_least=-1e15, at_most=1e15, lengths=(3, 6)),
+    Parameter("orbit.altitude", "float", None, "Of a circular orbit of the Earth. Unset: none.",
+              "m", at_least=1e5, at_most=1e9),
+    Parameter("orbit.inclination", "float", 1.7, "Of that orbit.", "rad",
+              at_least=0, at_most=3.1416),
+    Parameter("orbit.sigma", "float", 0.0, "Noise of the position.", "m", at_least=0, at_most=1e9),
+    Parameter("magnetometer.sigma", "float", 0.0, "Noise of the field.", "T",
+              at_least=0, at_most=1),
+    Parameter("truth.dipole", "floats", [0.0, 0.0, 0.0],
+              "The vehicle's residual magnetic dipole, which acts in orbit.", "A m²",
+              at_least=-1e9, at_most=1e9, lengths=(3,)),
+    *(parameter for signal in (*SIGNALS, *TELEMETRY) for parameter in _link_parameters(signal)),
     *(each for each in VALUE_PARAMETERS if not EFFECTS[each.name.split(".")[1]].needs),
 )
 # fmt: on

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..channels import Extras
 from ..errors import InputError
 from ..parameters.definition import resolve
-from ..samples import GYRO, GYRO_VARIANCE, SIGNALS, Array, full_rows
+from ..samples import GYRO, GYRO_VARIANCE, Array, full_rows
+from ..urdf.vehicle import described_robot, description_text
+from .articulated import ArticulatedBody
 from .body import Body
 from .delivery import Link, as_rows
 from .flight import Segment, signal_rates, true_motion
 from .known_effects import KnownEffects, stated_effects
-from .parameters import SIMULATOR_PARAMETERS
+from .parameters import SIMULATOR_PARAMETERS, TELEMETRY
 from .profiles import Profile, choose_profile
 from .readings import make_sensors
 from .sampling import read_spans
+from .telemetry import TelemetrySensor
 
 _TRUTH_SAMPLES = 1001
 
@@ -32,15 +36,29 @@ class Scenario:
         self._profile = profile or choose_profile(self.parameters)
         if start := self._profile.start:
             self.parameters = resolve(SIMULATOR_PARAMETERS, {**start, **(parameters or {})})
-        self._body = Body(self.parameters, needed=self._profile.force is not None)
+        robot = described_robot(self.parameters)
+        if self.parameters["payload.mass"] and not (robot and self.parameters["payload.link"]):
+            raise InputError("parameter payload.mass needs robot_description and payload.link")
+        if any(self.parameters["truth.dipole"]) and not self.parameters["orbit.altitude"]:
+            raise InputError("parameter truth.dipole needs orbit.altitude")
+        self._body = (
+            ArticulatedBody(self.parameters, robot)
+            if robot
+            else Body(self.parameters, needed=self._profile.force is not None)
+        )
         self.effects = KnownEffects(stated_effects(self.parameters))
-        self.rates = signal_rates(self.parameters, self._profile)
+        self.rates = signal_rates(self.parameters, self._profile, self._body)
         """Each signal's sample rate in Hz; 0 if it is off."""
+        self.extras = Extras(
+            tuple(signal for signal in TELEMETRY if self.rates.get(signal)),
+            tuple(self._body.joints) if isinstance(self._body, ArticulatedBody) else (),
+            description_text(self.parameters),
+        )
         if not any(self.rates.values()):
             raise InputError("every signal's rate is 0, so there is nothing to simulate")
         if np.linalg.norm(self.parameters["body.initial_attitude"]) < 1e-6:
             raise InputError("parameter body.initial_attitude must not be zero")
-        for name in ("torque.stale", *(f"{signal}.dropouts" for signal in SIGNALS)):
+        for name in ("torque.stale", *(f"{signal}.dropouts" for signal in self.rates)):
             read_spans(self.parameters, name)
 
     def truth(self, t: float) -> Array:
@@ -78,7 +96,7 @@ class Scenario:
 
     def rows(self) -> Array:
         """The whole run in one block."""
-        return np.concatenate([full_rows(0), *self.blocks()])
+        return np.concatenate([*self.blocks()] or [full_rows(0)])
 
     def _lateness(self, signal: str) -> float:
         """The seconds that effects add to a signal's stamps."""
@@ -87,6 +105,7 @@ class Scenario:
 
     def _arrivals(self) -> Iterator[Array]:
         sensors = make_sensors(self.parameters, self.effects)
+        sensors |= {name: TelemetrySensor(self.parameters, name) for name in self.extras.signals}
         links = {
             name: Link(self.parameters, name, self._lateness(name))
             for name, rate in self.rates.items()

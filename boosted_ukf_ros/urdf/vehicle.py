@@ -8,6 +8,7 @@ from ..channels import CHANNELS
 from .articulation import followed_joints
 from .reading import parse_urdf, read_urdf_bytes
 from .robot import Robot
+from .safe_xml import decode
 
 _parsed = functools.lru_cache(maxsize=4)(parse_urdf)
 
@@ -20,6 +21,14 @@ def described_robot(parameters: Mapping[str, Any]) -> Robot | None:
     return (
         _parsed(given, "robot_description") if is_text else _parsed(read_urdf_bytes(given), given)
     )
+
+
+def description_text(parameters: Mapping[str, Any]) -> str:
+    """The text of `robot_description`, as for its topic; empty if there is none."""
+    given = (parameters.get("robot_description") or "").strip()
+    if not given or given.startswith("<"):
+        return given
+    return decode(read_urdf_bytes(given))[0]
 
 
 def joint_names(robot: Robot | None, parameters: Mapping[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@ import re
 import sys
 
 import numpy as np
+import pytest
 
 
 def test_the_demo_converges_on_the_truth_and_writes_a_report(probe, tmp_path):
@@ -22,3 +23,20 @@ def test_the_demo_converges_on_the_truth_and_writes_a_report(probe, tmp_path):
     assert (np.abs(estimate - truth) < 5 * sigma).all() and (sigma < [4, 0.02, 0.02, 0.02]).all()
     assert "After 100 s" in demo.output
     assert "<inertial" in report.read_text(encoding="utf-8").replace("&lt;", "<")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "duration", "shown"),
+    [("free_flyer", 70, "<h2>Payload"), ("satellite", 2000, "residual_dipole")],
+)
+def test_an_example_is_flown_over_dds(example, duration, shown, probe, tmp_path):
+    options = ["--example", example, "--duration", str(duration), "--report", tmp_path / "a.html"]
+    demo = probe.run([sys.executable, "-m", "boosted_ukf_ros", "demo", *options])
+    assert probe.finish(demo) == 0, demo.output
+    sigmas = [float(each) for each in re.findall(r"(?m)^i[xyz]{2} .* (\S+)  kg m²$", demo.output)]
+    assert len(sigmas) == 6 and np.abs(sigmas).max() < 4
+    assert shown in (tmp_path / "a.html").read_text(encoding="utf-8")
+    if example == "free_flyer":
+        mass = float(re.findall(r"payload is found to be (\S+) kg", demo.output)[0])
+        assert mass == pytest.approx(4, rel=0.1)

@@ -93,7 +93,7 @@ def _measured(facts: Facts) -> Html:
         ]
         rows = table(("", unit, "ratio", "axis (x y z)"), moments)
         cards.append(join(tag("h2", "Principal moments and axes"), rows))
-    cards += _mass_and_centre(facts)
+    cards += _mass_and_centre(facts) + _payload(estimate)
     return join(
         tag("div", *(tag("div", card) for card in cards), class_="pair"),
         note("The inertia is in the body frame, about the centre of mass. Each ± is one sigma."),
@@ -126,6 +126,26 @@ def _mass_and_centre(facts: Facts) -> list[Html]:
             table(titles, rows),
             "" if np.isnan(observed[1]) else note(whence),
             note(left_out) if left_out else "",
+        )
+    ]
+
+
+def _payload(estimate: Estimate) -> list[Html]:
+    """A card if a link holds one."""
+    if not (held := estimate.payload):
+        return []
+    centre = map(measurement, held.centre, held.centre_sigma)
+    row = ("estimate", measurement(held.mass, held.mass_sigma), *centre)
+    tensor = [
+        (axis, *map(measurement, values, sigmas))
+        for axis, values, sigmas in zip("xyz", held.inertia, held.inertia_sigma, strict=True)
+    ]
+    return [
+        join(
+            tag("h2", "Payload"),
+            table(("", "mass (kg)", "x (m)", "y (m)", "z (m)"), [row]),
+            table(("kg m²", *"xyz"), tensor),
+            note(f"In the frame of {held.link}, about its own centre. The inertia includes it."),
         )
     ]
 

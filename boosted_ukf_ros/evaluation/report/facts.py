@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ...estimation.results.records import Estimate, Event, Status
 from ...parameters.definition import Values
 from ...samples import Array
+from ...urdf.vehicle import described_robot, joint_names
 from ..history import History
 from ..prediction import Prediction
 from ..time_bins import Survey
@@ -31,6 +32,11 @@ class Facts:
     free_flight: list[tuple[float, float]]
     truth_covariance: Array
     accuracy: float | None
+
+    @property
+    def has_joints(self) -> bool:
+        """Whether the inertia follows a pose, so that the final truth is not that of the past."""
+        return bool(joint_names(described_robot(self.parameters), self.parameters))
 
     @property
     def beside_truth(self) -> Estimate:

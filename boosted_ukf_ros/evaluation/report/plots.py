@@ -129,7 +129,7 @@ def _draw_element(axes: Any, facts: Facts, k: int, since: float) -> list[float]:
     history = facts.history
     _draw_band(axes, history.t, history.elements[:, k], history.sigma[:, k])
     seen = _reach_of_band(history.elements[:, k], history.sigma[:, k], since)
-    if facts.truth is not None:
+    if facts.truth is not None and not facts.has_joints:
         axes.axhline(facts.truth[k], color=INK, linewidth=0.8, label="truth")
         seen.append(facts.truth[k])
     if facts.refined:

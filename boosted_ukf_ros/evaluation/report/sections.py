@@ -119,6 +119,7 @@ def over_time(facts: Facts) -> Html:
         note(
             "What the filter knew at each moment. Innovations are its surprise at each sample: "
             "their mean square stays near 1 while the model and the noise levels fit. ",
+            "The inertia is the whole vehicle's, in its pose at that moment. " * facts.has_joints,
             "Dotted red lines mark the events." if events else "There were no events.",
         ),
         table(("Time", "Event"), events, "words") if events else "",
@@ -169,6 +170,8 @@ def against_truth(facts: Facts, truth: Array) -> Html:
             "never" if settled is None else f"{settled:.4g} s",
         ),
     ]
+    if facts.has_joints:
+        overall.pop()  # nothing settles while the pose moves
     each = [
         (ELEMENT_NAMES[k], f"{truth[k]:.6g}", f"{elements[k] - truth[k]:+.2g}", f"{off:+.1f}")
         for k, off in zip(chosen, scores.sigmas_off(elements, covariance, truth), strict=True)
@@ -183,7 +186,7 @@ def against_truth(facts: Facts, truth: Array) -> Html:
     return join(
         note("The truth is that at the end of the recording. The estimator never saw it."),
         tag("div", *tables, class_="pair"),
-        plots.against_truth(facts, truth) if len(history.t) > 1 else "",
+        "" if facts.has_joints else plots.against_truth(facts, truth) if len(history.t) > 1 else "",
     )
 
 

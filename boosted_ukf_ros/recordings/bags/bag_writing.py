@@ -13,10 +13,26 @@ from rosbags import interfaces
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from ...channels import NO_EXTRAS, Extras
 from ...errors import InputError
 from ...samples import SIGNALS, Array, Vector
-from ..messages.types import ARRAY_TYPE, INERTIA_TYPE, MESSAGE_TYPES, TOPICS, TRUTH_TOPIC
-from ..serialising import Record, covariance_bytes, inertia_bytes, sample_records, truth_bytes
+from ..messages.types import (
+    ARRAY_TYPE,
+    DESCRIPTION_TOPIC,
+    INERTIA_TYPE,
+    MESSAGE_TYPES,
+    TEXT_TYPE,
+    TOPICS,
+    TRUTH_TOPIC,
+)
+from ..serialising import (
+    Record,
+    covariance_bytes,
+    inertia_bytes,
+    sample_records,
+    text_bytes,
+    truth_bytes,
+)
 
 _MARK = "boosted_ukf_ros_format_version"
 _INPUT_DEPTH = 1000  # messages that a player keeps, to send again those that are lost
@@ -28,17 +44,20 @@ _OUTPUT_TYPES = {
 
 
 def write_samples(
-    path: Path, blocks: Iterable[Array], truth: Sequence[tuple[float, Vector]]
+    path: Path,
+    blocks: Iterable[Array],
+    truth: Sequence[tuple[float, Vector]],
+    extras: Extras = NO_EXTRAS,
 ) -> None:
     """Write rows on the estimator's input topics, and the truth on the simulator's."""
-    types = {TOPICS[signal]: name for signal, name in MESSAGE_TYPES.items() if signal in SIGNALS}
+    types = {TOPICS[signal]: MESSAGE_TYPES[signal] for signal in (*SIGNALS, *extras.signals)}
+    types |= {TRUTH_TOPIC: INERTIA_TYPE, DESCRIPTION_TOPIC: TEXT_TYPE}
+    robot = [(DESCRIPTION_TOPIC, 0, text_bytes(extras.description))] if extras.description else []
 
     stamped = [(round(t * 1e9), numbers) for t, numbers in truth]
     truths = ((TRUTH_TOPIC, stamp, truth_bytes(stamp, numbers)) for stamp, numbers in stamped)
-    samples = (record for rows in blocks for record in sample_records(rows))
-    _write(
-        path, {**types, TRUTH_TOPIC: INERTIA_TYPE}, heapq.merge(truths, samples, key=itemgetter(1))
-    )
+    samples = (record for rows in blocks for record in sample_records(rows, extras=extras))
+    _write(path, types, heapq.merge(robot, truths, samples, key=itemgetter(1)))
 
 
 def write_estimates(

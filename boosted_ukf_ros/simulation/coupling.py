@@ -1,0 +1,70 @@
+"""Propagates a body whose inertia moves within a step, or whose torque follows its attitude."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..physics.inertia import to_matrix
+from ..samples import Array
+from .integration import Drive, propagate_body
+from .known_effects import KnownEffects
+from .orbit import Orbit
+
+_SPAN = 20.0  # s, which is short against a libration, so that each pass gains three digits
+_PASSES = 4
+
+Propagator = Callable[[Array, Array, Array, Drive, KnownEffects, Array, Array], tuple[Array, Array]]
+
+
+def _step_means(values: Array) -> Array:
+    """From each instant to the next; the last stays as it is."""
+    return np.vstack([(values[:-1] + values[1:]) / 2, values[-1:]])
+
+
+def propagate_articulated(
+    inertia: Array,
+    wxyz: Array,
+    rate: Array,
+    drive: Drive,
+    effects: KnownEffects,
+    swings: Array,
+    swung: Array,
+) -> tuple[Array, Array]:
+    """As `propagate_body`, but each step has its mean inertia, which is right to second order."""
+    means = _step_means(inertia)
+    to_true = np.linalg.solve(to_matrix(inertia), to_matrix(means))
+    start = np.linalg.solve(to_true[0], rate)
+    attitudes, rates = propagate_body(means, wxyz, start, drive, effects, swings, swung)
+    return attitudes, np.einsum("nij,nj->ni", to_true, rates)
+
+
+def in_orbit(propagate: Propagator, orbit: Orbit) -> Propagator:
+    """Add the orbit's torque, by Picard iteration over short spans. `drive.torque` receives it."""
+
+    def propagate_in_orbit(
+        inertia: Array,
+        wxyz: Array,
+        rate: Array,
+        drive: Drive,
+        effects: KnownEffects,
+        swings: Array,
+        swung: Array,
+    ) -> tuple[Array, Array]:
+        t, first, own = drive.t, 0, drive.torque.copy()
+        attitudes, rates = np.tile(wxyz, (len(t), 1)), np.tile(rate, (len(t), 1))
+        while first < len(t) - 1:
+            last = min(int(np.searchsorted(t, t[first] + _SPAN)), len(t) - 1)
+            at, start = slice(first, last + 1), swings.copy()
+            part = Drive._make(each[at] for each in drive)
+            wxyz, rate = attitudes[first].copy(), rates[first].copy()
+            for done in range(_PASSES):
+                if done:
+                    added = orbit.torque(part.t, attitudes[at], inertia[at])
+                    part.torque[:], swings[:] = own[at] + _step_means(added), start
+                attitudes[at], rates[at] = propagate(
+                    inertia[at], wxyz, rate, part, effects, swings, swung[at]
+                )
+            first = last
+        return attitudes, rates
+
+    return propagate_in_orbit
