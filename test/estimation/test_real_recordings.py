@@ -33,7 +33,9 @@ def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, metho
     moments, sigmas = estimate.elements[[0, 3]], estimate.sigma[[0, 3]]
     least = 0.9e-5 if method is recordings.refined else 0.9e-5 - sigmas
     assert (moments > least).all() and (moments < 1.5e-5).all()
-    assert (sigmas > 0.03 * moments).all() and not estimate.model_fits and not estimate.events
+    assert (
+        (sigmas > 0.03 * moments).all() and estimate.verdict != "measured" and not estimate.events
+    )
     (lag,) = (each.values[0] for each in estimate.effects if each.name == "actuator_lag")
     assert 0.04 < lag < 0.09
 

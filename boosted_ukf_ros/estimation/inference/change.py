@@ -46,7 +46,7 @@ class Change(NamedTuple):
     log_odds: Array
     """Of each kind of change, against one too small to count."""
     known: float
-    """The largest relative sigma of the earlier inertia, which covers a change below it."""
+    """The relative change that the earlier inertia's own sigma covers."""
     cost: float
     """That of `Solution.cost`, for all steps with a large change."""
 
@@ -130,10 +130,7 @@ def fit_change(
         [log_density(scale, shape) + math.log(prior) - none for scale, shape, prior in _KINDS]
     )
     cost = after.cost(near) + regime_cost(old, before.checkpoints[0].at, last.at)
-    return Change(
-        after,
-        now.marginal(inertia),
-        odds,
-        math.sqrt(earlier.covariance.diagonal()[:size].max()),
-        cost,
-    )
+    # While the later steps show less than the earlier, a change may hide in the best-known element.
+    before_it, since = (each.covariance.diagonal()[:size] for each in (earlier, now))
+    known = before_it.max() if since.max() < before_it.max() else before_it.min()
+    return Change(after, now.marginal(inertia), odds, math.sqrt(known), cost)

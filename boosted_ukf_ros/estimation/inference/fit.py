@@ -24,7 +24,7 @@ from .hypothesis import Hypothesis
 from .multirotor import flying, usual_inertia
 from .regressor import regression_start
 from .resonance import Roughness, propose_modes
-from .segmentation import density_quantile, segment, with_usual_level
+from .segmentation import density_quantile, segment
 from .signals import rate_series
 from .solution import Solution
 from .solver import LINEAR, evaluate, inertia_prior, solve
@@ -63,7 +63,7 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         if window.is_whole:
             point = np.append(point[:6], window.setup.statements.priors.centre[6:])
             # The gyro's filter shows in its noise, whatever moves the body.
-            known = best.hypothesis.found & {"gyro_lowpass"}
+            known = best.hypothesis.found & ({"gyro_lowpass"} if window.shows_spectrum else set())
             values = {name: best.hypothesis.point[PLACES[name]] for name in known}
             driven = _with(window, Hypothesis(point, found=known, driven=True), values)
         if proposal := _regressed(window, driven) or (driven if centre is not None else None):
@@ -81,7 +81,7 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         if not log_odds(other, best) > -math.log(_LOUDER) / 2:
             break
         best = other._replace(explained={**best.explained, **other.explained})
-    others = [_with_steady_torque, _with_corner, _with_damper, _with_modes, _without_walks]
+    others = [_with_steady_torque, _with_corner, _with_damper, _with_modes]
     proposers = [_afresh, _without_regimes, *([] if window.setup.rotors else others)]
     for propose in proposers if window.is_whole else ():
         for proposal in propose(window, best):
@@ -183,15 +183,6 @@ def _without_regimes(window: Window, solution: Solution) -> Iterator[Hypothesis]
     """Regimes are found with the parameters held, so a long one can go on hiding their error."""
     if solution.usual_density:
         yield replace(solution.hypothesis, regimes=())
-
-
-def _without_walks(window: Window, solution: Solution) -> Iterator[Hypothesis]:
-    """A walk of a sensor can go on hiding a wrong gain that once stood in for other physics."""
-    start = solution.hypothesis
-    if start.levels.attitude_walk or start.levels.bias_walk:
-        start = _without(start, start.covariances.keys() & {"gyro_gain", "frame_rate"})
-        start = replace(start, levels=start.levels._replace(attitude_walk=0.0, bias_walk=0.0))
-        yield with_usual_level(window, segment(window, start)[0])
 
 
 def _with(window: Window, start: Hypothesis, values: dict[str, Array]) -> Hypothesis:

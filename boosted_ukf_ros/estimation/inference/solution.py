@@ -30,7 +30,6 @@ from .noise_levels import (
 from .segmentation import density_quantile, regime_cost
 from .window import Checkpoint
 
-_WELL_FITTED = 200.0  # samples
 _IMPLAUSIBLE = 10.0  # a factor on a moment of a usual multirotor
 
 
@@ -154,8 +153,8 @@ class Solution(NamedTuple):
         seconds = samples / (sum(1 / each for each in stats.periods if each) or 1.0)
         band = 3 * seconds * stats.acceleration / (math.pi * stats.rate)
         disturbed = self.explained_by("white_torque", "coloured_torque")
-        # A colour that has been fitted to many samples removes about half of that bias.
-        opposed = min(disturbed, band) * (1 + math.exp(-disturbed / _WELL_FITTED)) / 2
+        # A multirotor's disturbance has a model of its own, which removes half of that bias.
+        opposed = min(disturbed, band) / (2 if self.setup.rotors else 1)
         size, wheels = self.setup.size, self.explained_by("wheels")
         error = model_error(data, self.setup, self.hypothesis, opposed, wheels)
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)

@@ -36,6 +36,7 @@ from .mobility import offset_to, recentred
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 48  # enough to compare the data with itself
 _SHORTEST_BLOCK, _USUAL_BLOCK = 8, 256  # steps
 _MOST_KEPT = 1 << 17  # aligned steps, about 70 MB
+_ONE_AXIS = 1e-9  # the share of the power that rounding leaves across a single wheel
 _INCREMENT = 1e-6  # relative, of a finite difference: far above rounding, far below any curvature
 _EFFECT_INCREMENT = 1e-4  # of an effect's prior sigma, which is itself small
 
@@ -170,6 +171,8 @@ class Window:
         self.torque = bool(self.steps[:, st.TORQUE : st.TORQUE + 3].any())
         wheels = self.steps[:: len(used) // 1024 + 1, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
         self.wheels = math.sqrt((wheels**2).mean()) if len(wheels) else 0.0
+        powers = np.linalg.eigvalsh(wheels.T @ wheels)
+        self._steered = bool(powers[1] > _ONE_AXIS * powers[2])
         thrusts = np.abs(self.steps[:, st.WIDTH : st.WIDTH + len(setup.actuators)])
         self.thrust = float(thrusts.mean()) if thrusts.size else 0.0
         self._kept: tuple[Timing, Array] | None = None
@@ -194,6 +197,7 @@ class Window:
             logged=stats.logged,
             lever=Actuators(self.setup.settings).lever if "supply" in stats.logged else 0.0,
             log_moment=hypothesis.point[0] if "supply" in stats.logged else 0.0,
+            steered=self._steered,
             arm=rotors.arm if rotors else 0.0,
             thrust=self.thrust if rotors else 0.0,
             across=tuple(1 - 0.999 * rotors.up**2) if rotors else (),

@@ -90,6 +90,7 @@ class Suspicion:
         )
         if two.is_decisive and two.cost < same - DECISIVE:
             return Outcome.CHANGED, change.solution
-        return (
-            (Outcome.REFITTED, one) if one.last_disturbed <= first else (Outcome.UNCLEAR, present)
-        )
+        open_still = two.is_decisive and two.cost < same + DECISIVE
+        if open_still or one.last_disturbed > first:
+            return Outcome.UNCLEAR, present
+        return Outcome.REFITTED, one

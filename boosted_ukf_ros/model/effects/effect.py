@@ -57,6 +57,8 @@ class Flight(NamedTuple):
     """m from the origin to the thrusters of a vehicle that uses fuel; 0 for any other."""
     log_moment: float = 0.0
     """Of that vehicle's mean moment."""
+    steered: bool = False
+    """Whether the wheels' momentum changes its direction, as that of a single wheel cannot."""
     arm: float = 0.0
     """m from a multirotor's origin to its rotors; 0 for any other vehicle."""
     thrust: float = 0.0

@@ -67,7 +67,7 @@ WHEEL_LEAD = Effect(
         for i in range(3)
         for k in range(3)
     ),
-    lambda flight: independent(_LEAD, 9) if flight.wheels else None,
+    lambda flight: independent(_LEAD, 9) if flight.wheels and flight.steered else None,
     needs="gimbals",
 )
 ATTITUDE_DELAY = Effect(
