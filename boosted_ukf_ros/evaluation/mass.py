@@ -32,8 +32,11 @@ def or_stated(values: Array, parameters: Mapping[str, Any]) -> Array:
 
 
 def published(estimate: Estimate, parameters: Mapping[str, Any]) -> Array:
-    """For a message, which has zeros for what is neither observed nor stated."""
-    return np.nan_to_num(or_stated(observed(estimate)[0], parameters))
+    """For a message: what is observed, or else stated, or else the URDF's, or else zero."""
+    values = or_stated(observed(estimate)[0], parameters)
+    return np.where(
+        np.isnan(values), 0.0 if estimate._described is None else estimate._described, values
+    )
 
 
 def errors(estimate: Estimate, truth: Array) -> dict[int, tuple[float, float]]:

@@ -7,6 +7,7 @@ from robots import NOW, serialised
 from vehicles import JOINTS, arm, free_flyer
 
 from boosted_ukf_ros import samples
+from boosted_ukf_ros.urdf import parse_urdf
 
 geometry, sensors, texts = (
     pytest.importorskip(f"{name}_msgs.msg") for name in ("geometry", "sensor", "std")
@@ -18,6 +19,7 @@ def test_the_inertia_is_that_of_the_present_pose_and_the_payload_is_published(pr
     estimator = probe.start_estimator(
         {**HELD, "payload.link": "hand", "input.expected": ["joints"]}
     )
+    inertias = probe.listen(geometry.InertiaStamped, "inertia", LATCHED)
     payloads = probe.listen(geometry.InertiaStamped, "payload", LATCHED)
     probe.wait(lambda: "No message has come on" in probe.words and "joint_states" in probe.words)
     publishers = probe.publishers()
@@ -39,4 +41,8 @@ def test_the_inertia_is_that_of_the_present_pose_and_the_payload_is_published(pr
     assert np.abs((probe.elements - flown.inertias[-1]) / probe.sigma).max() < 4
     assert probe.elements == pytest.approx(flown.inertias[-1], abs=0.003)
     probe.wait(lambda: payloads and payloads[-1].inertia.m == pytest.approx(1.0, rel=0.1))
+    whole = parse_urdf(arm(payload=1.0)).total(dict(zip(JOINTS, positions, strict=True)))
+    probe.wait(lambda: inertias[-1].inertia.m == pytest.approx(whole.mass, abs=0.1))
+    centre = inertias[-1].inertia.com
+    assert [centre.x, centre.y, centre.z] == pytest.approx(whole.centre, abs=0.002)
     assert payloads[-1].header.frame_id == "hand"

@@ -10,7 +10,7 @@ from ...model import steps as st
 from ...parameters.definition import Values
 from ...physics.inertia import DIAGONAL, to_elements, to_matrix
 from ...samples import Array
-from ...urdf import Inertial, Robot
+from ...urdf import Inertial, Robot, combine
 from ...urdf.articulation import Articulation, as_parameters, from_parameters, is_wheel
 from ...urdf.robot import TURNING
 from ..belief.likelihood import Gaussian, decisive
@@ -51,6 +51,7 @@ class Joints:
 
         still = np.zeros((1, len(names)))
         self._centre, self._at_zero = self._model.regressors(still, still, self._links)
+        self._body, self._latest = body, still[0]
         self.inertia = self._at_zero[0, :6, : len(self._nominal)] @ self._nominal
         """The URDF's, with each joint at 0."""
         moment = self.inertia[DIAGONAL].mean()
@@ -76,6 +77,7 @@ class Joints:
         silent, heard = np.isinf(readings[..., 2]), ~np.isnan(readings[..., 0])
         self._note(readings[..., 0], silent, steps[:, st.DURATION])
         centre, slopes = self._model.regressors(positions, rates, self._links)
+        self._latest = positions[-1]
         slopes -= self._at_zero
         own = slopes[..., : len(self._nominal)]
         blocks = [own @ self._nominal[:, None], own @ self._errors]
@@ -130,6 +132,16 @@ class Joints:
             to_matrix(ten[4:]),
             to_matrix(sigmas[4:]),
         )
+
+    def mass_and_centre(self, payload: Payload | None) -> Array:
+        """The URDF's, in the latest pose and with any payload; the centre in the body frame."""
+        robot, positions = self._model.robot, dict(zip(self.names, self._latest, strict=True))
+        poses, parts = robot.poses(positions), [robot.total(positions)]
+        if payload:
+            place = poses[payload.link].place(payload.centre)
+            parts.append(Inertial(payload.mass, place, np.zeros(6)))
+        mass, centre, _ = combine(parts)
+        return np.append(mass, poses[self._body].inverse().place(centre))
 
     def warnings(self) -> Iterator[str]:
         """Of joints that were never heard, went silent, or are far outside their limits."""

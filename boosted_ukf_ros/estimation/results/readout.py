@@ -172,7 +172,9 @@ def estimate(
             if observed
             else None
         )
-        estimate = replace(estimate, payload=held, _at_zero=at_zero)
+        estimate = replace(
+            estimate, payload=held, _at_zero=at_zero, _described=joints.mass_and_centre(held)
+        )
     if solution:
         estimate = with_motion(
             estimate,

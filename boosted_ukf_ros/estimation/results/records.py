@@ -130,6 +130,8 @@ class Estimate:
     """With `payload.link`, once its joints have moved and shown one."""
     _at_zero: tuple[Array, Array] | None = field(default=None, repr=False)
     """Where joints have moved: the elements and their covariance with each at 0, as in a prior."""
+    _described: Array | None = field(default=None, repr=False)
+    """The mass and the centre that the URDF gives, in the latest pose and with the payload."""
     _design: Any = field(default=None, repr=False)
     _sources: Any = field(default=None, repr=False)
 
