@@ -78,6 +78,18 @@ def test_simulation(probe):
 
 
 @launch_pytest.fixture
+def example(probe):
+    return launching("example", duration=30, namespace=probe.namespace)
+
+
+@pytest.mark.launch(fixture=example)
+def test_example(probe):
+    probe.reach(29)
+    probe.wait(lambda: probe.received("joints") == 1501)
+    assert probe.sigma.max() < 0.1
+
+
+@launch_pytest.fixture
 def estimator(probe, tmp_path):
     file = parameter_file(tmp_path, NOISE)
     topic = "gyro:angular_velocity"

@@ -46,3 +46,14 @@ def test_the_inertia_is_that_of_the_present_pose_and_the_payload_is_published(pr
     centre = inertias[-1].inertia.com
     assert [centre.x, centre.y, centre.z] == pytest.approx(whole.centre, abs=0.002)
     assert payloads[-1].header.frame_id == "hand"
+
+
+def test_a_rigid_vehicle_has_the_mass_and_centre_of_its_urdf_unless_they_are_stated(probe):
+    inertias = probe.listen(geometry.InertiaStamped, "inertia", LATCHED)
+    probe.start_estimator({**HELD, "joints.follow": False, "body.mass": 12.0})
+    probe.node.create_publisher(texts.String, "robot_description", LATCHED).publish(
+        texts.String(data=arm())
+    )
+    centre = parse_urdf(arm()).total().centre
+    probe.wait(lambda: inertias and inertias[-1].inertia.com.x == pytest.approx(centre[0]))
+    assert inertias[-1].inertia.m == 12

@@ -93,6 +93,13 @@ class Description:
         inertia = self._robot.total().seen_from(root).inertia
         return inertia.tolist() if is_physical(inertia) else None
 
+    def mass_and_centre(self) -> Array | None:
+        """The URDF's with each joint at 0, if it has any; the centre in the body frame."""
+        if not self._robot or not (root := self.pose(self._robot.root)):
+            return None
+        mass, centre, _ = self._robot.total()
+        return np.append(mass, root.place(centre)) if mass else None
+
     def wheels(self) -> dict[str, Any]:
         """The `wheels.*` parameters, with those that are unset taken from the URDF."""
         given = {
