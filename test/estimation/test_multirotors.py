@@ -127,6 +127,17 @@ def test_a_whole_log_is_used_from_take_off_to_the_crash():
     assert estimate.mass == pytest.approx(MASS, rel=0.02)
 
 
+def test_a_log_that_begins_late_in_a_take_off_is_used_from_its_end():
+    flight = fly()[:1500]
+    log = np.vstack([np.tile(flight[0], (150, 1)), flight])
+    log[:150, 1:7] = np.random.default_rng(0).normal([0, 0, 0, 0, 0, 9.81], 0.003, (150, 6))
+    log[:150, 7:11] *= [0.99, 0.92, 0.95, 0.93]
+    log[:, 0] = 0.004 * np.arange(len(log))
+    estimate = estimated(log, MEASURED)
+    assert 0.6 <= estimate.free_flight[0][0] < 1.2
+    assert_right(estimate, 0.03)
+
+
 def test_a_load_is_covered_while_it_is_suspected_and_then_learned():
     estimator, beyond = Estimator(MEASURED), []
     for rows in np.array_split(rows_of(fly(2, 30.0, load_at=12.0), MEASURED), 100):

@@ -67,7 +67,8 @@ def _trend(scores: Array, seen: Array, response: Array, covariance: Array) -> fl
     time, own = np.arange(len(scores), dtype=float), seen @ response
     time -= time @ own / (own.sum() + 1e-300)
     information = time**2 @ own - (time @ seen) @ covariance @ (time @ seen)
-    return float((time @ scores) ** 2 / max(information, 1e-6))
+    # An effect that drifts too absorbs nearly all of it, and rounding would decide the rest.
+    return float((time @ scores) ** 2 / max(information, abs(time**2 @ own) / 20, 1e-6))
 
 
 def model_error(

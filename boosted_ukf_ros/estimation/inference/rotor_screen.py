@@ -13,12 +13,13 @@ from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
 from ...samples import Array
 from .held import Body, HeldSpans, runs
-from .signals import block_means, count_breaks, integral, second_differences
+from .signals import block_means, count_breaks, flagged, integral, second_differences
 
 _CELL = 0.1  # s
-_SECOND = 9  # cells
+_SECOND, _TOUCH = 9, 4  # cells; fewer than the second are a gust or a lost message
 _SUPPORTED, _AIRBORNE = 0.6, 0.95  # shares of its weight that the rotors carry
 _SUPPORTED_UNREAD = 2.0  # with no accelerometer, the ratio also follows climbs and descents
+_TAKE_OFF, _AT_REST = 5.0, 0.02  # s, in which no battery sags; the error of a reading of gravity
 _UNBALANCED = 0.2  # of the arm: no builder leaves the centre of mass that far from the thrust's
 _BLOCK, _LATEST = 0.05, 0.1  # s, over which the rate is differenced; and by which it may follow
 _MOST_ORDERED = 8  # rotors
@@ -46,13 +47,16 @@ def find_ground_spans(steps: Array, rotors: Rotors, known: Body | None) -> HeldS
         return None
     supported = ratios < _SUPPORTED * most / (1 if read.any() else _SUPPORTED_UNREAD)
     mass = np.median(ratios[~supported]) if not supported.all() else most
+    if len(ratios) < _TAKE_OFF / _CELL and flagged(steps[:1], st.NEW_CLOCK)[0]:
+        # A log may begin so late in a take-off that the rotors carry most of the weight already.
+        supported[:_TOUCH] |= ratios[0] < _AIRBORNE * mass and abs(felt[0] / GRAVITY - 1) < _AT_REST
     # A take-off lasts until the rotors carry all of the weight. A touch begins gently.
     begins = np.append([-math.inf] * 3, t[starts])
     ends = np.append(t[starts + length - 1], [math.inf] * 3)
     held = [
         (float(begins[first]), float(ends[last + 2]))
         for first, last in runs(supported | (ratios < _AIRBORNE * mass))
-        if supported[first:last].sum() > _SECOND // 3
+        if supported[first:last].sum() >= _TOUCH
     ]
     body = Body(_CELL, np.array([most]), 0.0, True, None)
     return HeldSpans(held, body, float(t[starts[-_SECOND]]), bool(held))

@@ -113,8 +113,14 @@ def _next_grades(costs: dict[int, float], lost: dict[int, bool], top: int) -> li
 
 
 def with_usual_level(window: Window, hypothesis: Hypothesis) -> Hypothesis:
-    """Make the density that three quarters of a whole window exceed part of the white torque."""
-    usual = density_quantile(hypothesis, 0.25, window.edges) * window.is_whole
-    levels = hypothesis.levels._replace(white_torque=hypothesis.levels.white_torque + usual)
+    """Make the density that three quarters of a whole window exceed part of the noise levels.
+
+    For a multirotor a quarter is enough. In a calm hover its controller responds only to the gyro's
+    noise, so that must not count for more than its manoeuvres do.
+    """
+    share, levels = 0.75 if window.setup.rotors else 0.25, hypothesis.levels
+    usual = density_quantile(hypothesis, share, window.edges) * window.is_whole
+    slow = levels.coloured_torque + usual * window.setup.noise(hypothesis).gustiness
+    levels = levels._replace(white_torque=levels.white_torque + usual, coloured_torque=slow)
     regimes = tuple(each for each in hypothesis.regimes if each.density > usual)
     return replace(hypothesis, levels=levels, regimes=regimes)

@@ -45,6 +45,7 @@ _SETTLED = 64  # steps, before which nothing is known well enough to change
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
 _INFORMATION_GROWTH = 64.0
 _MOST_WEIGHED = 1 << 16  # steps
+_WEIGHING, _LEAST_LOAD = 2.0, 0.04  # s; and the share of the mass that stands out in that time
 _TRIFLE = 0.05  # a share of disturbance that is no reason to look for a fault in the input
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
 _SPARE_SHARE, _MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for delays yet to be found
@@ -82,6 +83,18 @@ class Learner:
     def is_suspecting(self) -> bool:
         """Whether motion that was not explained may yet turn out to be a change of inertia."""
         return bool(self.solution and (self.suspicion or self.filter.alarm() is not None))
+
+    def load_change(self) -> float:
+        """The share by which a multirotor's mass may just have changed; 1 for any other vehicle.
+
+        It often meets gusts. Only a load changes its inertia, and its lift shows that at once.
+        """
+        rotors, buffer = self.setup.rotors, self.buffer
+        if not (rotors and self.solution and (usual := self.solution.lift)):
+            return 1.0
+        steps = buffer.free(buffer.index_at(self.ledger.elapsed - _WEIGHING), buffer.end)
+        lift = measure_lift(steps, rotors.up, 0.0)
+        return math.hypot(math.log(lift.per_mass / usual.per_mass), usual.sigma) if lift else 1.0
 
     def present(self, weighed: bool = True) -> Learned:
         """What the steps of the present inertia say; if not `weighed`, in the inputs' own unit."""
@@ -350,6 +363,8 @@ class Learner:
             time - self.began >= wait and onset - self.first >= _SETTLED and solution.is_learning
         )
         if not (self.settings["change.detect"] and (settled or self._last_change > -math.inf)):
+            return False
+        if not self.suspicion and self.load_change() < _LEAST_LOAD:
             return False
         if self.suspicion:
             self.suspicion.due = (

@@ -22,7 +22,6 @@ from ..belief.likelihood import Gaussian
 from ..belief.prior_belief import EARLIER_CLAIM, PriorBelief, any_body, as_likelihood
 from ..belief.prior_parameters import FROM_FLIGHT
 from ..inference.change import LARGE_CHANGE
-from ..inference.lift import measure_lift
 from ..inference.mobility import moment_slopes, with_heavy_tail
 from ..intake.timeline import Timeline
 from ..known.joints import Joints
@@ -41,7 +40,6 @@ from .rotor_result import rotor_constants, with_rotor_errors
 from .verdict import Grounds, judged
 
 _SIZE_FROM = {"prior": "the prior", "guess": "the guess", EARLIER_CLAIM: "the earlier inertia"}
-_WEIGHING = 2.0  # s
 _OBSERVED_SCALE = 0.25  # the relative sigma, from the data alone, under which it counts
 
 
@@ -68,23 +66,12 @@ def knowledge_of(learner: Learner, present: Learned) -> Knowledge:
     elif learner.suspicion and learner.suspicion.body and learner.filter.alarm() is None:
         others.append(learner.suspicion.body)
     elif learner.is_suspecting or not (fits or learner.settings["replay.enabled"]):
-        change = _possible_change(learner) if learner.is_suspecting else LARGE_CHANGE
+        change = min(2 * learner.load_change(), LARGE_CHANGE)
         others.append(Gaussian(present.data.centre[:size], change**2 * np.eye(size)))
     learned = ledger.all_runs(present)
     return Knowledge(
         learned, ledger.prior_belief, learner.driven, fits, free, others, ledger.elapsed
     )
-
-
-def _possible_change(learner: Learner) -> float:
-    """A multirotor often meets gusts. Only a load changes it, and its lift shows that at once."""
-    rotors, buffer = learner.setup.rotors, learner.buffer
-    if not (rotors and learner.solution and (usual := learner.solution.lift)):
-        return LARGE_CHANGE
-    steps = buffer.free(buffer.index_at(learner.ledger.elapsed - _WEIGHING), buffer.end)
-    lift = measure_lift(steps, rotors.up, 0.0)
-    load = math.hypot(math.log(lift.per_mass / usual.per_mass), usual.sigma) if lift else 1.0
-    return min(2 * load, LARGE_CHANGE)
 
 
 def estimate(
