@@ -162,6 +162,9 @@ def _averaged(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
             covariances, found = select(
                 data.discounted(factor), stated, inertia, wide, hypothesis.found, indirect
             )
+    if flight.arm and setup.settings["actuators.measured"] and "actuator_lag" not in found:
+        # Speeds seldom lag. A doubtful lag can go below zero, and then foresees the controller.
+        covariances.pop("actuator_lag", None)
     doubtful = {name: wide[name] for name in covariances.keys() - found - indirect}
     return replace(
         hypothesis, covariances=covariances | kept, found=found | kept.keys(), doubtful=doubtful
