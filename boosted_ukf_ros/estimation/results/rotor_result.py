@@ -65,7 +65,7 @@ def with_rotor_errors(
 
     Their effects are only a first approximation, and their timing is blurred over a step.
     """
-    error = min((stats.acceleration / stats.rate * period) ** 2 / 4, _MOST_MISSED)
+    error = min((stats.acceleration / stats.rate * period) ** 2 / 2, _MOST_MISSED)
     covariance = parameters.covariance.copy()
     covariance[range(size), range(size)] += error**2 * np.append(1.0, np.full(size - 1, 0.1))
     rows = rows_of(["airspeed_moment", "battery_sag"])
