@@ -11,13 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..physics.compiled import kernel
+from ..physics.constants import GRAVITY
 from ..physics.motion import vector_at
 from ..physics.rotations import add_scaled, cross, dot, scaled
 from ..samples import Array
 from . import steps as st
 from .alignment import Timing, align
 from .effects.effect import Columns
-from .effects.gravity_offset import GRAVITY
 from .effects.rotors import AIRSPEED, BEND, DRAG_RATE, ELAPSED, FAST, LIFT, SPIN, TILT, TWIST, WIDTH
 from .lanes import put
 

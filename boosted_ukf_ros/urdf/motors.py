@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..physics.constants import GRAVITY
 from .editing import Edit, set_attribute, set_content, words
 from .safe_xml import Element, content
 
-_GRAVITY = 9.80665
 _ALIKE = 2.0  # a thrust constant within this factor of the file's is in the same unit
 
 
@@ -38,7 +38,7 @@ def gazebo_edits(
         thrust, drag = found or stated, None
         if motors.drag and thrust:
             # Each rotor's drag is this coefficient times its speed, here that of a hover.
-            drag = motors.drag / math.sqrt(len(plugins) * mass * _GRAVITY / thrust)
+            drag = motors.drag / math.sqrt(len(plugins) * mass * GRAVITY / thrust)
         values = {
             "motorConstant": found,
             "momentConstant": motors.moment_constant,

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...model import steps as st
 from ...model.effects import PARAMETER_COUNT, PLACES
-from ...model.effects.gravity_offset import GRAVITY
 from ...parameters.definition import Values
+from ...physics.constants import GRAVITY
 from ...samples import Array
 from ..belief.effect_priors import Priors
 from ..belief.learned import Learned

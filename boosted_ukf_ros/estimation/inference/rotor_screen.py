@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...model import steps as st
-from ...model.effects.gravity_offset import GRAVITY
 from ...model.rotors import Rotors
 from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
+from ...physics.constants import GRAVITY
 from ...samples import Array
 from .held import Body, HeldSpans, runs
 from .signals import block_means, count_breaks, flagged, integral, second_differences

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import coordinates
-from ...model.effects.gravity_offset import GRAVITY
+from ...physics.constants import GRAVITY
 from ...samples import Array
 from ..belief.likelihood import (
     UNUSUAL,

@@ -1,9 +1,9 @@
 """A centre of mass off the pivot of an air bearing: a torque of m r x g, with g along -z."""
 
+from ...physics.constants import GRAVITY
 from .. import quantities as q
 from .effect import AXES, CROSS, Effect, Term, independent
 
-GRAVITY = 9.80665  # m/s²
 _SHARE = 0.3  # of the flight's usual torque; a table is balanced until its actuators can hold it
 
 GRAVITY_OFFSET = Effect(

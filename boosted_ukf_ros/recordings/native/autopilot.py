@@ -10,7 +10,6 @@ from ..batches import Integers
 from .records import Chunk
 from .survey import Survey
 
-GRAVITY = 9.80665
 FROM_FRD = np.array([1.0, -1.0, -1.0])
 """Turns a forward-right-down vector to forward-left-up."""
 QUATERNION_FROM_FRD = np.array([1.0, *FROM_FRD])

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...physics.constants import GRAVITY
 from ...samples import MOST_THRUSTS, Array
 from .autopilot import (
-    GRAVITY,
     TYPICAL_EXPO,
     TYPICAL_TWIST,
     Autopilot,

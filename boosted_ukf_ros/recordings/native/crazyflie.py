@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ...physics.constants import GRAVITY
 from ...samples import Mask
 from ..batches import Integers
-from .autopilot import GRAVITY, Autopilot, Contents, Rotors, Sensor, axes, commands, ring
+from .autopilot import Autopilot, Contents, Rotors, Sensor, axes, commands, ring
 from .records import Chunk
 from .survey import Survey
 

@@ -5,6 +5,8 @@ import math
 import re
 import unicodedata
 
+from ...physics.constants import GRAVITY
+
 _ANGLES = {
     **dict.fromkeys(["rad", "radian", "radians"], 1.0),
     **dict.fromkeys(["deg", "degree", "degrees", "°"], math.pi / 180),
@@ -40,12 +42,11 @@ _RATES = {
 }
 _TORQUES = {"nm": 1.0, "mnm": 1e-3, "unm": 1e-6, "knm": 1e3, "ncm": 1e-2, "nmm": 1e-3}
 _MOMENTA = {**{f"{name}s": size for name, size in _TORQUES.items()}, "kgm2/s": 1.0}
-_GRAVITY = 9.80665  # m/s², the standard one
 _ACCELERATIONS = {
     **dict.fromkeys(["m/s2", "m/s/s", "m/sec2", "mps2", "mss", "ms2"], 1.0),
-    **dict.fromkeys(["g", "gs"], _GRAVITY),
-    "mg": _GRAVITY * 1e-3,
-    "ug": _GRAVITY * 1e-6,
+    **dict.fromkeys(["g", "gs"], GRAVITY),
+    "mg": GRAVITY * 1e-3,
+    "ug": GRAVITY * 1e-6,
     "cm/s2": 1e-2,
     "mm/s2": 1e-3,
     "ft/s2": 0.3048,
@@ -55,8 +56,8 @@ _FORCES = {
     "mn": 1e-3,
     "un": 1e-6,
     "kn": 1e3,
-    "kgf": _GRAVITY,
-    "lbf": _GRAVITY * 0.45359237,
+    "kgf": GRAVITY,
+    "lbf": GRAVITY * 0.45359237,
 }
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _WITH_FACTOR = re.compile(rf"([+-]?{_NUMBER})(?: */ *({_NUMBER}))?[ *]*(.*)")
