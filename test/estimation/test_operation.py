@@ -64,6 +64,17 @@ def test_a_stretch_that_is_missing_corrupts_nothing(thirds, announced):
     result.assert_within(1e-3)
 
 
+def test_short_pieces_between_gaps_add_up():
+    """As when an overloaded node drops nine tenths of its input."""
+    estimator = Estimator()
+    for piece in np.array_split(FLIGHT.rows(), 200)[::10]:
+        estimator.add_rows(piece)
+        estimator.interrupt()
+    result = outcome(estimator, FLIGHT)
+    assert result.estimate.scale_observed and not result.events
+    result.assert_within(0.1)
+
+
 def test_a_looped_recording_is_counted_once(thirds):
     once, looped = fed(*thirds).estimate(), outcome(fed(*thirds * 3), FLIGHT)
     assert looped.events == ["time_jump"] * 2 and not looped.status.learning
