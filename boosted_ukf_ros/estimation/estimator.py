@@ -72,7 +72,8 @@ class Estimator:
         self._physics = physics = KnownPhysics(self.parameters)
         self.joints = tuple(physics.joints.names if physics.joints else ())
         """The joints of `robot_description` that are followed, in the order of their columns."""
-        self._learner = Learner(self.parameters | physics.priors)
+        at_zero = physics.joints.payload_at_zero if physics.joints else ()
+        self._learner = Learner(self.parameters | physics.priors, at_zero)
         turning = physics.joints.turning if physics.joints else []
         self._timeline = Timeline(self.parameters, self._thrusts, turning)
         self._world = WorldFrame(self.parameters)
@@ -143,7 +144,7 @@ class Estimator:
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
-        learner, repeats = Learner(self._learner.settings), Repeats()
+        learner, repeats = Learner(self._learner.settings, self._learner.payload_at_zero), Repeats()
         elapsed, measurements, impulse = state_file.load(path, learner, repeats)
         self.reset()
         self._learner = learner

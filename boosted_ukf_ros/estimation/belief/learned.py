@@ -57,6 +57,10 @@ class Learned(NamedTuple):
         """What the data says of the inertia, whatever the effects are."""
         return self.priors.on_inertia(self.data, self.size)
 
+    def alone(self) -> Gaussian:
+        """All parameters, by the data and their own priors."""
+        return self.priors.posterior(self.data, any_body(self.data.centre[: self.size]))
+
     def posterior(self, prior_belief: PriorBelief, age: float = 0.0) -> tuple[Gaussian, list[str]]:
         """All parameters after the virtual sensor, and the claims that the data contradicts."""
         sensor, conflicts = prior_belief.virtual_sensor(self.on_inertia(), age)
@@ -91,7 +95,7 @@ class Learned(NamedTuple):
         both = _widest(self.priors.covariances, later.priors.covariances)
         failing = {name: both[name] for name in shared if EFFECTS[name].may_fail}
         if rows and decisive(
-            apart(*(each._alone(failing).marginal(rows) for each in (self, later))), len(rows)
+            apart(*(each._under(failing).marginal(rows) for each in (self, later))), len(rows)
         ):
             earlier = self.without({*self.priors.covariances})
         covariances = _widest(earlier.priors.covariances, later.priors.covariances)
@@ -104,10 +108,10 @@ class Learned(NamedTuple):
         hinge = later.hinge if self.hinge or not self.data.information.any() else None
         return Learned(data, priors, self.size, found, doubtful, hinge=hinge)
 
-    def _alone(self, covariances: Mapping[str, Array]) -> Gaussian:
+    def _under(self, covariances: Mapping[str, Array]) -> Gaussian:
         """Under some wider priors: a run that cannot see a fault does not deny it."""
         priors = Priors(self.priors.centre, covariances).including(self.priors.covariances)
-        return priors.posterior(self.data, any_body(self.data.centre[: self.size]))
+        return self._replace(priors=priors).alone()
 
     def _subject_to(self, other: "Learned") -> Likelihood:
         """The likelihood, where the other run found lasting effects that this one left out.
@@ -121,11 +125,11 @@ class Learned(NamedTuple):
             return self.data
         point = self.data.centre.copy()
         point[rows] = other.priors.centre[rows]
-        own, seen = self.data.about(point), np.eye(PARAMETER_COUNT)
+        seen = np.eye(PARAMETER_COUNT)
         known = other.data.only(inertia).plus(any_body(point[inertia])).information
         seen[rows, rows] = 0.0
         seen[np.ix_(inertia, rows)] = invert(known) @ block(other.data.information, inertia, rows)
-        return Likelihood(point, seen.T @ own.information @ seen, own.gradient @ seen)
+        return self.data.through(point, point, seen)
 
 
 def nothing_learned(priors: Priors, inertia: Array) -> Learned:

@@ -7,6 +7,7 @@ from ..results.records import Event
 from .learned import Learned
 from .likelihood import Gaussian, decisive, disagreement, sensor_rows
 from .prior_belief import LEAST_CHANGE, STATED_CLAIMS, PriorBelief, after_change, as_likelihood
+from .vehicle import Vehicle
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Ledger:
     saved_at: float = 0.0
     prelude: Learned | None = None
     """What this run learned before an input was first heard, which may have acted all along."""
+    vehicle: Vehicle | None = None
+    """What was learned before the payload last changed."""
     events: list[Event] = field(default_factory=list)
     conflicts: list[str] = field(default_factory=list)
     """The claims for which an event has been raised."""
@@ -52,7 +55,9 @@ class Ledger:
         return present.posterior(prior_belief, self.elapsed)[0]
 
     def this_run(self, present: Learned) -> Learned:
-        """The present data, with the prelude unless it contradicts that."""
+        """The present data, with this run's earlier data unless it contradicts that."""
+        if self.vehicle and present.data.information.any() and not present.hinge:
+            return self.vehicle.then(present)
         if self.prelude is None or _differ(present, self.prelude):
             return present
         return self.prelude.then(present)
@@ -109,7 +114,7 @@ class Ledger:
         """The body has changed from that inertia, so only a design still holds of it."""
         self.renew_claims(before)
         self.saved, self.prelude, self.conflicts, self.every_step = None, None, [], None
-        self.conflict_due = 0
+        self.vehicle, self.conflict_due = None, 0
         if event:
             self.events.append(Event(self.elapsed, "inertia_change"))
 

@@ -66,6 +66,11 @@ class Likelihood(NamedTuple):
         """The same likelihood, about another centre."""
         return Likelihood(point, self.information, self.slope_at(point))
 
+    def through(self, point: Array, image: Array, slopes: Array) -> "Likelihood":
+        """As one of other parameters y, where x = image + slopes (y - point)."""
+        information = slopes.T @ self.information @ slopes
+        return Likelihood(point, information, self.slope_at(image) @ slopes)
+
     def only(self, rows: Rows) -> "Likelihood":
         """The likelihood of some of the parameters, with the others at the centre."""
         return Likelihood(self.centre[rows], block(self.information, rows), self.gradient[rows])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.effects import EFFECTS, PARAMETER_COUNT
+from ...model.effects import OF_THE_BODY, PARAMETER_COUNT
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
 from ..belief.likelihood import DECISIVE, Gaussian, block, invert, likelihood_ratio
@@ -31,9 +31,6 @@ _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
     *((size, LEAST_CHANGE, 0.1) for size in (0.05, LARGE_CHANGE)),
 )
-_OF_THE_BODY = {name for name, effect in EFFECTS.items() if effect.per_moment or effect.certain} | {
-    "payload"
-}
 
 
 class Change(NamedTuple):
@@ -83,9 +80,9 @@ def fit_change(
     priors, anywhere, rows = (
         setup.priors(old),
         inertia_prior(old.point[:size], None),
-        rows_of(_OF_THE_BODY, size),
+        rows_of(OF_THE_BODY, size),
     )
-    own = {name: each for name, each in priors.covariances.items() if name in _OF_THE_BODY}
+    own = {name: each for name, each in priors.covariances.items() if name in OF_THE_BODY}
     shared, cost = Priors(priors.centre, own).integrated_out(last.likelihood, anywhere, rows)
     belief = last.belief.copy()
     belief.information[:] = belief.sensitivity[:, np.flatnonzero(np.isin(last.held, rows))] = 0.0
@@ -103,7 +100,7 @@ def fit_change(
 
     # The difference of the two inertias. Given the shared effects, they are independent.
     later = setup.priors(after.hypothesis)
-    both = {name: each for name, each in later.covariances.items() if name not in _OF_THE_BODY}
+    both = {name: each for name, each in later.covariances.items() if name not in OF_THE_BODY}
     earlier = Priors(priors.centre, own | both).posterior(
         before.inflated(before.likelihood), anywhere
     )

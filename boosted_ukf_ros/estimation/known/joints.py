@@ -16,6 +16,7 @@ from ...urdf.robot import TURNING
 from ..belief.likelihood import Gaussian, decisive
 from ..results.records import Payload
 from .holding import held
+from .pose import Reference
 
 _POSES = 256  # that stand for all, where a mean over the joints' travel is wanted
 _TRAVEL = 0.5  # m to each side, of a prismatic joint with no limits
@@ -70,6 +71,11 @@ class Joints:
             states = self._slopes(moved, alone + 0 * poses) @ self._nominal
             self._spread[n] = ((states - slopes @ self._nominal)[:, :6] ** 2).mean(axis=0).max()
             self._coupling[n] = (states[:, 6:] ** 2).mean()
+
+    @property
+    def payload_at_zero(self) -> Reference:
+        """What a payload adds with each joint at 0, from which its columns are counted."""
+        return tuple((self._at_zero[0, :, -10:] * self._payload_sigmas).T.ravel().tolist())
 
     def fill(self, steps: Array, readings: Array) -> None:
         """`readings` are (n, joints, 4): the position, the rate, its variance and its memory."""

@@ -43,6 +43,9 @@ class KnownPhysics:
                 "effects.links.sigma": 1.0,
                 "effects.payload.sigma": float(bool(self._payload_link)),
             }
+            if self._payload_link:
+                waits = (parameters[f"{each}.confirm_time"] for each in ("change", "payload"))
+                self.priors["change.confirm_time"] = min(waits)
             if is_physical(self.joints.inertia) and not (
                 parameters["inertia.initial"] or parameters["prior.mean"]
             ):

@@ -34,14 +34,15 @@ def known_terms(logged: frozenset[str], driven: bool, reference: Reference) -> t
     moves = driven and "joints" in logged
     terms = [*known.gradient_terms(moves)] if "orbit" in logged else []
     terms += known.state_terms(q.ONE, known.JOINTS) if moves else ()
-    slopes = _payload_slopes(reference) * driven
+    slopes = payload_slopes(reference) * driven
     for k, parameter in np.argwhere(slopes).tolist():
         for target in (q.ADDED_BEFORE, q.ADDED_AFTER):
             terms.append((target + k, parameter, q.ONE, q.PER_GAIN, -slopes[k, parameter]))
     return tuple(map(Term._make, terms))
 
 
-def _payload_slopes(reference: Reference) -> Array:
+def payload_slopes(reference: Reference) -> Array:
+    """Those of the elements in a pose, by all parameters."""
     slopes = np.zeros((6, PARAMETER_COUNT))
     if reference:
         slopes[:, PLACES["payload"]] = np.reshape(reference, (-1, known.STATE))[:, :6].T
@@ -50,14 +51,14 @@ def _payload_slopes(reference: Reference) -> Array:
 
 def referred(parameters: Gaussian, size: int, old: Reference, new: Reference) -> Gaussian:
     """The same body, with its payload in another pose."""
-    slopes = _payload_slopes(new) - _payload_slopes(old)
+    slopes = payload_slopes(new) - payload_slopes(old)
     return _plus(parameters, size, np.zeros(6), slopes, 0.0, None)
 
 
 def _added(step: Array, reference: Reference) -> tuple[Array, Array, float]:
     """What a step adds to the elements, the slopes of that by the parameters, and its variance."""
     step = np.pad(step, (0, max(known.WIDTH - len(step), 0)))
-    slopes = _payload_slopes(reference_of(step)) - _payload_slopes(reference)
+    slopes = payload_slopes(reference_of(step)) - payload_slopes(reference)
     slopes[:, PLACES["links"]] = step[known.LINKS : known.PAYLOAD].reshape(-1, known.STATE)[:, :6].T
     slopes[:, PLACES["fuel_inertia"]] = step[known.IMPULSE] * np.eye(6)
     return step[known.JOINTS :][:6], slopes, step[known.POSE_VARIANCE]

@@ -23,6 +23,7 @@ from ..belief.learned import Learned, nothing_learned
 from ..belief.ledger import Ledger
 from ..belief.likelihood import Likelihood
 from ..belief.prior_belief import read_prior_belief
+from ..belief.vehicle import Vehicle, vehicle_of
 from ..inference.accelerometer import with_accelerometer
 from ..inference.buffer import StepBuffer
 from ..inference.hypothesis import Hypothesis, Setup
@@ -34,6 +35,7 @@ from ..inference.single_axis import leaves
 from ..inference.solution import Solution
 from ..inference.solver import LINEAR
 from ..intake.conditioning import actuator_columns
+from ..known.pose import Reference, payload_slopes
 from .running_filter import RunningFilter
 from .screen import Screen
 from .suspicion import Outcome, Suspicion
@@ -54,7 +56,8 @@ _SPARE_SHARE, _MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for del
 class Learner:
     """Owns the buffer, the solution for the present inertia, and the filter that follows it."""
 
-    def __init__(self, settings: Values) -> None:
+    def __init__(self, settings: Values, payload_at_zero: Reference = ()) -> None:
+        self.payload_at_zero = payload_at_zero
         self.settings, self.ledger = settings, Ledger(read_prior_belief(settings))
         if settings["virtual_sensor.mode"] == "every_step":
             self.ledger.count_prior_at_every_step()
@@ -171,6 +174,9 @@ class Learner:
             interval = interval if replays else _LONGEST_INTERVAL
         if self.ledger.conflict_due:
             interval = min(interval, _GLANCE)
+        if self.suspicion and self.solution and self.suspicion.due > self.ledger.elapsed - 1:
+            wait = self.suspicion.due + _MOST_SPARE - self.ledger.elapsed
+            interval = min(interval, max(math.ceil(wait / self.solution.setup.stats.period), 4))
         self._look_at = now + interval
 
     def _review(self, ending: bool) -> None:
@@ -236,7 +242,7 @@ class Learner:
             self._look(ending=True, refine=2 * self._fitted_at < self.buffer.end + self.first)
         if self.solution and self.solution.is_learning and self.solution.is_free_body:
             self.ledger.prelude = self.ledger.this_run(self.present()).lasting()
-            self.was_driven |= self.driven
+            self.ledger.vehicle, self.was_driven = None, self.was_driven or self.driven
         self.solution = self.suspicion = None
         self.first = self._news = self.buffer.end
         self._look_at = self.first + _FEWEST_SAMPLES
@@ -389,16 +395,29 @@ class Learner:
         if outcome is Outcome.CHANGED:
             sized = solution.hypothesis.driven or ledger.centre() is not None
             before = suspicion.before.hypothesis.point[: self.setup.size] if sized else None
+            vehicle = self._vehicle(suspicion.before, after.setup.reference)
             # A change that follows the last at once continues it, as a deployment does.
             ledger.note_change(
                 before, onset.time - self._last_change > self.settings["change.confirm_time"]
             )
-            self.first, self._last_change = suspicion.calm, ledger.elapsed
+            ledger.vehicle, self.first, self._last_change = vehicle, suspicion.calm, ledger.elapsed
             setup = replace(solution.setup, reference=after.setup.reference)
             self._begin(setup, replace(after.hypothesis, regimes=()))
             self._fit_whole(self.solution or solution, rough=True)
         elif after is not solution:
             self._adopt(after, after.checkpoints[0].at if outcome is Outcome.REFITTED else onset.at)
+
+    def _vehicle(self, before: Solution, since: Reference) -> Vehicle | None:
+        """What was learned `before` a change, if that may be one of the payload alone."""
+        if not (since and before.hypothesis.driven) or before.setup.hinge:
+            return None
+        learned, earlier = self._learned(before, before.likelihood), self.ledger.vehicle
+        whole = learned if earlier else self.ledger.all_runs(learned)
+        held, now = (
+            payload_slopes(self.payload_at_zero) + payload_slopes(each)
+            for each in (before.setup.reference, since)
+        )
+        return vehicle_of(whole, held, now, self.settings["joints.tolerance"], earlier)
 
     def _slide(self) -> None:
         """Keep the buffer within its bound. Its older half lives on in the first checkpoint."""

@@ -65,9 +65,8 @@ class Suspicion:
         if loudest and loudest.density > before.usual_density:
             self.calm = max(first, loudest.last)
         self.body = change.body if self.calm == first else None
-        self.due = max(
-            buffer.time_at(self.calm) + wait, now + (now - buffer.time_at(self.calm)) / 4
-        )
+        lasted = now - buffer.time_at(self.calm)
+        self.due = now + (wait - lasted if lasted < wait else lasted / 4)
         if self.body is None or now - buffer.time_at(first) < wait:
             return Outcome.UNCLEAR, present
         if change.is_decisive:  # unless the disturbance has grown

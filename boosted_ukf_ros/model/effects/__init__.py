@@ -76,6 +76,11 @@ OPTIONAL = {
 }
 """Those that a vehicle may have or not, and that are reported as effects."""
 
+OF_THE_BODY = frozenset(
+    {"payload", *(name for name, each in EFFECTS.items() if each.per_moment or each.certain)}
+)
+"""Those that change with the inertia. The others are the instruments'."""
+
 _EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), initial=6)]
 PLACES = {
     name: range(*pair) for name, pair in zip(EFFECTS, itertools.pairwise(_EDGES), strict=True)

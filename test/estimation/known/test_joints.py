@@ -177,6 +177,21 @@ def test_a_grasp_or_a_release_is_one_change_while_the_arm_moves(first, then):
     assert held.mass == pytest.approx(then, rel=0.1) if then else held is None
 
 
+def test_what_was_learned_before_a_grasp_sharpens_the_payload_within_ten_seconds():
+    flown = free_flyer(arm(heavier=1.03), duration=45, grasp=(35, arm(heavier=1.03, payload=1.0)))
+    held = fed(flown.rows, parameters=HOLDING).estimate().payload
+    afresh = fed(flown.rows[35 * 25 + 1 :], parameters=HOLDING).estimate().payload
+    assert abs(held.mass - 1) < 4 * held.mass_sigma
+    assert held.mass_sigma < 0.7 * afresh.mass_sigma
+
+
+def test_a_change_of_the_body_itself_is_not_taken_for_a_payload():
+    flown = free_flyer(arm(), duration=60, grasp=(30, arm(hub=1.15 * np.array(HUB))))
+    worst, estimator = sigmas_in_flight(flown, HOLDING)
+    assert (worst > 4).sum() <= 2 and worst[-10:].max() < 4
+    assert len(estimator.estimate().events) == 1 and estimator.estimate().payload is None
+
+
 def test_a_payload_s_link_must_exist():
     with pytest.raises(InputError, match=r"no link 'hnd'.*hand"):
         Estimator(TOLD | {"payload.link": "hnd"})
