@@ -1,6 +1,6 @@
 """What one run has learned, and how several runs of one vehicle are pooled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ class Learned(NamedTuple):
             return self
         return self._replace(data=self.data.blurred(variance * np.eye(self.size)))
 
-    def without(self, effects: set[str]) -> "Learned":
+    def without(self, effects: Set[str]) -> "Learned":
         """With these effects integrated out."""
         covariances = self.priors.covariances
         kept = {name: each for name, each in covariances.items() if name not in effects}

@@ -66,7 +66,8 @@ def vehicle_of(
     size, posterior = whole.size, whole.alone()
     vehicle = Vehicle(whole, whole.data.centre[:size], since, tolerance)
     image, change = vehicle._mapped(whole.data.centre, held)
-    own = whole._replace(data=whole.data.through(image, whole.data.centre, np.linalg.inv(change)))
+    back: Array = np.linalg.inv(change).astype(float)
+    own = whole._replace(data=whole.data.through(image, whole.data.centre, back))
     if _is_empty(whole, posterior):
         point, others = own.data.centre.copy(), np.delete(np.arange(PARAMETER_COUNT), _PAYLOAD)
         point[_PAYLOAD] = 0.0
