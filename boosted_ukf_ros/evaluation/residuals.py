@@ -7,19 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..estimation.belief.likelihood import block, invert
-from ..estimation.belief.prior_belief import any_body
 from ..estimation.estimator import Estimator
 from ..estimation.inference.signals import turns
-from ..estimation.inference.solution import Solution
 from ..estimation.inference.window import Window
-from ..model import coordinates
 from ..model import quantities as q
 from ..model import steps as st
-from ..model.effects import EFFECTS, PLACES
-from ..physics.inertia import nearest_physical
+from ..model.effects import EFFECTS
 from ..samples import Array
-from .budget import at_zero
+from .fixed_pass import UNUSED, FixedPass, point_for, solution_of
 
 _MOST_NOTED = 1 << 17  # steps; of more, evenly spread bursts are noted
 _BURST = 1024
@@ -83,11 +78,9 @@ def residuals(
     The inertia and the gains among `effects` are held as given. The other effects take their
     likeliest values beside those, and the noise levels stay as they were fitted.
     """
-    learner = fitted._learner
-    solution, buffer = learner.solution, learner.buffer
-    if solution is None or learner.screen.blocks:
+    if (solution := solution_of(fitted)) is None:
         return []
-    setup = solution.setup
+    setup, buffer = solution.setup, fitted._learner.buffer
     gains = {
         name: values
         for name, values in (effects or {}).items()
@@ -96,23 +89,15 @@ def residuals(
         and not EFFECTS[name].terms_for
         and len(values) == EFFECTS[name].size
     }
-    # The fit may be in the inputs' own unit, so it is moved by the difference of the results.
-    own, wanted = (
-        coordinates.point_of(nearest_physical(each), setup.size)
-        for each in (at_zero(fitted.estimate())[0], elements)
-    )
-    hypothesis = replace(solution.hypothesis, point=_held(solution, wanted - own, gains))
     window = Window(setup, buffer, solution.checkpoints[:1], buffer.end)
-    model, timing = setup.model(hypothesis, gains), setup.timing(hypothesis)
-    belief, advance = window.start(hypothesis, model)
+    point = point_for(fitted, elements, gains)
+    fixed = FixedPass(window, replace(solution.hypothesis, point=point), gains)
+    belief, advance = fixed.belief, fixed.advance
 
     def noted() -> Iterator[Array]:
         stride = math.ceil((window.end - window.first) / _MOST_NOTED)
         for number, first in enumerate(range(window.first, window.end, _BURST)):
-            steps = buffer.aligned(first, min(first + _BURST, window.end), timing)
-            steps[:, st.DISTURBANCE] = 0.0
-            for start, stop, density in hypothesis.regimes:
-                steps[max(start - first, 0) : max(stop - first, 0), st.DISTURBANCE] = density
+            steps = fixed.steps(first, min(first + _BURST, window.end))
             if number % stride:
                 advance(belief, steps)
                 continue
@@ -121,7 +106,7 @@ def residuals(
                 advance(belief, steps[k : k + 1])
                 state[:3] = belief.mean[q.FILTERED_GYRO : q.FILTERED_GYRO + 3]
                 state[3:6], state[6:] = belief.mean[q.ATTITUDE : q.ATTITUDE + 3], belief.attitude
-            used = steps[:, st.FLAGS].astype(int) & (st.RESTART | st.BLIND | st.FROZEN) == 0
+            used = steps[:, st.FLAGS].astype(int) & UNUSED == 0
             yield np.hstack([steps[:, : st.QUATERNION + 4], states])[used]
 
     rows = np.vstack([*noted()])
@@ -141,29 +126,11 @@ def residuals(
     for k, (name, unit, *series) in enumerate(sensors):
         kept = np.flatnonzero(np.isfinite(series[-1]).all(axis=1))[_SETTLING:]
         if setup.stats.usable[k] and len(kept) > 2 * _SETTLING:
-            sigma = setup.stats.sigma(k) * math.sqrt(hypothesis.levels[k])
             t, read, model_says, left = (each[kept] for each in (rows[:, st.TIME], *series))
-            found.append(Residuals(name, unit, t, read, model_says, left, sigma))
+            found.append(Residuals(name, unit, t, read, model_says, left, fixed.sigma(k)))
     return found
 
 
 def _vectors(quaternions: Array, near: Array) -> Array:
     """The vector parts, with the signs that lie `near` other quaternions."""
     return quaternions[:, 1:] * np.sign((quaternions * near).sum(axis=1, keepdims=True))
-
-
-def _held(solution: Solution, offset: Array, gains: Mapping[str, Array]) -> Array:
-    """All parameters, given an offset of the inertia's coordinates and the values of some gains."""
-    start, size = solution.hypothesis.point, len(offset)
-    priors = solution.setup.priors(solution.hypothesis)
-    covariance = priors.posterior(solution.likelihood, any_body(start[:size])).covariance
-    given = [*range(size), *(row for name in gains for row in PLACES[name])]
-    values = np.concatenate([start[:size] + offset, *gains.values()])
-    free = covariance.diagonal()[given] > 0
-    rows = np.array(given)[free]
-    moved = covariance[:, rows] @ invert(block(covariance, rows)) @ (values - start[given])[free]
-    # Far from the fit the linear guess of an effect means nothing, so it stays within its prior.
-    reach = 3 * np.sqrt(priors.gaussian().covariance.diagonal())
-    point = start + np.clip(moved, -reach, reach)
-    point[given] = values
-    return np.asarray(point)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimation.inference.signals import turns
 from ..estimation.intake.conditioning import as_fused
 from ..parameters.definition import Values
 from ..prior.tumble import signal_of
 from ..samples import ATTITUDE, FORCE, GYRO, MOMENTUM, TIME, TORQUE, Array, full_rows, present
-from .attitudes import attitude_rates
 
 _BINS = 400
 _FEWEST_GYRO = 0.5
@@ -19,13 +19,9 @@ _FEWEST_GYRO = 0.5
 class Survey:
     """What the body did, and what drove it. Times are the rows' own."""
 
-    start: float
-    """The time of the first row."""
     edges: Array
     has_gyro: bool
     """False if the motion is known from the attitude, for want of gyro samples."""
-    counts: Array
-    """Of that signal's samples in each bin."""
     envelopes: dict[str, Array]
     """For rate, torque, force and wheels, if present: (2, bins, 3) least and greatest, or NaN."""
 
@@ -47,6 +43,13 @@ class _Envelope:
             self.counts[bins] += counts
 
 
+def _rates(rows: Array) -> tuple[Array, Array]:
+    """The mean body rate from each attitude sample to the next, at the later one's time."""
+    largest = np.abs(rows[:, ATTITUDE]).max(axis=1)
+    t, wxyz = signal_of(rows[(largest > 0.25) & (largest < 2)], ATTITUDE)
+    return t[1:], turns(wxyz[:-1], wxyz[1:]) / np.diff(t)[:, None]
+
+
 def take_survey(blocks: Iterable[Array], duration: float, parameters: Values) -> Survey | None:
     """Survey the `duration` seconds from the first row; None if there is no such time."""
     signals = {"gyro": GYRO, "torque": TORQUE, "force": FORCE, "wheels": MOMENTUM}
@@ -63,7 +66,7 @@ def take_survey(blocks: Iterable[Array], duration: float, parameters: Values) ->
         for name, signal in signals.items():
             found[name].add(*signal_of(rows, signal))
         attitudes = np.concatenate([last_attitude, rows[present(rows, ATTITUDE)]])
-        found["attitude"].add(*attitude_rates(attitudes))
+        found["attitude"].add(*_rates(attitudes))
         last_attitude = attitudes[-1:]
     if edges is None:
         return None
@@ -73,4 +76,4 @@ def take_survey(blocks: Iterable[Array], duration: float, parameters: Values) ->
     motion = gyro if has_gyro else attitude
     envelopes = {"rate": motion, **found}
     ranges = {name: each.range for name, each in envelopes.items() if each.counts.any()}
-    return Survey(float(edges[0]), edges, bool(has_gyro), motion.counts, ranges)
+    return Survey(edges, bool(has_gyro), ranges)

@@ -2,10 +2,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from multirotor import ELEMENTS, MEASURED, fly, rows_of
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
-from boosted_ukf_ros.evaluation.open_loop import STEADY
-from boosted_ukf_ros.evaluation.prediction import ESTIMATE, predict_held_out
+from boosted_ukf_ros.estimation.refinement import fit_recording
+from boosted_ukf_ros.evaluation.open_loop import ESTIMATE, STEADY
+from boosted_ukf_ros.evaluation.prediction import predict_held_out
 from boosted_ukf_ros.evaluation.time_bins import take_survey
 from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, full_rows
@@ -20,9 +22,8 @@ def simulate(**more):
 
 
 def predict(rows, given=GUESS, blocks=5):
-    values, parts = resolve(ESTIMATOR_PARAMETERS, given), np.array_split(rows, blocks)
-    survey = take_survey(parts, np.ptp(rows[:, TIME]), values)
-    return predict_held_out(parts, survey, (), values)
+    parts = np.array_split(rows, blocks)
+    return predict_held_out(parts, fit_recording(parts, given))
 
 
 def test_the_estimate_predicts_to_the_noise_and_a_wrong_guess_does_not():
@@ -35,9 +36,9 @@ def test_the_estimate_predicts_to_the_noise_and_a_wrong_guess_does_not():
 
 def test_the_held_out_part_never_reaches_the_fit():
     rows = simulate()
-    clean = predict(rows)
+    clean = predict(rows, given := GUESS | {"change.detect": False})
     rows[rows[:, TIME] > clean.split, TORQUE] *= 2
-    spoilt = predict(rows)
+    spoilt = predict(rows, given)
     assert (spoilt.early.elements == clean.early.elements).all()
     assert all(each.t[0] > clean.split for each in clean.segments)
     assert spoilt.errors[ESTIMATE] > 4 * clean.errors[ESTIMATE]
@@ -99,6 +100,13 @@ def test_found_effects_are_flown(flight, named):
     assert found.errors[ESTIMATE] < 1.4 * found.noise
 
 
+def test_a_multirotor_is_predicted_for_as_long_as_the_gusts_allow():
+    guess = {"inertia.initial": (1.5 * ELEMENTS).tolist()}
+    found = predict(rows_of(fly(gusts=0.2), MEASURED), MEASURED | guess)
+    assert 0.5 * found.noise < found.errors[ESTIMATE] < 2 * found.noise
+    assert 2 * found.errors[ESTIMATE] < found.errors["guess"] < found.errors[STEADY]
+
+
 def test_a_free_tumble_with_no_guess_tests_the_shape():
     found = predict(simulate(profile="none"), {})
     assert not found.driven
@@ -124,5 +132,5 @@ def test_a_survey_of_hours_is_small_and_keeps_a_single_pulse():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10e6  # the rows are 80 MB
-    assert survey.counts.sum() == 500_000
+    assert (survey.envelopes["rate"] == 0.1).all()
     assert np.flatnonzero(survey.envelopes["torque"][1, :, 0]).tolist() == [200]

@@ -82,9 +82,9 @@ def _remap(text: str) -> Array | None:
     return np.diag(signs) @ np.eye(3)[["xyz".index(word[-1]) for word in words]]
 
 
-def as_fused(rows: Array, parameters: Values, thrusts: int = 0) -> Array:
+def as_fused(rows: Array, parameters: Values) -> Array:
     """Put the samples into the body frame, and take each signal's latency from its stamps."""
-    parts = [to_body_frame(widened(rows, thrusts), parameters)]
+    parts = [to_body_frame(widened(rows), parameters)]
     for name, channel in INPUTS.items():
         if latency := parameters[f"{name}.latency"]:
             late = parts[0][present(parts[0], channel.span)]

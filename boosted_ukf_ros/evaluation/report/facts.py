@@ -26,6 +26,8 @@ class Facts:
     true_mass_and_centre: Array
     """NaN where they are not known."""
     survey: Survey | None
+    start: float
+    """The time of the first sample."""
     prediction: Prediction | None
     assumed: str
     fix: str

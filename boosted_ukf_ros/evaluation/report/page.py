@@ -8,9 +8,9 @@ import numpy as np
 from ...estimation.refinement import fit_recording
 from ..budget import at_zero
 from ..fixes import assumptions, fix_words
-from ..open_loop import STEADY
+from ..open_loop import ESTIMATE, STEADY
 from ..outcome import Outcome, Reading, Watch, unwatched
-from ..prediction import ESTIMATE, Prediction, predict_held_out
+from ..prediction import Prediction, predict_held_out
 from ..residuals import Residuals, residuals
 from ..time_bins import take_survey
 from . import answer, sections, sign_off
@@ -29,8 +29,8 @@ def report_of(outcome: Outcome, watch: Watch = unwatched) -> str:
         name += f" (plotted), fitted with {', '.join(each.name for each in others)}"
     blocks, events = Reading(recording, "Checking against", watch), run.estimate.events
     survey = take_survey(iter(blocks), run.duration, values)
-    start = survey.start if survey else 0.0
-    testable = not (run.estimate.fix and estimate.verdict == "unusable")
+    start = float(survey.edges[0]) if survey else 0.0
+    fitted = None if estimate.verdict == "unusable" else fit_recording(blocks, values)
     facts = Facts(
         name=name,
         estimate=estimate,
@@ -47,13 +47,10 @@ def report_of(outcome: Outcome, watch: Watch = unwatched) -> str:
         assumed=assumptions(recording),
         fix=shlex.join(fix_words(estimate, recording)),
         free_flight=[(first + start, last + start) for first, last in run.estimate.free_flight],
-        prediction=predict_held_out(blocks, survey, events, values)
-        if survey and testable
-        else None,
+        start=start,
+        prediction=predict_held_out(blocks, fitted) if fitted else None,
     )
-    left = []
-    if estimate.verdict != "unusable":
-        left = residuals(fit_recording(blocks, values), at_zero(estimate)[0])
+    left = residuals(fitted, at_zero(estimate)[0]) if fitted else []
     left = [each._replace(t=each.t + start) for each in left]
     return _page(facts, left, sign_off.record(outcome.epoch, outcome.frame, outcome.inputs))
 
@@ -88,6 +85,6 @@ def _page(facts: Facts, left: list[Residuals], record: Html) -> str:
     parts["record"] = ("Record", record)
 
     method = "fitted to the whole recording" if facts.refined else f"filter {facts.status.filter}"
-    span = f"{facts.survey.start:.6g} to {facts.survey.edges[-1]:.6g} s · " if facts.survey else ""
+    span = f"{facts.start:.6g} to {facts.survey.edges[-1]:.6g} s · " if facts.survey else ""
     remark = f"{span}{method} · {facts.parameters['inertia.model']} model"
     return document("Inertia report", facts.name, remark, answer.result(facts, reviewed), parts)

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri
 
 from ...estimation.results.records import Estimate, Event
@@ -17,8 +18,8 @@ from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ...physics.principal import principal_axes
 from ...samples import Array
 from .. import mass, scores
-from ..open_loop import STEADY
-from ..prediction import ESTIMATE, Prediction, starting_point
+from ..open_loop import ESTIMATE, STEADY
+from ..prediction import Prediction, starting_point
 from .facts import Facts
 from .markup import Html, join, tag
 
@@ -299,16 +300,17 @@ def prediction(facts: Facts, held_out: Prediction) -> Html:
         for segment in held_out.segments:
             for order, (name, errors) in enumerate(segment.errors.items()):
                 style = {"color": _PREDICTIONS[name], "zorder": 5 - order, "lw": 1.1}
-                axes.semilogy(segment.t, errors, label=name, **style)
+                squares = uniform_filter1d((errors**2).mean(axis=1), 1 + len(errors) // 12)
+                axes.semilogy(facts.start + segment.t, np.abs(squares) ** 0.5, label=name, **style)
         axes.axhline(held_out.noise, color=INK, lw=0.8, zorder=6, label="noise")
         axes.set_ylim(bottom=held_out.noise / 2)
     segment = max(held_out.segments, key=lambda each: each.mean_squares[STEADY])
+    t = facts.start + segment.t
     for k in sorted(np.argsort(segment.measured.std(axis=0))[1:]):
         with panels.add(f"Liveliest segment: rate about {'xyz'[k]}", "rad/s") as axes:
-            axes.plot(segment.t, segment.measured[:, k], ".", color=GREY, ms=2.5, label="measured")
+            axes.plot(t, segment.measured[:, k], ".", color=GREY, ms=2.5, label="measured")
             for name, rates in segment.rates.items():
-                if name != STEADY:
-                    axes.plot(segment.t, rates[:, k], color=_PREDICTIONS[name], label=name)
+                axes.plot(t, rates[:, k], color=_PREDICTIONS[name], label=name)
             axes.locator_params(axis="x", nbins=5)
     return panels.grid()
 

@@ -11,8 +11,8 @@ from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
 from ...physics.inertia import ELEMENT_NAMES
 from ...samples import Array
 from .. import mass, scores
-from ..open_loop import STEADY
-from ..prediction import ESTIMATE, Prediction
+from ..open_loop import ESTIMATE, STEADY
+from ..prediction import Prediction
 from . import plots
 from .effect_wording import figures, title
 from .facts import Facts
@@ -60,9 +60,8 @@ def held_out(facts: Facts) -> Html:
     found = facts.prediction
     if found is None:
         return note(
-            "Not tested: the recording has a unit or frame error, or is too short or too broken "
-            "by gaps to fit on its first 70% and predict the rest. Nor is a vehicle with joints, "
-            "rotors, magnetorquers or a supply."
+            "Not tested: the result is unusable, or the recording is too short or too broken by "
+            "gaps to fit on its first 70% and predict the rest."
         )
     labels = {
         ESTIMATE: "Estimate from the earlier part",
@@ -74,19 +73,20 @@ def held_out(facts: Facts) -> Html:
         (labels[name], f"{error:.3g}", f"{error / found.noise:.1f}")
         for name, error in found.errors.items()
     ]
-    rows.append(("A perfect inertia, given the noise", f"{found.noise:.3g}", "1.0"))
+    rows.append(("A perfect inertia, given noise and disturbance", f"{found.noise:.3g}", "1.0"))
     scored = table(("Predicted by", f"RMS error ({found.unit})", "× noise"), rows)
-    words = tag("div", *map(note, _about_prediction(found)))
+    words = tag("div", *map(note, _about_prediction(found, facts.start)))
     return join(tag("div", scored, words, class_="pair"), plots.prediction(facts, found))
 
 
-def _about_prediction(found: Prediction) -> list[str]:
+def _about_prediction(found: Prediction, start: float) -> list[str]:
     count, sensor = len(found.segments), "gyro" if found.unit == "rad/s" else "attitude"
     length = np.median([np.ptp(each.t) for each in found.segments])
     paragraphs = [
-        f"A new filter saw the recording only up to {found.split:.6g} s. Its inertia then "
+        f"A new fit saw the recording only up to {start + found.split:.6g} s. Its inertia then "
         f"predicted the {sensor} open loop, over {count} later segment{'s' * (count > 1)} of "
-        f"about {length:.3g} s. Each starts from the motion just before it. Spikes are left out."
+        f"about {length:.2g} s. Each starts from the motion just before it, and ends before the "
+        "disturbance would blur it. Spikes are left out."
     ]
     propagated = [each for each in found.early.effects if not each.name.startswith("accelerometer")]
     if propagated:
