@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...samples import MOMENTUM, Array, Mask
 from ..batches import Integers
+from ..wheel_faults import TachometerWatch
 from ..wheels import MOMENTUM_JOINTS, Wheels, summed_momentum
 from .wire import sent
 
@@ -26,13 +27,13 @@ class WheelSpeeds:
         self.width = first + len(self._wheels.names)
         self._merger = _Merger(len(self._wheels.names))
         self._heard: dict[str, None] = {}
-        self._messages = 0
+        self._messages, self._watch = 0, TachometerWatch()
 
     def warnings(self) -> list[str]:
-        """Of wheels that no message has had."""
+        """Of wheels that no message has had, or else of faulty speeds."""
         missing = [name for name in self._wheels.names if name not in self._heard]
         if not missing or self._messages < _ENOUGH_MESSAGES:
-            return []
+            return self._watch.warnings()
         return [
             f"The wheels are left out: wheels.names has {', '.join(missing)}, "
             f"but the joints are {', '.join(self._heard):.200}."
@@ -52,10 +53,14 @@ class WheelSpeeds:
                 if max(places.values(), default=-1) >= speeds.shape[1]:
                     raise InputError("the joints have no velocity")
                 self._wheels.gains(len(names))  # says what the parameters lack
-                rows[:, [self._first + wheel for wheel in places]] = speeds[:, [*places.values()]]
+                own = speeds[:, [*places.values()]]
+                rows[:, [self._first + wheel for wheel in places]] = own
+                self._watch.add([names[wheel] for wheel in places], own)
                 return
         chosen, gains = self._wheels.select(joints, speeds.shape[1])
         rows[:, MOMENTUM] = sent(summed_momentum(speeds[:, chosen], gains))
+        labels = [joints[k] if k < len(joints) else f"wheel {k + 1}" for k in chosen]
+        self._watch.add(labels, speeds[:, chosen])
 
     def are_among(self, joints: Sequence[str]) -> bool:
         """Whether a message that names these joints, and some that are no wheels, may have any."""

@@ -15,6 +15,7 @@ from ...channels import INPUTS
 from ...errors import InputError
 from ...samples import TIME, Array
 from ..source import ReadOptions, add_once
+from ..wheel_faults import TachometerWatch
 from .careful import CarefulReader
 from .converted import TextCopy
 from .header import find_header
@@ -91,13 +92,20 @@ class Table:
         """Stream the rows."""
         unseen, latest = set(self._spans) & set(INPUTS), self.first_ns
         maker = RowMaker(self.plan, self._spans, self._angle_size)
-        for stamps, values in self._read() if self._spool is None else self._reordered():
-            self._check_interleaved(stamps, values, unseen, latest)
-            self._list_signals(values)
-            latest = max(latest, int(stamps.max()))
-            rows = maker.rows(values)
-            rows[:, TIME] = (stamps - origin_ns) / 1e9
-            yield rows
+        watch, wheels = TachometerWatch(), self.plan.signals.get("wheels", ())
+        try:
+            for stamps, values in self._read() if self._spool is None else self._reordered():
+                self._check_interleaved(stamps, values, unseen, latest)
+                self._list_signals(values)
+                if wheels:
+                    speeds = values[:, self._spans["wheels"]]
+                    watch.add([each.name for each in wheels], speeds[~np.isnan(speeds[:, 0])])
+                latest = max(latest, int(stamps.max()))
+                rows = maker.rows(values)
+                rows[:, TIME] = (stamps - origin_ns) / 1e9
+                yield rows
+        finally:
+            add_once(self.warnings, *watch.warnings())
 
     def truth(self, until_ns: float) -> None:
         """A table records no truth."""
