@@ -1,11 +1,23 @@
 """Measurements that come twice by different ways: in two recordings, or in one and in the prior."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from ...samples import FULL_WIDTH, TIME, Array, Mask, checked_rows, full_rows, held_at, widened
+from ...samples import (
+    ATTITUDE,
+    FULL_WIDTH,
+    GYRO,
+    TIME,
+    Array,
+    Mask,
+    checked_rows,
+    full_rows,
+    held_at,
+    widened,
+)
 from ..belief.design_prior import DesignPrior
 from ..belief.prior_belief import Claim
 from .fingerprints import DEPTH, NO_READING, TOO_EARLY, Fingerprint, Hasher, Hashes, among
@@ -17,6 +29,10 @@ PRIOR_WARNING = (
 
 _SLAB = 1 << 17  # rows that are judged together: 20 MB
 _BRIDGE = 4 * DEPTH  # readings; a shorter stretch beside a repeat is one too, rounded or damaged
+_ALL_DECIMALS = 12
+
+_Decimals = tuple[int, ...]
+"""To how many the gyro and the attitude have been rounded."""
 
 
 class PriorWatch:
@@ -63,6 +79,22 @@ def set_prior_aside(claims: dict[str, Claim]) -> None:
         claims["prior"] = prior._replace(information=information)
 
 
+class _Recorded:
+    """A recording's readings, to be compared with another's at the decimals that both have."""
+
+    def __init__(self, slabs: list[Array]) -> None:
+        self._readings = np.concatenate([np.empty((0, ATTITUDE.stop)), *slabs])
+        self.decimals = _decimals(self._readings)
+        self._hashes: dict[_Decimals, Hashes] = {}
+
+    def hashes(self, decimals: _Decimals) -> Hashes:
+        """In ascending order."""
+        if decimals not in self._hashes:
+            hashes = Hasher().hashes(_rounded(self._readings, decimals))
+            self._hashes[decimals] = np.unique(hashes[hashes > TOO_EARLY])
+        return self._hashes[decimals]
+
+
 class Overlaps:
     """Passes on, from one recording after another, the rows that no earlier one has held."""
 
@@ -71,20 +103,17 @@ class Overlaps:
         self.warnings: list[str] = []
         self.copies: list[int] = []
         """The recordings, numbered from 1, that held nothing new."""
-        self._earlier: list[Hashes] = []
+        self._earlier: list[_Recorded] = []
 
     def new_rows(self, blocks: Iterable[Array]) -> Iterator[Array | None]:
         """Yield a recording's new rows, and None where a stretch before them was left out."""
-        hasher, own, sources = Hasher(), [np.empty(0, np.int64)], set[int]()
+        hashers, own, sources = defaultdict[_Decimals, Hasher](Hasher), [], set[int]()
         total = left_out = 0
         held, gap = widened(full_rows(0), self._thrusts), False
         for rows in _slabs(blocks, self._thrusts):
             held = widened(held, rows.shape[1] - FULL_WIDTH)
-            hashes = hasher.hashes(rows)
-            own.append(hashes[hashes > TOO_EARLY])
-            shared = [among(hashes, earlier) for earlier in self._earlier]
-            sources |= {number for number, each in enumerate(shared, 1) if each.any()}
-            old = _repeated(hashes, np.any([np.zeros(hashes.shape, bool), *shared], axis=0))
+            own.append(rows[:, : ATTITUDE.stop].copy())
+            old = self._repeated(own[-1], hashers, sources)
             total, left_out = total + len(rows), left_out + int(old.sum())
             for first, end in _runs(old):
                 part = rows[first:end]
@@ -93,7 +122,7 @@ class Overlaps:
                 if not (gap := bool(old[first])):
                     yield part
                 held = held_at(np.concatenate([held, part]), part[-1, TIME])
-        self._earlier.append(np.unique(np.concatenate(own)))
+        self._earlier.append(_Recorded(own))
         if left_out:
             self.copies += [len(self._earlier)] * (left_out == total)
             share = "its" if left_out == total else f"{left_out / total:.0%} of its"
@@ -101,6 +130,37 @@ class Overlaps:
                 f"Recording {len(self._earlier)}: {share} measurements are also in recording "
                 f"{' and '.join(map(str, sorted(sources)))}, and have been counted once."
             )
+
+    def _repeated(self, rows: Array, hashers: dict[_Decimals, Hasher], sources: set[int]) -> Mask:
+        """Mark the rows that earlier recordings hold, and add the numbers of those to `sources`."""
+        own, old = _decimals(rows), np.zeros(len(rows), bool)
+        common = [tuple(map(min, own, earlier.decimals)) for earlier in self._earlier]
+        hashes = {each: hashers[each].hashes(_rounded(rows, each)) for each in {own, *common}}
+        for number, (earlier, decimals) in enumerate(zip(self._earlier, common, strict=True), 1):
+            if (shared := among(hashes[decimals], earlier.hashes(decimals))).any():
+                old |= _in_windows(hashes[decimals], shared)
+                sources.add(number)
+        for first, end in _runs(old) if old.any() else ():
+            old[first:end] |= (hashes[own][first:end] != NO_READING).sum(axis=0).max() < _BRIDGE
+        return old
+
+
+def _decimals(rows: Array) -> _Decimals:
+    """The fewest that leave each sensor's readings as they are."""
+    readings = [rows[:, sensor][np.abs(rows[:, sensor]) < 1e100] for sensor in (GYRO, ATTITUDE)]
+    return tuple(
+        next((n for n in range(_ALL_DECIMALS) if (each.round(n) == each).all()), _ALL_DECIMALS)
+        for each in readings
+    )
+
+
+def _rounded(rows: Array, decimals: _Decimals) -> Array:
+    rows = rows.copy()
+    for sensor, count in zip((GYRO, ATTITUDE), decimals, strict=True):
+        if count < _ALL_DECIMALS:
+            with np.errstate(over="ignore"):
+                rows[:, sensor] = rows[:, sensor].round(count)
+    return rows
 
 
 def _slabs(blocks: Iterable[Array], thrusts: int) -> Iterator[Array]:
@@ -119,19 +179,15 @@ def _slabs(blocks: Iterable[Array], thrusts: int) -> Iterator[Array]:
         yield np.concatenate(held)
 
 
-def _repeated(hashes: Hashes, shared: Mask) -> Mask:
-    """Mark the rows of each window that is `shared`, and the short stretches beside them."""
+def _in_windows(hashes: Hashes, shared: Mask) -> Mask:
+    """Mark the rows of each window that is `shared`."""
     edges = np.zeros(len(hashes) + 1, dtype=int)
     for sensor in range(hashes.shape[1]):
         places = np.flatnonzero(hashes[:, sensor] != NO_READING)
         ends = np.flatnonzero(shared[places, sensor])
         np.add.at(edges, places[np.maximum(ends - DEPTH + 1, 0)], 1)
         np.add.at(edges, places[ends] + 1, -1)
-    old = np.asarray(np.cumsum(edges[:-1]) > 0)
-    if old.any():
-        for first, end in _runs(old):
-            old[first:end] |= (hashes[first:end] != NO_READING).sum(axis=0).max() < _BRIDGE
-    return old
+    return np.asarray(np.cumsum(edges[:-1]) > 0)
 
 
 def _runs(marks: Mask) -> list[tuple[int, int]]:

@@ -63,6 +63,13 @@ def test_nothing_of_a_copy_is_new(copy):
     assert len(new_rows(ROWS, COPIES[copy])) == 0
 
 
+@pytest.mark.parametrize("decimals", [2, 3, 4, 5])
+def test_nor_of_one_that_is_rounded_as_coarsely_as_its_noise(decimals):
+    rounded = ROWS.round(decimals)
+    assert len(new_rows(ROWS, rounded)) == len(new_rows(rounded, ROWS)) == 0
+    assert len(new_rows(OTHER, rounded)) == len(ROWS)
+
+
 @pytest.mark.parametrize(
     ("changes", "other", "step"),
     [
