@@ -70,6 +70,22 @@ def test_half_turn_flips_are_dropped_and_counted(first):
     assert "half a turn off" in result.warnings and not result.events
 
 
+@pytest.mark.parametrize("gap", [40, 100])
+def test_a_half_turn_across_a_gap_is_no_flip(gap):
+    spin = {"body.inertia": [100, 80, 70], "body.initial_rate": [2 * np.pi / gap, 0, 0]}
+    rows = scenario(CAMERA | spin | {"duration": 150}).rows()
+    status = fed(np.delete(rows, np.s_[100 : 99 + gap], axis=0)).status()
+    assert status.inputs["attitude"].flipped == 0
+
+
+def test_a_flip_after_a_gap_that_is_too_short_for_a_half_turn_is_dropped():
+    rows = scenario(CAMERA | {"duration": 150}).rows()
+    flips = np.zeros((len(rows), 3))
+    flips[112:120, 2] = np.pi
+    status = fed(np.delete(turned(rows, flips), np.s_[100:112], axis=0)).status()
+    assert status.inputs["attitude"].flipped == 8
+
+
 def test_frozen_poses_are_dropped_and_counted():
     flight = scenario({"body.inertia": TENSOR, "gyro.rate": 0, "rate": 20, "duration": 60})
     rows = flight.rows()

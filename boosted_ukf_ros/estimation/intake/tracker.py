@@ -1,7 +1,7 @@
 """Drops the attitudes that a tracker gives when it has lost the body, or mistaken its side.
 
 A tracker that loses the body repeats its last pose. A camera that tracks a symmetric target now
-and then turns it by half a turn, for a while.
+and then turns it by half a turn, for a while. Across a gap, the body itself may have turned as far.
 """
 
 import math
@@ -16,6 +16,7 @@ _FIRST = ATTITUDE.start
 _HALF_TURN, _JUMP = 2.6, math.pi / 2  # rad; the first leaves 30 degrees for motion and noise
 _SMOOTH = 0.5  # rad between samples; beside faster motion no jump stands out
 _LONGEST_FLIP, _FLIP_SAMPLES = 10.0, 64  # s and samples; one beyond both is a new reference frame
+_GAP = 8  # sample periods
 _RESOLVED = 4.0  # steps of the last digit by which a pose must have been moving, to be frozen
 
 _STATE = np.dtype(
@@ -23,6 +24,8 @@ _STATE = np.dtype(
         ("pose", float, 4),  # the last one, whether it was kept or not
         ("time", float),
         ("turn", float),  # rad that led to it
+        ("seen", float),  # when it was new
+        ("period", float),  # between new poses
         ("digit", float),  # the least change of a component so far
         ("moving", np.bool_),
         ("kept", np.int64),  # poses on the side that is believed
@@ -54,6 +57,14 @@ class TrackerGuard:
 @part
 def _is_flipped(state: Any, turn: float, t: float) -> bool:
     """Of two sides, the one that has been seen for longer is believed."""
+    wait, state.seen = abs(t - state.seen), t
+    long = wait > _LONGEST_FLIP or state.turn * wait > _JUMP * state.period
+    if long and wait > _GAP * state.period > 0.0:
+        state.period *= 2  # in case the samples have become rarer
+        state.kept = state.other = 0
+        turn = state.turn
+    elif state.kept:
+        state.period += (wait - state.period) / min(state.kept, _GAP)
     if state.other:
         lasted = state.other > _FLIP_SAMPLES and t - state.since > _LONGEST_FLIP
         if turn > _JUMP or lasted or state.other > state.kept:
