@@ -65,6 +65,40 @@ def test_a_slip_is_named_and_its_fix_mends_it(name):
     assert mended.estimate.verdict == "measured" and not mended.estimate.fix
 
 
+def attitude_of(axes):
+    """As from a sensor whose x, y and z are the rows of `axes`."""
+
+    def slip(rows):
+        attitudes = Rotation.from_quat(np.roll(rows[:, ATTITUDE], -1, axis=1))
+        rows[:, ATTITUDE] = np.roll((attitudes * Rotation.from_matrix(axes.T)).as_quat(), 1, axis=1)
+
+    return slip
+
+
+@pytest.mark.parametrize(
+    ("changes", "axes", "stated"),
+    [({}, FRD, {}), (WHEELS, CYCLED, {}), ({}, FRD, {"attitude.mounting_rpy": [0, 0, np.pi / 2]})],
+)
+def test_an_attitude_in_other_axes_than_all_the_rest_is_the_one_to_turn(changes, axes, stated):
+    flight = scenario(FLIGHT | changes)
+    attitude_of(axes)(rows := flight.rows())
+    first = fed(rows, parameters=stated).estimate()
+    assert [*first.fix] == ["attitude.mounting_rpy"] and "attitude sensor's" in first.reason
+    mended = outcome(fed(rows, parameters=first.fix), flight)
+    mended.assert_within(3e-3)
+    assert mended.estimate.verdict == "measured" and not mended.estimate.fix
+
+
+def test_with_no_third_input_the_fix_says_whose_axes_the_result_is_in():
+    flight = scenario(FLIGHT | {"profile": "none"})
+    attitude_of(FRD)(rows := flight.rows())
+    first = outcome(fed(rows), flight)
+    assert "in the attitude's axes" in first.warnings
+    inertia = fed(rows, parameters=first.estimate.fix).estimate().inertia
+    turned = (FRD @ inertia @ FRD)[np.triu_indices(3)]
+    assert turned * 250 / np.trace(inertia) == pytest.approx(TENSOR, abs=0.5)
+
+
 @pytest.mark.parametrize("seed", [*range(8), 13])
 def test_a_random_slip_on_a_random_body_is_never_measured_wrongly(seed):
     random = np.random.default_rng(seed)

@@ -10,7 +10,13 @@ import numpy as np
 from ...parameters.definition import Values
 from ...samples import Array
 from ..belief.likelihood import UNUSUAL
-from ..intake.conditioning import ORDERS, attitude_matrix, remap_matrix, remap_text
+from ..intake.conditioning import (
+    ORDERS,
+    attitude_matrix,
+    remap_matrix,
+    remap_text,
+    remounted_attitude,
+)
 
 RPM = math.pi / 30
 _RATE_UNITS = {1.0: "rad/s", math.pi / 180: "deg/s", RPM: "rpm"}
@@ -48,6 +54,8 @@ class FrameError(NamedTuple):
     wheel_speed: float = 1.0
     mirrored: bool = False
     """Whether rate, torque and wheels are all to be negated besides."""
+    attitude: int = 0
+    """The remap that gives the attitude's axes from those of all the other inputs."""
 
     @property
     def cost(self) -> float:
@@ -64,6 +72,13 @@ class FrameError(NamedTuple):
             return 1
         return 0 if self._replace(rate=1.0, gyro=0, gyro_in_world=False) == FrameError() else None
 
+    def on_the_odd_one(self, inputs: set[str]) -> "FrameError":
+        """The same error as the attitude's, if the gyro and all these inputs share other axes."""
+        shared = {getattr(self, name) for name in inputs} == {self.gyro}
+        if not shared or self.mirrored or np.linalg.det(REMAPS[self.gyro]) < 0:
+            return self
+        return self._replace(gyro=0, torque=0, wheels=0, attitude=self.gyro)
+
     def fix(self, settings: Values, inputs: set[str]) -> dict[str, Any]:
         """The parameters to change, for a vehicle with these inputs."""
         wanted: dict[str, Any] = {
@@ -76,6 +91,8 @@ class FrameError(NamedTuple):
             wanted[f"{name}.remap"] = remap_text(remap @ remap_matrix(settings, name))
             if getattr(self, f"{name}_in_world", False):
                 wanted[f"{name}.frame"] = "world"
+        if self.attitude:
+            wanted["attitude.mounting_rpy"] = remounted_attitude(settings, REMAPS[self.attitude].T)
         if self.convention:
             wanted["attitude.order"], wanted["attitude.inverse"] = self.convention
         return {name: value for name, value in wanted.items() if value != settings[name]}
@@ -95,6 +112,9 @@ class FrameError(NamedTuple):
             faults = [f"in the order {order}"] * (order != "wxyz")
             faults += ["in the inverse convention (inertial to body)"] * inverse
             yield f"the attitude quaternion seems to be {' and '.join(faults) or 'an ordinary one'}"
+        if self.attitude:
+            axes = remap_text(REMAPS[self.attitude])
+            yield f"the attitude sensor's x, y and z seem to be {axes} of the other inputs"
         if self.mirrored:
             yield "the frame seems to be left-handed"
         for name, remap in (("gyro", self.gyro), ("torque", self.torque), ("wheels", self.wheels)):

@@ -80,6 +80,9 @@ def find_frame_error(steps: Array, settings: Values) -> FrameError | None:
     best = min(scored, key=total)
     sure = best.share < _EXPLAINED and total(best) < total(plain) - DECISIVE
     error = best.error if sure else plain.error
+    if error.gyro and not settings["attitude.from_imu"]:  # an IMU's has no mounting of its own
+        inputs = zip(("wheels", "torque"), inputs_at(steps, t), strict=True)
+        error = error.on_the_odd_one({name for name, values in inputs if values.any()})
     return error if error != FrameError() else None
 
 

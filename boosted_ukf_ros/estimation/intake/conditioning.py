@@ -57,6 +57,14 @@ def attitude_matrix(parameters: Values) -> Array:
     return np.array([[w, x, y, z], [-x, w, -z, y], [-y, z, w, -x], [-z, -y, x, w]]) @ convention
 
 
+def remounted_attitude(parameters: Values, remap: Array) -> list[float]:
+    """The `attitude.mounting_rpy` after which the attitude is that of the remapped body frame."""
+    from transforms3d.euler import mat2euler
+
+    angles = mat2euler(remap @ _mounting(parameters, "attitude")[0])
+    return [round(each, 6) + 0.0 for each in angles]
+
+
 def remap_matrix(parameters: Values, signal: str) -> Array:
     """The signed permutation that a text such as `x,-y,-z` stands for."""
     text = parameters.get(f"{signal}.remap", "x,y,z")
