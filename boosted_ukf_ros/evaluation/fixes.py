@@ -1,6 +1,7 @@
 """What was assumed of a recording, and the words that mend a command where that was wrong."""
 
 from ..estimation.results.records import Estimate
+from ..parameters.parameter_file import format_value
 from ..recordings.opening import Recording
 
 _TIME_UNITS = {1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
@@ -15,7 +16,7 @@ def fix_words(estimate: Estimate, recording: Recording) -> list[str]:
         if bare and value in _TIME_UNITS:
             words += ["--unit", f"time={_TIME_UNITS[value]}"]
         else:
-            words += ["-p", f"{name}:={str(value).lower()}"]
+            words += ["-p", f"{name}:={format_value(value)}"]
     return words
 
 

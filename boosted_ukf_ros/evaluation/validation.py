@@ -4,6 +4,7 @@ The recording's own likelihood is found with no prior. The stored result is then
 as two results are against each other, and is held in a pass that gives the residuals.
 """
 
+import shlex
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ def validate(
     outcome = Outcome(estimate, None, [reading], parameters)
     require_one_frame([(stored.name, stored.frame), (recording.name, outcome.frame)])
     if estimate.verdict == "unusable" and (estimate.free_body or estimate.fix):
-        fix = f" Add {' '.join(fix_words(estimate, recording))}" * bool(estimate.fix)
+        fix = f" Add {shlex.join(fix_words(estimate, recording))}" * bool(estimate.fix)
         raise InputError(f"{recording.name} cannot test a result. {estimate.reason}{fix}")
     found = parse_result(as_json(outcome), recording.name)
     test = agreement([stored, found])

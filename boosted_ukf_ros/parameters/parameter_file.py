@@ -93,6 +93,11 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     return name, plain(value)
 
 
+def format_value(value: Any) -> str:
+    """A value as it is typed after `name:=`."""
+    return value if isinstance(value, str) else _format(value)
+
+
 def format_parameter_file(values: Mapping[str, Any], comment: str = "") -> str:
     """Return a parameter file that fits any node name and namespace. Unset values are left out."""
     lines = [f"# {line}".rstrip() for line in comment.splitlines()]

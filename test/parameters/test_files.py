@@ -7,6 +7,7 @@ from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.parameters.parameter_file import (
     format_parameter_file,
+    format_value,
     parse_assignment,
     read_parameter_file,
 )
@@ -24,6 +25,12 @@ def read(tmp_path):
         return read_parameter_file(path, node, namespace, warn)
 
     return read
+
+
+@pytest.mark.parametrize("value", [["RCOU.C2", "esc[0].rpm"], [1e-6, 0.0], True, "x,-y,-z", 1e-9])
+def test_a_value_is_typed_as_it_is_read_with_no_quote_that_a_shell_must_escape(value):
+    assert parse_assignment(f"a:={format_value(value)}") == ("a", value)
+    assert "'" not in format_value(value)
 
 
 def sections(*names):
