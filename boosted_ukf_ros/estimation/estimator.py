@@ -164,7 +164,7 @@ class Estimator:
         scratch.estimate()
 
     def _inputs(self) -> dict[str, InputStatus]:
-        dropped = {"gyro": {"saturated": self._saturation.count}, "attitude": self._tracker.counts}
+        dropped = {"gyro": self._saturation.counts, "attitude": self._tracker.counts}
         return status.input_status(self._learner, self._timeline, dropped)
 
     def _warnings_about_data(self) -> list[str]:

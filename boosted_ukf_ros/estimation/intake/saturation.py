@@ -1,4 +1,4 @@
-"""Finds the gyro readings that stand at an end of the sensor's range.
+"""Finds the gyro readings that stand at an end of the sensor's range, or lie beyond it.
 
 Each axis has two limits, which need not be alike. A limit shows as a flat top: the axis gives
 exactly its most extreme recent value again and again. A coarse or noise-free gyro has flat tops
@@ -9,6 +9,9 @@ too, so one counts only if
 - all three axes have stood still, at like sizes, since the first reading.
 
 A reading beyond a limit disproves it.
+
+An integer that overflows wraps round instead: in one sample, an axis goes from the largest reading
+so far to its negative. Its readings are then removed until their sign changes again.
 """
 
 import math
@@ -19,7 +22,7 @@ import numpy as np
 
 from ...parameters.definition import Values
 from ...physics.compiled import kernel, part
-from ...samples import GYRO, Array
+from ...samples import GYRO, TIME, Array
 
 _FLAT = 5  # repeats that make a flat top; a smooth peak between two readings gives one
 _COARSE = 0.01  # repeats a reading, away from the extremes, above which flat tops come by chance
@@ -29,6 +32,8 @@ _ROUGH = 0.25  # share of zigzags above which noise exceeds about 1.5 steps; whi
 _BEYOND_ROUNDING = 2.5  # steps of the resolution; rounding alone bends a line by 2 at most
 _FLOAT32 = 1e-6  # relative; a smaller bend may come from storing the readings
 _ALIKE = 0.5  # the least ratio between two limits of one gyro
+_MARGIN = 6.0  # usual steps, by which the readings beside a wrap may fall short of the range
+_PACE_MEMORY = 8  # steps
 _X = GYRO.start
 
 _AXIS = np.dtype(
@@ -43,6 +48,8 @@ _AXIS = np.dtype(
         ("cut_short", np.bool_),  # the step to this value
         ("recent", float, _MEMORY),
         ("limits", float, 2),  # above and below zero; infinite while unknown
+        ("pace", float),  # the recent mean size of the steps
+        ("wrapped", np.bool_),
     ]
 )
 _SENSOR = np.dtype(
@@ -53,6 +60,10 @@ _SENSOR = np.dtype(
         ("grain", float),  # the smallest first or second difference
         ("count", np.int64),
         ("presumed", np.int64),  # of the count, those that rest on a still start alone
+        ("largest", float),  # of any axis
+        ("time", float),
+        ("period", float),
+        ("wraps", np.int64),  # readings that were removed as wrapped
     ]
 )
 
@@ -67,9 +78,10 @@ class SaturationGuard:
         self._axes["limits"] = self._sensor["step"] = self._sensor["grain"] = math.inf
 
     @property
-    def count(self) -> int:
-        """How many readings were removed."""
-        return int(self._sensor["count"][0])
+    def counts(self) -> dict[str, int]:
+        """How many readings were removed as `saturated`, and how many as `wrapped`."""
+        sensor = self._sensor[0]
+        return {"saturated": int(sensor["count"]), "wrapped": int(sensor["wraps"])}
 
     def remove(self, rows: Array) -> Iterator[tuple[Array, int]]:
         """Blank the saturated readings in place, and yield the rows in parts.
@@ -92,6 +104,20 @@ class SaturationGuard:
 @part
 def _is_coarse(sensor: Any) -> bool:
     return bool(sensor.ties > _COARSE * sensor.readings)
+
+
+@part
+def _follow_wraps(axis: Any, sensor: Any, value: float, after_gap: bool) -> None:
+    """Note whether an axis's next reading is beyond the range."""
+    step, margin = abs(value - axis.value), _MARGIN * axis.pace
+    if value * axis.value <= 0.0:
+        ends = max(sensor.largest, abs(value)) - min(abs(value), abs(axis.value))
+        jumps = ends < margin < abs(value) / 2 and axis.moves >= 3 and not after_gap
+        step = abs(value + axis.value) if jumps else step
+        axis.wrapped = jumps and not axis.wrapped
+    if step > 0.0 and sensor.readings:
+        axis.pace += (step - axis.pace) / min(axis.moves + 1, _PACE_MEMORY)
+    sensor.largest = max(sensor.largest, abs(value))
 
 
 @part
@@ -169,10 +195,15 @@ def _remove(rows: Array, stated: float, axes: Any, sensors: Any) -> tuple[int, i
     for i in range(len(rows)):
         x, y, z = rows[i, _X], rows[i, _X + 1], rows[i, _X + 2]
         # Under fast-math, a test for finite numbers by subtraction is folded to true.
-        if not abs(x) + abs(y) + abs(z) < math.inf:
+        if not abs(x) + abs(y) + abs(z) + abs(rows[i, TIME]) < math.inf:
             continue
         if x != axes[0].value or y != axes[1].value or z != axes[2].value or not sensor.readings:
+            period = abs(rows[i, TIME] - sensor.time)
+            after_gap = period > _PACE_MEMORY * sensor.period
+            sensor.period += (period - sensor.period) / min(max(sensor.readings, 1), _PACE_MEMORY)
+            sensor.time = rows[i, TIME]
             for k in range(3):
+                _follow_wraps(axes[k], sensor, rows[i, _X + k], after_gap)
                 _follow(axes[k], sensor, rows[i, _X + k])
             for k in range(3):
                 sensor.ties += axes[k].repeats == 1 and not _is_high(axes, k)
@@ -187,6 +218,9 @@ def _remove(rows: Array, stated: float, axes: Any, sensors: Any) -> tuple[int, i
             rows[i, _X] = rows[i, _X + 1] = rows[i, _X + 2] = math.nan
             sensor.count += 1
             sensor.presumed += presumed > 0 and sensor.presumed > 0
+        elif axes[0].wrapped or axes[1].wrapped or axes[2].wrapped:
+            rows[i, _X] = rows[i, _X + 1] = rows[i, _X + 2] = math.nan
+            sensor.wraps += 1
         else:
             for k in range(3):
                 axes[k].passed += 1

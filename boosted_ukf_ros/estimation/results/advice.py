@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...filters.innovations import colour_of
+from ...parameters.parameter_file import format_value
 from ..belief.likelihood import Gaussian, Likelihood
 from ..belief.prior_belief import STATED_CLAIMS
 from ..inference.solution import Solution
@@ -52,7 +53,7 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
         done = (
             f"so the {error.left_out} is left out" if error.left_out else "so nothing is measured"
         )
-        cure = " and ".join(f"{name} to {_as_yaml(value)}" for name, value in error.fix.items())
+        cure = " and ".join(f"{name} to {format_value(value)}" for name, value in error.fix.items())
         if "gyro.remap" in error.fix and inputs["attitude"].received:
             cure += "; the result is then in the attitude's axes, not the gyro's"
         warnings.insert(0, f"{error.cause}, {done}." + f" Set {cure}." * bool(cure))
@@ -76,10 +77,6 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
     ]
 
 
-def _as_yaml(value: object) -> str:
-    return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value).lower()
-
-
 def about_result(
     known_before: bool,
     data: Likelihood,
@@ -101,7 +98,7 @@ def about_result(
     if not scale_observed:
         source = "rests on what was known before" if known_before else "is arbitrary"
         yield (
-            "The scale is not observed, as the body has not been seen to answer to a known torque "
+            "The scale is not observed, as the body has not been seen to respond to a known torque "
             f"or wheel: the size of the inertia {source}, and only ratios and axes are measured."
         )
 
@@ -127,6 +124,7 @@ def _about_inputs(timeline: Timeline, inputs: dict[str, InputStatus]) -> Iterato
             "came too late to be used (see input.horizon)": status.late,
             "were not finite or not valid": status.invalid,
             "were saturated": status.saturated,
+            "had wrapped round beyond the sensor's range, and were left out": status.wrapped,
             "repeated the last pose, as when a tracker has lost the body": status.frozen,
             "were half a turn off, as when a tracker mistakes a symmetric body": status.flipped,
             "were rejected as outliers": status.outliers,

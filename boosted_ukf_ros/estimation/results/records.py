@@ -202,6 +202,8 @@ class InputStatus:
     """Attitudes that repeated the last pose of a moving body."""
     flipped: int = 0
     """Attitudes that were half a turn off."""
+    wrapped: int = 0
+    """Gyro readings beyond the range, which had overflowed to its other end."""
 
 
 @dataclass(frozen=True)

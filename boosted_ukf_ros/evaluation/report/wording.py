@@ -10,7 +10,16 @@ from ...estimation.results.records import Estimate, InputStatus
 from ...physics.inertia import DIAGONAL
 from ...samples import Array
 
-REJECTIONS = ("late", "repeated", "invalid", "saturated", "outliers", "frozen", "flipped")
+REJECTIONS = (
+    "late",
+    "repeated",
+    "invalid",
+    "saturated",
+    "outliers",
+    "frozen",
+    "flipped",
+    "wrapped",
+)
 UNSEEN = "not observed"
 _MOST_SEGMENTS = 8
 

@@ -61,7 +61,7 @@ def as_messages(rows):
 def removed(rows):
     guard = SaturationGuard(Estimator().parameters)
     list(guard.remove(rows.copy()))
-    return guard.count
+    return sum(guard.counts.values())
 
 
 @pytest.mark.parametrize("between", [np.nan, np.inf, [0.1, np.nan, 0.1]])
@@ -92,6 +92,37 @@ def test_a_coarse_or_noise_free_gyro_is_not_clipped(case):
     changes, step = UNCLIPPED[case]
     for seed in range(4):
         assert removed(rounded(scenario(changes | {"seed": seed}).rows(), step)) == 0
+
+
+def wrapped(rows, share):
+    """The rows as an integer that overflows gives them, and how many are beyond its range."""
+    rates, rows = rows[:, GYRO], rows.copy()
+    limit = share * np.nanmax(np.abs(rates))
+    rows[:, GYRO] = (rates + limit) % (2 * limit) - limit
+    return rows, (np.abs(rates) > limit).any(axis=1).sum()
+
+
+@pytest.mark.parametrize("changes", [{}, {"gyro.sigma": 0}, {"gyro.rate": 10, "gyro.sigma": 1e-3}])
+@pytest.mark.parametrize("share", [0.55, 0.8])
+def test_the_readings_that_wrap_round_are_found(changes, share):
+    for seed in range(4):
+        rows, beyond = wrapped(scenario(changes | {"seed": seed}).rows(), share)
+        assert removed(rows) == beyond > 50
+
+
+def test_a_gyro_that_wraps_round_gives_the_inertia_alone():
+    flight = scenario({"attitude.rate": 0, "rate": 20, "gyro.sigma": 1e-3})
+    rows, beyond = wrapped(flight.rows(), 0.8)
+    result = outcome(fed(rows), flight)
+    result.assert_within(2e-3)
+    assert result.status.inputs["gyro"].wrapped == beyond and "wrapped round" in result.warnings
+    assert not result.estimate.effects and not result.events
+
+
+def test_a_rate_that_reverses_in_a_gap_has_not_wrapped():
+    rows = scenario({"profile": "none", "body.initial_rate": [0, 0, 0.5], "duration": 10}).rows()
+    rows[500:, GYRO] *= -1
+    assert removed(np.delete(rows, np.s_[400:600], axis=0)) == 0
 
 
 def test_a_driver_that_repeats_its_readings_neither_hides_nor_feigns_clipping():
