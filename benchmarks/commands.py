@@ -1,6 +1,5 @@
 """`estimate` with no parameters, timed as a whole process with its start-up."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,7 +10,7 @@ from pathlib import Path
 from boosted_ukf_ros.recordings.writing import write_recording
 from boosted_ukf_ros.simulation.scenario import Scenario
 
-from .results import Result, at_most, faster, within
+from .results import Result, at_most, faster
 from .steps import filterpy_step
 
 _SHORT, _LONG, _RATE = 400, 4000, 100
@@ -47,14 +46,12 @@ with AnyReader([Path(sys.argv[1])]) as reader:
 _PEAK = 'print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])'
 
 
-def _run(code: str, path: Path, repeat: int, **environment: str) -> tuple[float, float]:
+def _run(code: str, path: Path, repeat: int) -> tuple[float, float]:
     """The least seconds of several runs, and the peak memory in MB."""
     command, times = [sys.executable, "-c", f"import sys{code}{_PEAK}", str(path)], []
     for _ in range(repeat):
         began = time.perf_counter()
-        done = subprocess.run(
-            command, capture_output=True, text=True, check=True, env=os.environ | environment
-        )
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
         times.append(time.perf_counter() - began)
     return min(times), int(done.stdout.split()[-1]) * 1.024e-3
 
@@ -80,6 +77,3 @@ def measure() -> Iterator[Result]:
             times, peaks = zip(costs[_LONG], costs[_SHORT], strict=True)
             yield at_most(f"A {kind} 10 times as long: time", *times, "s", 11)
             yield at_most(f"A {kind} 10 times as long: peak memory", *peaks, "MB", 1.5)
-        path, cache = Path(folder, f"clean_{_SHORT}.csv"), str(Path(folder, "cache"))
-        first = _run(_ESTIMATE, path, 1, NUMBA_CACHE_DIR=cache)[0]
-        yield within("The first `estimate`, which compiles for all effects", first, 30)

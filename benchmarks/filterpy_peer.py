@@ -48,7 +48,7 @@ def pose(rows: Array, guess: Array, size: int, bias: bool, kind: str = "ukf") ->
     method = make_method(kind, len(model.states), alpha=ALPHA, gate_sigmas=30.0)
     noise = Noise(np.full(3, 0.005), np.full(3, 0.01), np.zeros((2, 3)))
     sigmas = np.concatenate([np.full(size, 0.05), [0.01] * 3 * bias, noise.gyro, noise.attitude])
-    start = make_belief(model, members=method.ensemble.shape[1])
+    start = make_belief(model, members=method.members[1])
     start.covariance[:] = np.diag(sigmas**2)
     start.mean[:size] = coordinates.point_of(guess, size)
     start.mean[quantities.RATE : quantities.RATE + 3] = rows[0, GYRO]

@@ -44,6 +44,8 @@ def measure() -> Iterator[Result]:
     yield Result("Its peak memory", f"{peak:.0f} MB", "", "", "under 400 MB", peak < 400)
     yield Result("Its latency: median, 99th percentile", _latency(found), "", "", "", None)
     yield within("Its start, with a warm cache", start, 3)
+    idle, work = found["idle_cpu"], "Its CPU while no message comes"
+    yield Result(work, f"{idle:.3f} cores", "", "", "under 0.05 cores", idle < 0.05)
     found = _figures(ROUGH | {"profile": "full", "attitude.rate": 10.0}, 60)
     met = found["latency_p99_ms"] <= 150 and not found["messages_lost"]
     yield Result(
@@ -62,6 +64,7 @@ def _figures(load: dict, seconds: float) -> dict[str, float]:
 
     - `messages_lost`: those sent, less those that the estimator counted, plus those it found late.
     - `node_cpu`, `peer_cpu`: user and system time of all threads while the load runs, in cores.
+    - `idle_cpu`: the node's, over 10 s after it has started and before any message.
     - `peak_memory_mb`: the node's peak resident memory.
     - `latency_*_ms`: from when a sample was sent, until the output stamped with it is received.
       It includes the time for which the estimator holds samples to put them in order. The wait
@@ -134,7 +137,8 @@ class Observer:
 def _run(observer: Observer, load: dict, sent: int) -> dict[str, float]:
     estimator_command = node_command("estimator", NAMESPACE)
     with Child(estimator_command) as warming:
-        observer.wait(observer.subscribers, warming)
+        observer.wait(lambda: "gyro.received" in observer.figures, warming)
+        idle = _cores(observer, 10.0, warming)[0]
     observer.wait(lambda: not observer.subscribers())
     began = time.monotonic()
     with Child(estimator_command) as estimator:
@@ -157,6 +161,7 @@ def _run(observer: Observer, load: dict, sent: int) -> dict[str, float]:
         "messages_lost": sent - used,
         "node_cpu": node_cpu,
         "peer_cpu": peer_cpu,
+        "idle_cpu": idle,
         "peak_memory_mb": peak,
         "latency_median_ms": float(median),
         "latency_p99_ms": float(worst),
@@ -168,19 +173,24 @@ def _run(observer: Observer, load: dict, sent: int) -> dict[str, float]:
 def _under_load(observer: Observer, load: dict, *children: Child) -> list[float]:
     """Play the load, and return the cores that each child used meanwhile."""
     arguments = assignments({**load, "subscribers": 2, "clock.rate": 0})
+    with Child(node_command("simulator", NAMESPACE, arguments)) as simulator:
+        observer.wait(observer.has_input, simulator, *children)
+        cores = _cores(observer, load["duration"], *children)
+        observer.wait(lambda: not simulator.running, *children)
+    return cores
+
+
+def _cores(observer: Observer, seconds: float, *children: Child) -> list[float]:
+    """What each child uses over the next `seconds`."""
 
     def used() -> np.ndarray:
         return np.array(
             [sum(psutil.Process(each.process.pid).cpu_times()[:2]) for each in children]
         )
 
-    with Child(node_command("simulator", NAMESPACE, arguments)) as simulator:
-        observer.wait(observer.has_input, simulator, *children)
-        began, before = time.monotonic(), used()
-        observer.wait(lambda: time.monotonic() > began + load["duration"], *children)
-        cores = (used() - before) / (time.monotonic() - began)
-        observer.wait(lambda: not simulator.running, *children)
-    return cores.tolist()
+    began, before = time.monotonic(), used()
+    observer.wait(lambda: time.monotonic() > began + seconds, *children)
+    return ((used() - before) / (time.monotonic() - began)).tolist()
 
 
 def _peak_memory_mb(child: Child) -> float:

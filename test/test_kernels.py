@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import boosted_ukf_ros
-from boosted_ukf_ros.physics.compiled import inlined
+from boosted_ukf_ros.physics.compiled import part
 
 
 def compiled_functions():
     for path in Path(boosted_ukf_ros.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             decorators = {ast.unparse(each) for each in getattr(node, "decorator_list", ())}
-            if decorators & {"kernel", "part", "inlined"}:
+            if decorators & {"kernel", "part"}:
                 yield node
 
 
@@ -55,7 +55,7 @@ def test_a_cache_that_fails_is_compiled_again(tmp_path, fault):
     assert [run(), run()] == [["42", "0"], ["42", "1"]]
 
 
-@inlined
+@part
 def classified(x):
     return math.isnan(x), math.isinf(x), abs(x) < math.inf
 

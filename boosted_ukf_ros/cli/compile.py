@@ -21,11 +21,11 @@ def run(args: argparse.Namespace) -> int:
     """Simulate, write, read and estimate a short flight, which calls the usual kernels."""
     if run_steps.stats.cache_path is None:
         raise InputError("no cache can be written: set NUMBA_CACHE_DIR to a writable folder")
-    compile_on_two_cores()
+    compile_on_two_cores("enkf")
     scenario = Scenario({"duration": 2.0})
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "flight.csv")
         write_recording(path, scenario.blocks(), scenario.truth_history(full=True))
         run_estimator(None, open_recording(path).blocks())
-    print(f"The filter is compiled, and cached in {run_steps.stats.cache_path}")
+    print(f"The filters are compiled, and cached in {run_steps.stats.cache_path}")
     return 0

@@ -29,7 +29,9 @@ COMMANDS = {
 }
 NODES = ("simulator", "estimator", "trainer")
 _PROGRAM = "boosted-ukf"
-_COMPILING = "Compiling, which takes {}. Later runs load the result from a cache."
+_COMPILING = "Compiling, which takes {} on a desktop computer. "
+_CACHED = "Later runs load the result from a cache."
+_UNCACHED = "To do that only once, set NUMBA_CACHE_DIR to a folder that can be written."
 _WITHOUT_FILTER = ("simulate", "train")
 _PACKAGE = __name__.partition(".")[0]
 
@@ -95,9 +97,10 @@ def _dispatch(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog=f"{_PROGRAM} {name}", description=COMMANDS[name])
     command.add_arguments(parser)
     parsed = parser.parse_intermixed_args(arguments[1:])
-    from ..physics.compiled import on_compiling
+    from ..physics.compiled import has_cache, on_compiling
 
     notice = _COMPILING.format("some seconds" if name in _WITHOUT_FILTER else "up to a minute")
+    notice += _CACHED if has_cache() else _UNCACHED
     with on_compiling(lambda: print(notice, file=sys.stderr, flush=True)):
         return int(command.run(parsed))
 

@@ -1,60 +1,71 @@
 """Shares the first compilation between two cores.
 
 The filter's kernel takes longer than all others together. Run as a program, this module compiles
-those others into the cache.
+the filter's measurement update and then those others into the cache.
 """
 
+import gc
 import os
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from ..filters.belief import make_belief
-from ..filters.method import make_method
-from ..filters.run import run_steps
+from ..filters.belief import Belief, make_belief
+from ..filters.method import Method, make_method
+from ..filters.run import prepare_update, run_steps
 from ..model import steps as st
 from ..model.alignment import Timing, align
-from ..model.layout import Choice, make_model
+from ..model.layout import Choice, Model, make_model
 from ..model.noise import Noise
-from ..physics.compiled import on_compiling, start_without_blas
+from ..physics.compiled import has_cache, on_compiling, start_without_blas
 from ..samples import Gyro
 from .estimator import Estimator
 
 
-def compile_on_two_cores() -> None:
-    """Compile the filter, unless it is in the cache, while a helper compiles the rest.
+def compile_on_two_cores(name: str = "ukf") -> None:
+    """Compile the filter of that name, unless it is in the cache, while a helper does its share.
 
-    Whatever the helper has not done by then is compiled on first use, as ever.
+    Whatever the helper has not done in time is compiled on first use, as ever.
     """
+    with on_compiling(_start_helper):
+        for each in dict.fromkeys(["ukf", name]):  # the fits use the UKF's kernel
+            run_steps(*_any_filter(each), np.empty((0, st.ALIGNED_WIDTH)))
+
+
+def _any_filter(name: str) -> tuple[Model, Method, Noise, Belief]:
     model = make_model(Choice())
-    method = make_method("ukf", len(model.states))
     noise = Noise(np.ones(3), np.ones(3), np.zeros((2, 3)))
-    with ExitStack() as stack, on_compiling(lambda: _start_helper(stack)):
-        run_steps(model, method, noise, make_belief(model), np.empty((0, st.ALIGNED_WIDTH)))
+    return model, make_method(name, len(model.states)), noise, make_belief(model)
 
 
-def _start_helper(stack: ExitStack) -> None:
+def _start_helper() -> None:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    if cores > 1:
-        with suppress(OSError):
-            helper = subprocess.Popen(
-                [sys.executable, "-m", __name__],
-                cwd=Path(__file__).parents[2],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-            stack.enter_context(helper)
-            stack.callback(helper.kill)
+    if cores > 1 and has_cache():
+        threading.Thread(target=_run_helper, daemon=True).start()
+
+
+def _run_helper() -> None:
+    with (
+        suppress(OSError),
+        subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            cwd=Path(__file__).parents[2],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ) as helper,
+    ):
+        helper.wait()
 
 
 def _compile_the_rest() -> None:
     """One sample goes through all of the intake, and is too few to start the filter."""
     start_without_blas()
+    prepare_update(*_any_filter("ukf"))
     estimator = Estimator()
     estimator.add(Gyro(0.0, (0.0, 0.0, 0.0)))
     estimator.flush()
@@ -68,5 +79,6 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _compile_the_rest()

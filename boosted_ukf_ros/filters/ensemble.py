@@ -18,7 +18,6 @@ from ..physics.rotations import Vec, dot
 from ..physics.simd import add_rows
 from ..samples import Array
 from .belief import Belief
-from .method import Method
 from .points import cholesky
 from .update import whiten
 
@@ -57,7 +56,7 @@ def take_moments(belief: Belief) -> None:
 
 
 @part
-def renew_members(method: Method, belief: Belief, root: Array) -> None:
+def renew_members(ensemble: Array, belief: Belief, root: Array) -> None:
     """At first, draw all with exact moments. Later, draw the states that have been forgotten."""
     members, p, renewed = belief.members, belief.covariance, False
     n, count = members.shape
@@ -68,7 +67,7 @@ def renew_members(method: Method, belief: Belief, root: Array) -> None:
         cholesky(p, root)
         for i in range(n):
             for k in range(i + 1):
-                add_rows(members, i * count, count, (root[i, k],), method.ensemble, k * count, 0)
+                add_rows(members, i * count, count, (root[i, k],), ensemble, k * count, 0)
     for i in range(n):
         if abs(_product(members, i, i) - p[i, i]) > 1e-6 * p[i, i]:
             _draw(members[i], count, math.sqrt(p[i, i]))

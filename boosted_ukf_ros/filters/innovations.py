@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..physics.compiled import inlined, part
+from ..physics.compiled import part
 from ..physics.rotations import Vec, dot
 from ..samples import Array
 
@@ -52,7 +52,7 @@ def is_white(monitor: Array) -> bool:
     return not (off.any() or monitor[:, ALARMS].any() or colour_of(monitor).max() > 1)
 
 
-@inlined
+@part
 def _tail_loss(square: Any, gate: float) -> Any:
     """The robust loss is z'z up to the gate. Beyond, it grows as the log, as Student's t does."""
     return gate * (1.0 + np.log(square / gate))

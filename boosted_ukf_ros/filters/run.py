@@ -21,7 +21,7 @@ from ..model.noise import (
     add_process_noise,
 )
 from ..model.sensors import read_accelerometer, read_attitude, read_gyro
-from ..physics.compiled import kernel, part
+from ..physics.compiled import cached_part, kernel, part
 from ..physics.motion import vector_at
 from ..physics.rotations import Quat, add_scaled, dot, from_rodrigues, multiply, normalised, scaled
 from ..samples import Array
@@ -112,14 +112,20 @@ def _restart(model: Model, noise: Noise, belief: Belief) -> None:
 
 @part
 def _predict(
-    model: Model, method: Method, noise: Noise, belief: Belief, step: Array, work: _Work
+    model: Model,
+    method: Method,
+    ensemble: Array | None,
+    noise: Noise,
+    belief: Belief,
+    step: Array,
+    work: _Work,
 ) -> bool:
     """Move the belief over a step; False, with the states untouched, if that fails."""
     lanes = work.lanes
     if method.kind == DIFFERENCES:
         perturb_states(model, method, belief.mean, lanes, work.width)
-    elif method.kind == ENSEMBLE:
-        renew_members(method, belief, work.root)
+    elif ensemble is not None:
+        renew_members(ensemble, belief, work.root)
         place_members(model, belief, lanes, work.width)
     else:
         cholesky(belief.covariance, work.root)
@@ -128,7 +134,7 @@ def _predict(
         return False
     if method.kind == DIFFERENCES:
         finite = gather_differences(model, method, belief, lanes, work.first, work.second)
-    elif method.kind == ENSEMBLE:
+    elif ensemble is not None:
         finite = gather_members(model, belief, lanes)
     else:
         finite = gather_points(model, method, belief, work.root, lanes, work.first, work.second)
@@ -139,7 +145,7 @@ def _predict(
             p = belief.covariance_slopes[row - 1] if row else belief.covariance
             inertia = inertia_of(lanes, 0)
             add_process_noise(model, noise, row, belief.mean, p, inertia, step, work.gain)
-        if method.kind == ENSEMBLE:
+        if ensemble is not None:
             disturb_members(belief, work.root, work.first[0])
     return finite
 
@@ -163,10 +169,11 @@ def _start_sensor(model: Model, noise: Noise, belief: Belief, step: Array, senso
     belief.monitor[sensor, STARTED] = 1.0
 
 
-@part
+@cached_part
 def _fuse(
     model: Model,
     method: Method,
+    ensemble: Array | None,
     noise: Noise,
     belief: Belief,
     step: Array,
@@ -189,8 +196,8 @@ def _fuse(
         # Rotations do not add as vectors, which matters when a large correction is expected.
         bend = min(dot(innovation, innovation), p[-3, -3] + p[-2, -2] + p[-1, -1]) ** 2 / 4
         r = add_scaled(r, bend, (1.0, 1.0, 1.0))
-    if method.kind == ENSEMBLE:
-        renew_members(method, belief, work.root)
+    if ensemble is not None:
+        renew_members(ensemble, belief, work.root)
         perturb_readings(model, belief, work.slopes, r, work.first)
     spread, axes = project(model, method, belief, work.slopes, r, work.gain), 3
     if is_held(model.hinge):
@@ -217,7 +224,7 @@ def _fuse(
         frozen = model.estimated if flags & st.FROZEN else 0
         condition(model, belief, work.gain, w, scaled(root, z), frozen, learning)
         condition_slopes(belief, work.gain, w, scaled(root, z), work.tables, learning)
-        if method.kind == ENSEMBLE:
+        if ensemble is not None:
             update_members(belief, work.gain, w, work.first, frozen)
 
 
@@ -242,15 +249,21 @@ def _settle(belief: Belief, sound: Array) -> None:
 
 @part
 def _step(
-    model: Model, method: Method, noise: Noise, belief: Belief, step: Array, work: _Work
+    model: Model,
+    method: Method,
+    ensemble: Array | None,
+    noise: Noise,
+    belief: Belief,
+    step: Array,
+    work: _Work,
 ) -> None:
     flags = int(step[st.FLAGS])
-    if method.kind == ENSEMBLE:
+    if ensemble is not None:
         seed_draws(step)
     unused = flags & st.FROZEN and method.kind == DIFFERENCES
     fresh = not (belief.monitor[GYRO, STARTED] or _rate_variance(belief) > 0.0)
     anew = flags & st.RESTART or fresh or unused
-    if anew or not _predict(model, method, noise, belief, step, work):
+    if anew or not _predict(model, method, ensemble, noise, belief, step, work):
         _restart(model, noise, belief)
         belief.monitor[GYRO, FAILURES] += not anew
     elif flags & st.BLIND:
@@ -261,7 +274,7 @@ def _step(
     for sensor in range(0 if unused else 3):
         used = specific_force if sensor == ACCELEROMETER else noise.use[sensor] > 0.0
         if used and not math.isnan(step[_READINGS[sensor]]):
-            _fuse(model, method, noise, belief, step, sensor, work)
+            _fuse(model, method, ensemble, noise, belief, step, sensor, work)
     if not flags & st.FROZEN:
         apply_virtual_sensor(model, method, belief, work.gain)
     _settle(belief, work.sound)
@@ -269,8 +282,15 @@ def _step(
 
 @part
 def _run(
-    model: Model, method: Method, noise: Noise, belief: Belief, steps: Array, work: _Work
+    model: Model,
+    method: Method,
+    ensemble: Array | None,
+    noise: Noise,
+    belief: Belief,
+    steps: Array,
+    work: _Work,
 ) -> None:
+    """Numba drops the branches for an argument that is None, so only an EnKF compiles its own."""
     belief.mean[q.ONE] = 1.0
     for quantity in range(q.COUNT):
         fill(work.lanes, quantity, work.width, belief.mean[quantity] if quantity < q.BIAS else 0.0)
@@ -280,7 +300,7 @@ def _run(
     for k in range(6):
         work.sound[k] = belief.mean[q.INERTIA + k]
     for i in range(len(steps)):
-        _step(model, method, noise, belief, steps[i], work)
+        _step(model, method, ensemble, noise, belief, steps[i], work)
 
 
 @kernel
@@ -301,4 +321,11 @@ def run_steps(model: Model, method: Method, noise: Noise, belief: Belief, steps:
         np.zeros((levels, TABLE_ROWS, (n + 3) & ~3)),
         np.zeros(6),
     )
-    _run(model, method, noise, belief, steps, work)
+    _run(model, method, method.ensemble, noise, belief, steps, work)
+
+
+def prepare_update(model: Model, method: Method, noise: Noise, belief: Belief) -> None:
+    """Compile the measurement update into the cache. Compiling `run_steps` comes to it last."""
+    row, table = np.zeros(0), np.zeros((0, 0))
+    work = _Work(row, 0, table, table, table, table, table, np.zeros((0, 0, 0)), row)
+    _fuse.prepare(model, method, method.ensemble, noise, belief, row, GYRO, work)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..physics.compiled import inlined
+from ..physics.compiled import part
 from ..physics.inertia import DIAGONAL, nearest_physical, to_elements, to_matrix
 from ..physics.motion import Tensor
 from ..samples import Array
@@ -28,7 +28,7 @@ BASIS = np.array(
 _DUAL = np.linalg.pinv(BASIS)
 
 
-@inlined
+@part
 def tensor(scale: float, c0: float, c1: float, xy: float, xz: float, yz: float) -> Tensor:
     """The elements for a scale exp(s) and a shape."""
     xx, yy, zz = 1 + _A * c0 + _B * c1, 1 - _A * c0 + _B * c1, 1 - 2 * _B * c1

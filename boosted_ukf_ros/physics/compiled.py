@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
 from llvmlite.binding import Linkage
 from numba.core import event
 from numba.core.caching import FunctionCache
@@ -26,8 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_INLINE: dict[str, Any] = _OPTIONS | {"_nrt": False, "forceinline": True}
-_PART: dict[str, Any] = _INLINE | {"no_cpython_wrapper": True}
+_PART: dict[str, Any] = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 _ROOT = Path(__file__).parents[1]
 
 
@@ -64,6 +64,11 @@ def _cache_folder(package: Path) -> str | None:
     return None
 
 
+def has_cache() -> bool:
+    """Whether what is compiled can be kept."""
+    return _cache_folder(_ROOT / "physics") is not None
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """A cache that is damaged, or cannot be written, only costs the time to compile."""
 
@@ -80,18 +85,22 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on its first call, cached where any folder can be written."""
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+def _cached(dispatcher: Any) -> Any:
+    """Give `dispatcher` a cache, if any folder can be written."""
+    folder = _cache_folder(Path(inspect.getfile(dispatcher.py_func)).parent)
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
         if folder is not None:
-            dispatcher._cache = _Cache(function)
+            dispatcher._cache = _Cache(dispatcher.py_func)
         return dispatcher
     finally:
         config.CACHE_DIR = previous
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on its first call, or load it from the cache."""
+    return _cached(numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def start_without_blas() -> None:
@@ -125,14 +134,6 @@ def on_compiling(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a small function into its callers, so that their loops can be vectorised.
-
-    It counts no references, so it can neither allocate nor return an array.
-    """
-    return _for_any_number(numba.njit(**_INLINE)(function))
-
-
 class _PartCompiler(Compiler):  # type: ignore[misc]
     """Leaves optimising and machine code to the kernel into which a part is inlined.
 
@@ -144,6 +145,8 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
         library = self.state.library = self.state.targetctx.codegen().create_library(
             function.__qualname__
         )
+        library.enable_object_caching()
+        add_module = library.add_ir_module
 
         def keep_for_inlining() -> None:
             for each in library.get_defined_functions():
@@ -153,18 +156,67 @@ class _PartCompiler(Compiler):  # type: ignore[misc]
                     each.linkage = Linkage.available_externally
 
         library._optimize_final_module = keep_for_inlining
+        library.add_ir_module = lambda module: add_module(_with_short_loops(module))
         return super().compile_extra(function)
 
 
+def hint_loop(latch: Any, *hints: list[Any]) -> None:
+    """Give LLVM `hints` about the loop that the branch `latch` closes."""
+    nodes = [latch.module.add_metadata(hint) for hint in hints]
+    loop = ir.MDValue(latch.module, nodes, name=str(len(latch.module.metadata)))
+    loop.operands = (loop, *nodes)
+    latch.set_metadata("llvm.loop", loop)
+
+
+def _with_short_loops(module: Any) -> Any:
+    """Loops here run over some tens of numbers. Unrolling them would only double LLVM's work."""
+    for function in module.functions:
+        earlier = set()
+        for block in function.blocks:
+            earlier.add(id(block))
+            branch = block.terminator
+            if "llvm.loop" not in branch.metadata and earlier & {*map(id, branch.operands)}:
+                once = ["llvm.loop.interleave.count", ir.IntType(32)(1)]
+                hint_loop(branch, ["llvm.loop.unroll.runtime.disable"], once)
+    return module
+
+
+class _Part:
+    """Numba takes this for its `inner` function, which has no entry from Python."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.py_func = function
+        self.inner = inner = numba.njit(pipeline_class=_PartCompiler, **_PART)(function)
+        self._numba_type_ = numba.typeof(inner)
+        # Numba would compile a function anew for each constant that it is called with.
+        template = inner.get_call_template
+        inner.get_call_template = lambda args, kws: template(
+            tuple(map(numba.types.unliteral, args)), kws
+        )
+
+    @functools.cached_property
+    def _alone(self) -> Any:
+        return numba.njit(**_OPTIONS)(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._alone(*arguments)
+
+    def prepare(self, *arguments: Any) -> None:
+        """Compile it for such arguments, unless that is in the cache."""
+        self.inner.compile(tuple(map(numba.typeof, arguments)))
+
+
 def part(function: Callable[..., Any]) -> Any:
-    """As `inlined`, for a part of a kernel. Python cannot call it, which saves compile time."""
-    return _for_any_number(numba.njit(pipeline_class=_PartCompiler, **_PART)(function))
+    """Compile a function into its callers, so that their loops can be vectorised.
+
+    It counts no references, so it can neither allocate nor return an array. A call from Python
+    compiles a copy, which is not cached.
+    """
+    return _Part(function)
 
 
-def _for_any_number(dispatcher: Any) -> Any:
-    """Numba would compile a function anew for each constant that it is called with."""
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(map(numba.types.unliteral, args)), kws
-    )
-    return dispatcher
+def cached_part(function: Callable[..., Any]) -> Any:
+    """A part that one process can `prepare` while another compiles the rest of its kernel."""
+    made = _Part(function)
+    _cached(made.inner)
+    return made

@@ -13,19 +13,19 @@ import math
 import numpy as np
 
 from ..samples import Array
-from .compiled import inlined, kernel
+from .compiled import kernel, part
 from .rotations import Quat, Vec, add_scaled, cross, dot, multiply, normalised, scaled
 
 Tensor = tuple[float, float, float, float, float, float]
 
 
-@inlined
+@part
 def apply(j: Tensor, v: Vec) -> Vec:
     """J v."""
     return (dot((j[0], j[1], j[2]), v), dot((j[1], j[3], j[4]), v), dot((j[2], j[4], j[5]), v))
 
 
-@inlined
+@part
 def inverse(j: Tensor) -> Tensor:
     """The inverse of a symmetric tensor, by cofactors."""
     xx, xy, xz = cross((j[1], j[3], j[4]), (j[2], j[4], j[5]))
@@ -34,26 +34,26 @@ def inverse(j: Tensor) -> Tensor:
     return (f * xx, f * xy, f * xz, f * yy, f * yz, f * zz)
 
 
-@inlined
+@part
 def advanced(q: Quat, factor: float, d: Quat) -> Quat:
     """q + factor d."""
     return (q[0] + factor * d[0], q[1] + factor * d[1], q[2] + factor * d[2], q[3] + factor * d[3])
 
 
-@inlined
+@part
 def momentum_slope(w: Vec, total: Vec, torque: Vec) -> Vec:
     """Euler's equation, H' = torque - w x H."""
     return add_scaled(torque, -1.0, cross(w, total))
 
 
-@inlined
+@part
 def _slopes(a: Tensor, q: Quat, total: Vec, torque: Vec, wheels: Vec) -> tuple[Quat, Vec]:
     """Return 2 q' and H', given a = inverse(J)."""
     w = apply(a, add_scaled(total, -1.0, wheels))
     return multiply(q, (0.0, w[0], w[1], w[2])), momentum_slope(w, total, torque)
 
 
-@inlined
+@part
 def rk4_rising(
     j: Tensor, q: Quat, w: Vec, torque: Vec, rise: Vec, h0: Vec, h1: Vec, dt: float
 ) -> tuple[Quat, Vec]:
@@ -71,7 +71,7 @@ def rk4_rising(
     return normalised(advanced(q, dt / 12, turn)), add_scaled(w, 1.0, apply(a, change))
 
 
-@inlined
+@part
 def rk4_step(
     j: Tensor, q: Quat, w: Vec, torque: Vec, h0: Vec, h1: Vec, dt: float
 ) -> tuple[Quat, Vec]:
@@ -79,19 +79,19 @@ def rk4_step(
     return rk4_rising(j, q, w, torque, (0.0, 0.0, 0.0), h0, h1, dt)
 
 
-@inlined
+@part
 def vector_at(values: Array, start: int) -> Vec:
     """Three consecutive numbers of an array, as a tuple."""
     return (values[start], values[start + 1], values[start + 2])
 
 
-@inlined
+@part
 def between(h0: Vec, h1: Vec, fraction: float) -> Vec:
     """Linear interpolation."""
     return add_scaled(h0, fraction, add_scaled(h1, -1.0, h0))
 
 
-@inlined
+@part
 def substeps(j: Tensor, w: Vec, wheels: Vec, dt: float, max_turn: float) -> int:
     """How many RK4 steps keep both the turn and the wheels' nutation under `max_turn` rad each."""
     nutation = apply(inverse(j), wheels)
@@ -99,7 +99,7 @@ def substeps(j: Tensor, w: Vec, wheels: Vec, dt: float, max_turn: float) -> int:
     return 1 + int(min(turn / max_turn, 1000.0)) if turn > 0.0 else 1
 
 
-@inlined
+@part
 def advance(
     j: Tensor, q: Quat, w: Vec, torque: Vec, h0: Vec, h1: Vec, dt: float
 ) -> tuple[Quat, Vec]:

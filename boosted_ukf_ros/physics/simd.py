@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 
+from .compiled import hint_loop
+
 _ONE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _FOUR = ir.VectorType(_ONE, 4)
 intrinsic: Any = _intrinsic  # whose callers leave out the first argument
@@ -64,18 +66,8 @@ class _Rows:
             with cgutils.for_range_slice(self.builder, first, last, stride) as (at, _):
                 body(at, kind)
                 latch = self.builder.block
-            latch.terminator.set_metadata("llvm.loop", self._left_alone())
-
-    def _left_alone(self) -> Any:
-        """Tells the compiler neither to unroll a loop nor to vectorise it again."""
-        module = self.builder.module
-        hints = [
-            module.add_metadata(["llvm.loop.unroll.disable"]),
-            module.add_metadata(["llvm.loop.isvectorized", ir.IntType(32)(1)]),
-        ]
-        loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
-        loop.operands = (loop, *hints)
-        return loop
+            done = ["llvm.loop.isvectorized", ir.IntType(32)(1)]
+            hint_loop(latch.terminator, ["llvm.loop.unroll.disable"], done)
 
 
 @intrinsic

@@ -1,10 +1,11 @@
 import subprocess
 import sys
 
+import numba
 from flights import fly
 
 from boosted_ukf_ros.estimation import compiling
-from boosted_ukf_ros.filters.run import run_steps
+from boosted_ukf_ros.filters.run import _fuse, run_steps
 from boosted_ukf_ros.model.alignment import align
 
 
@@ -13,7 +14,9 @@ def test_what_is_compiled_ahead_is_what_a_flight_needs(monkeypatch):
     compiling.compile_on_two_cores()
     compiling._compile_the_rest()
     fly({"duration": 10, "effects.torque_delay.value": 0.1})
-    assert len(run_steps.signatures) == len(align.signatures) == 1
+    assert len(align.signatures) == 1
+    for function in (run_steps, _fuse.inner):  # other tests may have used the EnKF
+        assert [each[1][4] for each in function.signatures].count(numba.none) == 1
 
 
 def test_the_helper_runs_to_its_end_unless_its_parent_is_gone(tmp_path, monkeypatch):

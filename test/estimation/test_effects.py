@@ -77,7 +77,8 @@ def test_five_effects_at_once_and_nothing_is_compiled_for_them():
     }
     assert named(result.estimate).keys() & {"torque_delay", "actuator_lag"}
     assert_reported_rightly(result.estimate, ALL_AT_ONCE)
-    assert [len(each.signatures) for each in (run_steps, align, _average)] == compiled == [1, 1, 1]
+    assert [len(each.signatures) for each in (run_steps, align, _average)] == compiled
+    assert compiled in ([1, 1, 1], [2, 1, 1])  # the second is the EnKF's, if a test has used it
 
 
 def test_with_effects_too_the_result_does_not_depend_on_the_blocks():

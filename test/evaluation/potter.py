@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from boosted_ukf_ros.physics.compiled import inlined, kernel
+from boosted_ukf_ros.physics.compiled import kernel, part
 from boosted_ukf_ros.physics.inertia import DIAGONAL
 from boosted_ukf_ros.physics.motion import between, rk4_step, substeps, vector_at
 from boosted_ukf_ros.physics.rotations import (
@@ -28,7 +28,7 @@ _INCREMENT = 1e-5
 _UNKNOWN = 1e3  # a sigma that says nothing, in rad, rad/s and mean moments
 
 
-@inlined
+@part
 def _step(
     x: Array, unit: float, q: Quat, torque: Vec, h: tuple[Vec, Vec], dt: float, n: int
 ) -> tuple[Quat, Vec]:
@@ -41,7 +41,7 @@ def _step(
     return q, w
 
 
-@inlined
+@part
 def _measure(root: Array, index: int, variance: float, row: Array) -> None:
     """Potter's update for a measurement of one state: with f = S[index] and s = f'f + variance,
 

@@ -96,7 +96,7 @@ def test_a_restart_leaves_the_modes_ringing_by_an_unknown_amount():
 def test_a_pause_follows_the_motion_and_leaves_the_constants(kind):
     method = make_method(kind, len(LEARNING.states))
     method = method._replace(virtual_sensor=np.append(1e3 * np.eye(12)[0], 0.0)[None])
-    before = turning(LEARNING)._replace(members=np.zeros(method.ensemble.shape))
+    before = turning(LEARNING)._replace(members=np.zeros(method.members))
     run_steps(
         LEARNING, method, NOISE, after := before.copy(), one_step(st.FROZEN, gyro=RATE + 0.02)
     )

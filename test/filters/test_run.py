@@ -50,7 +50,7 @@ def test_a_linear_problem_gives_the_kalman_filter_even_with_a_large_q(kind, dens
     model = make_model(Choice(estimated=(0, 1, 2), bias=True))
     method = make_method(kind, len(model.states), members=280, gate_sigmas=30.0)
     noise = Noise(np.full(3, sigma), np.ones(3), np.zeros((2, 3)), torque_density=density)
-    start = make_belief(model, members=method.ensemble.shape[1])
+    start = make_belief(model, members=method.members[1])
     start.covariance[:] = np.diag(np.repeat([0.0, 0.01, 0.04, 0.0], 3))
     start.mean[0], start.monitor[0, STARTED] = math.log(moment), 1.0
     belief = Problem(model, method, noise, start, steps).solve()

@@ -119,7 +119,7 @@ class RunningFilter:
             covariance=belief.covariance + (spread + spread.T) / 2,
             sensitivity=np.zeros((count, 0)),
             information=np.zeros((1, 0)),
-            members=np.zeros(self.method.ensemble.shape),
+            members=np.zeros(self.method.members),
         )
         self._snapshots = [Snapshot(last.at, last.time, belief)]
         self.head = Snapshot(last.at, last.time, belief.copy())

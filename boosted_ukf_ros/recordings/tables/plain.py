@@ -4,7 +4,7 @@ It gives up on a chunk that holds anything else, and the careful reader takes th
 correctly, so they agree to the last bit.
 
 It reads a row of 14 numbers in 0.75 µs, where `numpy.loadtxt` takes 3 µs. That would add a fifth or
-more to `estimate` on a long table. Compiling it takes 1.6 s, once.
+more to `estimate` on a long table.
 """
 
 import math
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...physics.compiled import inlined, kernel
+from ...physics.compiled import kernel, part
 from ...samples import Array
 from .lookup import ROW_NUMBER
 from .numerals import number_or_nan
@@ -128,7 +128,7 @@ def _read_lines(
     return row
 
 
-@inlined
+@part
 def _skip(text: Any, at: int, separator: int, first: bool) -> int:
     """Pass a cell, but stop short at a quote, or at what may open a comment line."""
     while text[at] != separator and text[at] != _NEWLINE and text[at] != _QUOTE:
@@ -138,7 +138,7 @@ def _skip(text: Any, at: int, separator: int, first: bool) -> int:
     return at
 
 
-@inlined
+@part
 def _scan(text: Any, at: int, mark: int) -> tuple[int, int, bool, Any, int]:
     """Read ± digits × 10^power. Returns where it stopped, what it found, and those three."""
     while text[at] == _SPACE:
@@ -168,7 +168,7 @@ def _scan(text: Any, at: int, mark: int) -> tuple[int, int, bool, Any, int]:
     return at, kind, negative, digits, power
 
 
-@inlined
+@part
 def _scan_exponent(text: Any, at: int) -> tuple[int, int]:
     """Read e±ddd. Without a digit, stay at the e."""
     sign = -1 if text[at + 1] == _MINUS else 1
@@ -180,7 +180,7 @@ def _scan_exponent(text: Any, at: int) -> tuple[int, int]:
     return end if end > first else at, sign * exponent
 
 
-@inlined
+@part
 def _is_nan(text: Any, at: int) -> bool:
     return bool(
         text[at] | _LOWER_CASE == _N
@@ -189,7 +189,7 @@ def _is_nan(text: Any, at: int) -> bool:
     )
 
 
-@inlined
+@part
 def _to_integer(digits: Any, power: int) -> int:
     """digits × 10^power, rounded half up; -1 if that reaches MAX_NS."""
     if power > 18:
@@ -202,7 +202,7 @@ def _to_integer(digits: Any, power: int) -> int:
     return np.int64((digits + _TENS[-power] // _U(2)) // _TENS[-power])  # type: ignore[return-value]
 
 
-@inlined
+@part
 def _to_float(digits: Any, power: int) -> float:
     """digits × 10^power, correctly rounded, or -1 if too close to call (Eisel and Lemire).
 
@@ -230,7 +230,7 @@ def _to_float(digits: Any, power: int) -> float:
     return mantissa * _SIZE[entry] * _HALVES[shift]  # type: ignore[no-any-return]
 
 
-@inlined
+@part
 def _high_product(a: Any, b: Any) -> Any:
     """The upper 64 bits of a × b."""
     half, mask = _U(32), _U(0xFFFFFFFF)
