@@ -81,7 +81,7 @@ def _drop_output() -> None:
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
     """Write what the terminal's encoding lacks."""
     assert isinstance(error, UnicodeEncodeError)
-    return {"±": "+/-", "²": "^2"}.get(error.object[error.start], "?"), error.start + 1
+    return {"±": "+/-", "²": "^2", "°": " deg"}.get(error.object[error.start], "?"), error.start + 1
 
 
 def _dispatch(arguments: list[str]) -> int:

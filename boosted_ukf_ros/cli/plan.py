@@ -3,7 +3,10 @@
 import argparse
 import json
 import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
@@ -12,11 +15,14 @@ from ..evaluation import budget
 from ..evaluation.planning.plan import Plan, make_plan, predict_own
 from ..evaluation.report.wording import with_sigma
 from ..files import user_path
+from ..model.effects import EFFECTS
 from ..parameters.flags import add_parameter_options
-from ..physics.inertia import ELEMENT_NAMES
+from ..physics.inertia import ELEMENT_NAMES, to_matrix
 from ..recordings.protection import check_outputs
 from .options import add_accuracy_option, aligned, input_files, printable, split_parameters, warn
 from .summary import budget_line
+
+_DOUBTFUL_SHARE = 0.3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,12 +56,8 @@ def run(args: argparse.Namespace) -> int:
             )
     compile_on_two_cores()
     plan = predict_own(args.manoeuvre, settings) if args.manoeuvre else make_plan(settings)
-    stated = ("torque.scale_sigma", "effects.wheel_gain.sigma", "effects.torque_gain.sigma")
-    if not any(name in given for name in stated):
-        warn(
-            "The prediction is for actuators whose gains are exact. A real vehicle's size is known "
-            "no better than they are: state that, as torque.scale_sigma."
-        )
+    for sentence in _caveats(plan, given):
+        warn(sentence)
     if args.output:
         plan.write_csv(args.output)
     required = args.accuracy and budget.against_requirement(plan.predicted, args.accuracy)
@@ -66,6 +68,22 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(printable(_as_text(plan)) + (f"\nRequired  {required.sentence}" if required else ""))
     return int(bool(required) and not required.passed)
+
+
+def _caveats(plan: Plan, given: Collection[str]) -> Iterator[str]:
+    if not {"torque.scale_sigma", *(f"effects.{name}.sigma" for name in budget.GAINS)} & {*given}:
+        yield (
+            "The prediction is for actuators whose gains are exact. A real vehicle's size is known "
+            "no better than they are: state that, as torque.scale_sigma."
+        )
+    listed = {"actuator_scale", *(each.name for each in plan.predicted.effects)}
+    for name, share in budget.shares(plan.predicted).items():
+        if name in EFFECTS.keys() - listed and share > _DOUBTFUL_SHARE:
+            yield (
+                f"{share:.0%} of the variance allows for a {name} that the flight cannot rule out. "
+                "Its odds vary between flights, and the sigma with them, by a factor of a few. "
+                f"State effects.{name}.sigma, here and for the estimate."
+            )
 
 
 def _is_replaceable(path: Path) -> bool:
@@ -80,9 +98,13 @@ def _is_replaceable(path: Path) -> bool:
 def _as_text(plan: Plan) -> str:
     predicted = plan.predicted
     uses = ", ".join(f"{share:.0%} of {name}" for name, share in plan.uses.items())
+    names, cells = [*ELEMENT_NAMES], [*map(with_sigma, plan.design, predicted.sigma)]
+    if one := predicted.one_axis:
+        axis = np.array(one.axis)
+        names, cells = [one.name], [with_sigma(axis @ to_matrix(plan.design) @ axis, one.sigma)]
     lines = [
         f"The design in kg m², ± the sigma that {plan.duration:g} s of this manoeuvre will give",
-        aligned([ELEMENT_NAMES, [*map(with_sigma, plan.design, predicted.sigma)]]),
+        aligned([names, cells]),
         "",
         f"Verdict   {predicted.verdict}. {predicted.reason}",
         f"Budget    {budget_line(budget.shares(predicted))}",

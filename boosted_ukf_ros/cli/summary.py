@@ -23,6 +23,7 @@ from ..evaluation.report.wording import (
     with_sigmas,
 )
 from ..evaluation.result_file import scored
+from ..evaluation.wheel_errors import WheelError, wheel_errors
 from ..physics.inertia import DIAGONAL, to_matrix
 from ..physics.principal import principal_axes
 from ..recordings.opening import Recording
@@ -52,6 +53,7 @@ def as_text(outcome: Outcome) -> str:
     if outcome.accuracy is not None:
         facts.append(("Required", budget.against_requirement(estimate, outcome.accuracy).sentence))
     facts += [("Effect", sentence(effect)) for effect in estimate.effects if usable]
+    facts += map(_wheel, wheel_errors(estimate, parameters) if usable else ())
     facts += [("Event", f"{kind} at {t:.2f} s") for t, kind in estimate.events[:_MAX_EVENTS]]
     if len(estimate.events) > _MAX_EVENTS:
         facts.append(("Event", f"{len(estimate.events) - _MAX_EVENTS} more; --json lists all"))
@@ -114,6 +116,12 @@ def _mass_and_centre(
         if truth is not None and np.isfinite(truth[part]).all():
             text += f" (truth: {', '.join(f'{each:g}' for each in truth[part])})"
         yield label, text
+
+
+def _wheel(each: WheelError) -> tuple[str, str]:
+    gain = with_sigma(100 * each.gain, 100 * each.gain_sigma)
+    angle = with_sigma(1e3 * each.misalignment, 1e3 * each.misalignment_sigma)
+    return "Wheel", f"{each.name}: gain {gain} % against the others, misalignment {angle} mrad"
 
 
 def budget_line(shares: Mapping[str, float]) -> str:

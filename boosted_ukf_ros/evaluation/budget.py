@@ -1,14 +1,12 @@
-"""What sets a result's sigma, whether that meets a requirement, and each wheel's own errors."""
+"""What sets a result's sigma, and whether that meets a requirement."""
 
-import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..estimation.results.records import Estimate
-from ..model.effects import PLACES
 from ..model.parameters import SIGMA_PARAMETERS
+from ..physics.inertia import to_matrix
 from ..physics.principal import principal_axes
 from ..samples import Array
 from .scores import FROBENIUS
@@ -36,11 +34,13 @@ def shares(estimate: Estimate) -> dict[str, float]:
 
     The sources are the `noise`, the `prior`, each effect, and the inflation for the `model`.
     """
-    weights = FROBENIUS * (estimate.observed if estimate.verdict == "partial" else 1.0)
+    weights = np.diag(FROBENIUS * (estimate.observed if estimate.verdict == "partial" else 1.0))
+    if one := estimate.one_axis:
+        weights = np.outer(*[to_matrix(np.eye(6)) @ one.axis @ one.axis] * 2)
     elements, covariance = at_zero(estimate)
     parts = estimate._sources.covariances(elements)
-    variances = {name: max(float(weights @ each.diagonal()), 0.0) for name, each in parts.items()}
-    variances["model"] = float(weights @ covariance.diagonal()) - sum(variances.values())
+    variances = {name: max(float(np.vdot(weights, each)), 0.0) for name, each in parts.items()}
+    variances["model"] = float(np.vdot(weights, covariance)) - sum(variances.values())
     least = _NEGLIGIBLE * max(variances.values())
     kept = {name: each for name, each in variances.items() if each > least}
     total = sum(kept.values())
@@ -87,32 +87,3 @@ def against_requirement(estimate: Estimate, required: float) -> Requirement:
     else:
         return Requirement(required, None, False)
     return Requirement(required, REQUIRED_SIGMAS * worst, REQUIRED_SIGMAS * worst <= required)
-
-
-def wheel_errors(estimate: Estimate, parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Each wheel's gain, and its misalignment in rad; none unless `wheel_gain` was found.
-
-    The wheel with the axis a delivers (I + E) a. With no `wheels.axes`, the body's axes serve.
-    """
-    found = next((each for each in estimate.effects if each.name == "wheel_gain"), None)
-    if found is None:
-        return []
-    axes = np.reshape(parameters["wheels.axes"] or np.eye(3), (-1, 3))
-    names = parameters["wheels.names"] or [f"wheel {k + 1}" for k in range(len(axes))]
-    covariance = estimate._sources.posterior.marginal(PLACES["wheel_gain"]).covariance
-    wheels = []
-    for name, stated in zip(names if parameters["wheels.axes"] else "xyz", axes, strict=True):
-        axis = stated / np.linalg.norm(stated)
-        slopes, across = np.kron(np.eye(3), axis), np.eye(3) - np.outer(axis, axis)
-        error, spread = slopes @ found.values, slopes @ covariance @ slopes.T
-        wheels.append(
-            {
-                "name": name,
-                "gain": float(axis @ error),
-                "gain_sigma": math.sqrt(max(axis @ spread @ axis, 0.0)),
-                "misalignment": float(np.linalg.norm(across @ error)),
-                "misalignment_sigma": math.sqrt(max(np.trace(across @ spread) / 2, 0.0)),
-                "axis": ((axis + error) / np.linalg.norm(axis + error)).tolist(),
-            }
-        )
-    return wheels

@@ -32,6 +32,8 @@ class Agreement(NamedTuple):
 
     chi_square: float
     freedom: int
+    of_masses: bool = False
+    """Whether it is of the masses and centres, and not of the inertias."""
 
     @property
     def consistent(self) -> bool:
@@ -140,7 +142,7 @@ def agreement(results: Sequence[Result], shared: bool = True) -> Agreement:
         return inertia
     design = np.tile(np.eye(4), (len(results), 1))[known]
     others = _least_squares(design, values[known], np.diag(sigmas[known] ** 2))[0]
-    return inertia if others.consistent else others
+    return inertia if others.consistent else others._replace(of_masses=True)
 
 
 def _without_repeats(results: Sequence[Result]) -> tuple[list[Result], list[str]]:

@@ -65,9 +65,11 @@ class OpenLoop:
         deaf = hypothesis.levels._replace(gyro=_IGNORED, attitude=_IGNORED)
         self._advance = window.start(replace(hypothesis, levels=deaf), self._closed.model)[1]
         places = self._closed.model.places
+        hinge = window.setup.hinge
+        self._free = np.outer(hinge.axis, hinge.axis) if hinge else np.eye(3)
         self._sensed = np.zeros((3, len(self._closed.belief.covariance)))
         for first in (places[each] for each in _SENSED[sensor] if places[each] >= 0):
-            self._sensed[:, first : first + 3] = np.eye(3)
+            self._sensed[:, first : first + 3] = self._free
         stats, noise = window.setup.stats, window.setup.noise(hypothesis)
         self._variance = (noise.attitude if sensor else noise.gyro) ** 2 * hypothesis.levels[sensor]
         self._blur = (_BLUR * stats.rate) ** 2
@@ -113,8 +115,8 @@ class OpenLoop:
             self._advance(belief, part)
             mean, p = belief.mean, belief.covariance
             rate = (q.GYRO, q.RATE)[self._sensor]
-            variances = np.trace(self._sensed @ p @ self._sensed.T), p.diagonal()[-6:-3].sum()
-            yield np.r_[mean[read : read + 3], mean[rate : rate + 3], belief.attitude, variances]
+            spreads = np.vdot(self._sensed @ p, self._sensed), np.vdot(self._free, p[-6:-3, -6:-3])
+            yield np.r_[mean[read : read + 3], mean[rate : rate + 3], belief.attitude, spreads]
 
     def _scored(self, at: Array, flown: Mapping[str, Array], driven: np.bool_) -> Segment:
         own, noise = flown[ESTIMATE], self._variance.mean()

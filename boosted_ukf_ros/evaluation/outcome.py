@@ -1,5 +1,6 @@
 """From opened recordings to a result: the path that the commands and `identify` share."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,8 +18,10 @@ from ..recordings.opening import Recording
 from ..samples import TIME, Array
 from .history import History, Run, run_estimator, run_with_history
 from .provenance import digests
+from .wheel_errors import wheel_errors
 
 ONE_FILE_A_SIGNAL = "give each with its flag: --gyro, --attitude, --torque or --wheels"
+_IF_DRIVES = "If torque or wheels are among these, they need wheels.*, actuators.* or --column."
 _LAST_ROWS = 16  # the newest sample is among the last few to arrive
 
 Watch = Callable[[Recording, str], Iterator[Array]]
@@ -125,7 +128,7 @@ def estimate_from(
         estimate, status = refine(readings, parameters), None
     else:
         estimate, status = online[:2] if online else run_estimator(parameters, readings[0])
-    estimate = with_reading_warnings(estimate, recordings, parameters)
+    estimate = with_warnings(estimate, recordings, parameters)
     return Outcome(estimate, status, readings, parameters, online=online)
 
 
@@ -146,11 +149,20 @@ def described(parameters: Values, recording: Recording) -> Values:
     return parameters | recording.implied | {"inertia.initial": guess, "imu.position": position}
 
 
-def with_reading_warnings(
+def with_warnings(
     estimate: Estimate, recordings: Sequence[Recording], parameters: Values
 ) -> Estimate:
-    """With what was odd in the files before its own warnings."""
+    """With what was odd in the files before its own warnings, and any faulty wheel after them."""
     warnings = [*_reading_warnings(recordings, parameters), *estimate.warnings]
+    unread = [name for each in recordings for x in each.sources.values() for name in x.unread]
+    if unread and estimate.verdict == "unusable" and not estimate.fix:
+        warnings.insert(0, f"Not read: {', '.join(unread):.200}. {_IF_DRIVES}")
+    warnings += [
+        f"Wheel {each.name} is much further off than the others: its gain by {each.gain:+.1%}, "
+        f"and its axis by {math.degrees(each.misalignment):.1f}°. Check its inertia and mounting."
+        for each in wheel_errors(estimate, parameters)
+        if each.faulty and estimate.free_body
+    ]
     return replace(estimate, warnings=tuple(dict.fromkeys(warnings)))
 
 

@@ -22,6 +22,7 @@ from .fixes import fix_words
 from .outcome import Outcome
 from .provenance import package_version
 from .report.wording import REJECTIONS
+from .wheel_errors import wheel_errors
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 1 << 24
@@ -48,7 +49,7 @@ def as_json(outcome: Outcome) -> dict[str, Any]:
     ]
     result |= {"epoch": outcome.epoch, "version": package_version(), "frame": outcome.frame}
     result |= {"inputs": outcome.inputs, "budget": budget.shares(estimate)}
-    result["wheels"] = budget.wheel_errors(estimate, outcome.parameters)
+    result["wheels"] = [each._asdict() for each in wheel_errors(estimate, outcome.parameters)]
     elements, covariance = budget.at_zero(estimate)
     if estimate._at_zero:
         inertia = to_matrix(elements).tolist()
@@ -120,6 +121,8 @@ class Result:
     """The digests of its recordings."""
     span: tuple[float, float]
     """The seconds of them that were used."""
+    signals: frozenset[str]
+    """Those that were read."""
 
     def overlaps(self, other: "Result") -> bool:
         """Whether the two were made from some of the same samples."""
@@ -224,6 +227,7 @@ def _parsed(document: Mapping[str, Any], name: str) -> Result:
         prior_share=float(document.get("budget", {}).get("prior", 0.0)),
         epoch=None if epoch is None else float(_numbers({"epoch": [epoch]}, "epoch", 1)[0]),
         span=(used.min(), used.max()),
+        signals=frozenset(name for each in document.get("read", ()) for name in each["signals"]),
         frame=None if frame is None else str(frame),
         recorded=frozenset(
             each["sha256"] for each in document.get("inputs", ()) if each["role"] == "recording"

@@ -19,12 +19,13 @@ from ..recordings.opening import Recording
 from ..samples import Array
 from .comparison import Agreement, agreement, require_one_frame, require_usable
 from .fixes import fix_words
-from .outcome import Outcome, Reading, Watch, described, unwatched, with_reading_warnings
+from .outcome import Outcome, Reading, Watch, described, unwatched, with_warnings
 from .provenance import package_version
 from .residuals import Residuals, residuals
 from .result_file import Result, as_json, parse_result
 
 FORMAT_VERSION = 1
+_DRIVES = {"torque", "wheels", "thrusts", "joints", "dipole"}
 
 
 class Validation(NamedTuple):
@@ -80,9 +81,16 @@ def validate(
     }
     reading = Reading(recording, "Reading", watch)
     fitted = fit_recording(reading, parameters)
-    estimate = with_reading_warnings(fitted.estimate(), [recording], parameters)
+    estimate = with_warnings(fitted.estimate(), [recording], parameters)
     outcome = Outcome(estimate, None, [reading], parameters)
     require_one_frame([(stored.name, stored.frame), (recording.name, outcome.frame)])
+    if estimate.verdict == "unusable" and (
+        unread := (stored.signals & _DRIVES) - recording.signals
+    ):
+        raise InputError(
+            f"{stored.name} was made with the {' and '.join(sorted(unread))}, but none is read in "
+            f"{recording.name}; give the parameters and the reading flags that `estimate` had"
+        )
     if estimate.verdict == "unusable" and (estimate.free_body or estimate.fix):
         fix = f" Add {shlex.join(fix_words(estimate, recording))}" * bool(estimate.fix)
         raise InputError(f"{recording.name} cannot test a result. {estimate.reason}{fix}")
@@ -92,6 +100,7 @@ def validate(
         raise InputError(f"{recording.name} shows no element that {stored.name} has measured")
 
     what = "inertia" if stored.sized and found.sized else "shape of the inertia"
+    what = "mass or centre of mass" if test.of_masses else what
     reason = (
         f"The stored {what} lies {test.sigmas:.1f} sigmas from what the recording shows, which "
         f"is {'within' if test.consistent else 'beyond'} their errors."
@@ -104,7 +113,7 @@ def validate(
     warnings = list(estimate.warnings)
     if stored.overlaps(found):
         warnings.append(f"{stored.name} was made from these very samples, so this is a weak test.")
-    if estimate.verdict == "partial" or not estimate.model_fits:
+    if estimate.free_body and (estimate.verdict == "partial" or not estimate.model_fits):
         warnings.append(f"The recording is a weak test. {estimate.reason}")
     left = residuals(fitted, _as_tested(stored, found), stored.effects)
     left = [each._replace(t=each.t + reading.first_time) for each in left]

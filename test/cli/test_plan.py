@@ -39,10 +39,10 @@ def size(covariance):
     return np.sqrt(FROBENIUS @ np.diag(covariance))
 
 
-def flown(path, **changes):
+def flown(path, stated=(), **changes):
     own = {"profile": "file", "profile_file": str(path), "rate": 4, "body.inertia": AS_BUILT}
     scenario = Scenario(own | SENSORS | {"seed": 17} | changes)
-    known = SENSORS | {"inertia.initial": DESIGN}
+    known = SENSORS | {"inertia.initial": DESIGN} | dict(stated)
     return fed(*scenario.blocks(), parameters=known).estimate().covariance
 
 
@@ -138,6 +138,7 @@ def test_thrusters_that_only_push_can_give_every_torque_of_the_plan(tmp_path):
         ({"inertia.initial": None}, "inertia.initial"),
         ({"attitude.sigma": None, "input.expected": ["attitude"]}, "attitude.sigma"),
         ({"wheels.axes": [1, 0, 0, 0, 1, 0]}, "wheels.axes cannot turn"),
+        ({"wheels.axes": [1, 0, 0], "plan.axis": [0, 0, 1]}, "about plan.axis"),
         (
             {"plan.max_momentum": None, "actuators.range": [0, 1]}
             | {"actuators.matrix": np.eye(6, 3, -3).ravel().tolist()},
@@ -150,6 +151,26 @@ def test_thrusters_that_only_push_can_give_every_torque_of_the_plan(tmp_path):
 def test_what_cannot_be_met_is_refused_by_name(changes, named, tmp_path, capsys):
     assert run(tmp_path / "plan.csv", **WHEELS | changes)[0] == 2
     assert named in capsys.readouterr().err and not (tmp_path / "plan.csv").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"plan.axis": [0, 0, 2], "attitude.sigma": None},
+        {"plan.max_momentum": 0.15, "wheels.axes": [0, 0, -1], "effects.wheel_gain.sigma": 0.004},
+        {"actuators.matrix": np.outer(np.eye(6)[5], [1, -1]).ravel().tolist()},
+    ],
+    ids=["table", "wheel", "thrusters"],
+)
+def test_a_body_with_one_axis_is_planned_for_and_gives_the_prediction(changes, tmp_path, capsys):
+    status, printed = run(path := tmp_path / "plan.csv", "--accuracy", 2, **TORQUE | changes)
+    assert status == 0 and not vectors(path, "w")[:, :2].any()
+    gyro_alone = "attitude.sigma" in changes
+    assert ("State effects.gyro_gain.sigma" in capsys.readouterr().err) == gyro_alone
+    table = {"body.inertia": [8.7, 10.4, AS_BUILT[5]], "attitude.rate": 4 * (not gyro_alone)}
+    found = flown(path, {k: x for k, x in changes.items() if k.startswith("effects.")}, **table)
+    assert found[5, 5] ** 0.5 == pytest.approx(printed["one_axis"]["sigma"], rel=0.3)
 
 
 def test_a_recording_is_not_replaced_by_a_plan(tmp_path):

@@ -99,6 +99,22 @@ def test_each_wheel_has_its_gain_and_misalignment():
     assert [each["misalignment"] for each in wheels] == pytest.approx(across, abs=1e-3)
 
 
+@pytest.mark.parametrize("weak", [0.0, 0.2])
+def test_of_four_wheels_a_weak_one_is_named_and_the_sigmas_cover_what_is_hidden(weak):
+    axes = np.array([[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]) / 3**0.5
+    true = axes * [[1], [1], [1 - weak], [1]] + np.random.default_rng(0).normal(0, 0.004, (4, 3))
+    summed = true.T @ np.linalg.pinv(axes).T
+    common = summed.trace() / 3  # the model takes its log
+    gains = summed / common + (np.log(common) - 1) * np.eye(3)
+    flight = PASS | {"effects.wheel_gain.value": gains.ravel().tolist()}
+    assert main(["simulate", "four.csv", *(f"-p{k}:={x}" for k, x in flight.items())]) == 0
+    found = run("estimate", "four.csv", f"-pwheels.axes:={axes.ravel().tolist()}")[1]
+    for wheel, gain in zip(found["wheels"], np.linalg.norm(true, axis=1) - 1, strict=True):
+        assert abs(wheel["gain"] - gain) < 3 * wheel["gain_sigma"] < 0.03
+    assert [each["faulty"] for each in found["wheels"]] == [False, False, bool(weak), False]
+    assert any("Wheel 3 is" in each for each in found["warnings"]) == bool(weak)
+
+
 @pytest.mark.parametrize(
     ("name", "accuracy", "passed"),
     [("first", "10%", True), ("first", 1, False), ("tumble", 99, False)],
@@ -177,7 +193,8 @@ def test_a_shape_is_compared_by_its_ratios_alone():
 def test_masses_that_differ_do_not_agree():
     Path("a.json").write_text(json.dumps(load("first") | {"mass": 200, "mass_sigma": 1}))
     assert run("compare", "a.json", edited("second", mass=201, mass_sigma=1))[0] == 0
-    assert run("compare", "a.json", edited("second", mass=180, mass_sigma=1))[0] == 1
+    status, found = run("compare", "a.json", edited("second", mass=180, mass_sigma=1))
+    assert status == 1 and found["of_masses"]
 
 
 def test_the_table_and_the_page_go_by_epoch_with_the_fuel_and_keep_names_as_text():
@@ -260,6 +277,14 @@ def test_validate_refuses_a_recording_that_tests_nothing_and_spares_its_inputs(c
     assert run("validate", "first.json", "still.csv")[0] == 2
     assert "cannot test" in capsys.readouterr().err
     assert run("validate", "first.json", "second.csv", "--report", "first.json")[0] == 2
+
+
+def test_wheels_that_were_not_read_are_named_and_are_no_disagreement(capsys):
+    header, rest = Path("second.csv").read_text().split("\n", 1)
+    Path("odd.csv").write_text(header.replace("hx,hy,hz", "one,two,three") + "\n" + rest)
+    assert "Not read: one, two, three" in run("estimate", "odd.csv")[1]["warnings"][0]
+    assert run("validate", "first.json", "odd.csv")[0] == 2
+    assert "made with the wheels" in capsys.readouterr().err
 
 
 def test_a_batch_goes_on_past_a_bad_log_and_feeds_compare():

@@ -32,6 +32,8 @@ class Limits(NamedTuple):
     torque: Polytope
     """On the body."""
     momentum: Polytope
+    axes: Array
+    """Unit rows about which the body can turn: three, or one."""
 
     def uses(self, rates: Array, torques: Array, momenta: Array) -> dict[str, float]:
         """The largest share of each limit that a manoeuvre takes, by the limit's parameter."""
@@ -46,16 +48,17 @@ def read_limits(settings: Values, wheels: bool) -> Limits:
     """Wheels share a momentum by least squares. Other actuators share a torque in any way."""
     rate, actuators = settings["plan.max_rate"] or np.inf, Actuators(settings)
     if actuators.count and not wheels:
-        return Limits(rate, _of_actuators(settings, actuators), Polytope(_UNLIMITED))
-    axes = Wheels(settings).axes if wheels and settings["wheels.axes"] else np.eye(3)
-    _require_three_axes(axes, "wheels.axes")
-    shares = np.linalg.pinv(axes.T)
+        axes = _axes(settings, actuators.matrix[3:].T, "the actuators of actuators.*")
+        return Limits(rate, _of_actuators(settings, actuators, axes), Polytope(_UNLIMITED), axes)
+    spins = Wheels(settings).axes if wheels and settings["wheels.axes"] else np.eye(3)
+    axes = _axes(settings, spins, "wheels.axes")
+    shares = np.linalg.pinv(axes.T @ axes @ spins.T, _FLAT)
 
     def each_way(name: str) -> Polytope:
-        faces = shares / _for_each(settings, name, len(axes))[:, None]
+        faces = shares / _for_each(settings, name, len(spins))[:, None]
         return Polytope(np.vstack([faces, -faces]))
 
-    return Limits(rate, each_way("plan.max_torque"), each_way("plan.max_momentum"))
+    return Limits(rate, each_way("plan.max_torque"), each_way("plan.max_momentum"), axes)
 
 
 def _for_each(settings: Values, name: str, count: int) -> Array:
@@ -65,16 +68,25 @@ def _for_each(settings: Values, name: str, count: int) -> Array:
     return np.broadcast_to(numbers, count)
 
 
-def _require_three_axes(directions: Array, name: str) -> None:
-    sizes = np.linalg.svd(directions, compute_uv=False)
-    if len(sizes) < 3 or sizes[2] <= _FLAT * sizes[0]:
-        raise InputError(f"{name} cannot turn the body about all three axes, which a plan needs")
+def _axes(settings: Values, torques: Array, name: str) -> Array:
+    """`plan.axis`, or else those about which these torques can turn the body."""
+    if settings["plan.axis"] is not None and not any(settings["plan.axis"]):
+        raise InputError("parameter plan.axis must not be zero")
+    _, sizes, ways = np.linalg.svd(torques)
+    count, axis = np.count_nonzero(sizes > _FLAT * sizes[0]), settings["plan.axis"]
+    if axis is None and count == 3:
+        return np.eye(3)
+    if axis is None and count != 1:
+        raise InputError(f"{name} cannot turn the body about three axes; for one, set plan.axis")
+    axis = ways[0] * np.sign(ways[0] @ torques[0] or 1) if axis is None else np.array(axis)
+    if not np.linalg.norm(torques @ axis) > _FLAT * sizes[0] * np.linalg.norm(axis):
+        raise InputError(f"{name} cannot turn the body about plan.axis")
+    return np.asarray(axis[None] / np.linalg.norm(axis))
 
 
-def _of_actuators(settings: Values, actuators: Actuators) -> Polytope:
+def _of_actuators(settings: Values, actuators: Actuators, axes: Array) -> Polytope:
     """Their torques add up to a zonotope, each face of which is spanned by two of them."""
     torques = actuators.matrix[3:].T
-    _require_three_axes(torques, "the actuators of actuators.*")
     most = _for_each(settings, "plan.max_torque", actuators.count)
     most = most / np.maximum(np.linalg.norm(torques, axis=1), 1e-300)
     bounds = np.array([-most, most])
@@ -86,7 +98,7 @@ def _of_actuators(settings: Values, actuators: Actuators) -> Polytope:
         bounds = np.clip(reach, -most, most)
     if np.isinf(bounds).any():
         return Polytope(_UNLIMITED)
-    normals = np.array([np.cross(*pair) for pair in combinations(torques, 2)])
+    normals = axes if len(axes) == 1 else np.array([np.cross(*x) for x in combinations(torques, 2)])
     sizes = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = (normals / np.maximum(sizes, 1e-300))[sizes[:, 0] > _FLAT * sizes.max()]
     normals = np.vstack([normals, -normals])

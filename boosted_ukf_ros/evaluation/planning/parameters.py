@@ -18,5 +18,8 @@ PLAN_PARAMETERS = (
     Parameter("plan.max_momentum", "floats", None,
               "The same for the wheels' momentum. With it the plan is for wheels.", "N m s",
               above=0, at_most=1e12),
+    Parameter("plan.axis", "floats", None,
+              "The one axis about which the body turns, as on a table or a rig. Unset: all three, "
+              "or the only one that the wheels or actuators have.", lengths=(3,)),
 )
 # fmt: on

@@ -64,6 +64,7 @@ class Plan(NamedTuple):
             "inertia": to_matrix(self.design).tolist(),
             "covariance": predicted.covariance.tolist(),
             "sigma": predicted.sigma.tolist(),
+            "one_axis": predicted.as_dict()["one_axis"],
             "verdict": predicted.verdict,
             "reason": predicted.reason,
             "budget": budget.shares(predicted),
@@ -75,7 +76,8 @@ def make_plan(settings: Values) -> Plan:
     """`settings` are the estimator's and the plan's parameters, and `input.expected`."""
     wheels = bool(settings["plan.max_momentum"])
     needed = ["plan.duration", *["plan.max_rate"] * (not wheels)]
-    limits, flight = read_limits(settings, wheels), _flight(settings, wheels)
+    limits = read_limits(settings, wheels)
+    flight = _flight(settings, limits.axes)
     if not limits.torque.faces.any():
         needed.append("plan.max_torque")
     if missing := [name for name in needed if not settings[name]]:
@@ -106,11 +108,11 @@ def make_plan(settings: Values) -> Plan:
 def predict_own(path: str | Path, settings: Values) -> Plan:
     """For a profile file of the user's own. One that passes a stated limit is refused."""
     profile = read_profile(str(path))
-    wheels = profile.momentum is not None
-    flight = _flight(settings, wheels)
+    limits = read_limits(settings, wheels=profile.momentum is not None)
+    flight = _flight(settings, limits.axes)
     flight.update(profile.start, duration=profile.end)
     _steps(flight["duration"], settings)
-    uses = _flown(profile, flight, read_limits(settings, wheels))[2]
+    uses = _flown(profile, flight, limits)[2]
     if passed := [f"{name} by {x - 1:.1%}" for name, x in uses.items() if x > 1 + _ROUNDING]:
         raise InputError(f"{path} exceeds {' and '.join(passed)}")
     if settings["plan.duration"] and profile.end > settings["plan.duration"] * (1 + _ROUNDING):
@@ -129,7 +131,7 @@ def _steps(duration: float, settings: Values) -> int:
     return steps
 
 
-def _flight(settings: Values, wheels: bool) -> dict[str, Any]:
+def _flight(settings: Values, axes: Array) -> dict[str, Any]:
     """The simulator's parameters for the design and its sensors, at rest."""
     centre = read_prior_belief(settings).centre
     if centre is None:
@@ -137,6 +139,8 @@ def _flight(settings: Values, wheels: bool) -> dict[str, Any]:
     design = coordinates.elements_of(centre)
     if not settings["prior.mean"] and is_physical(as_elements(settings["inertia.initial"])):
         design = as_elements(settings["inertia.initial"])
+    if len(axes) == 1:  # only the moment about that axis acts
+        design = (axes[0] @ to_matrix(design) @ axes[0]) * coordinates.IDENTITY
     flight = {name: settings[name] for name in _SIMULATED if settings[name] is not None}
     flight |= {
         "body.inertia": design,

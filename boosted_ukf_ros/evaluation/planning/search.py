@@ -20,12 +20,11 @@ from ...model import coordinates
 from ...model.effects import EFFECTS
 from ...model.effects.effect import Flight
 from ...parameters.definition import Values
-from ...physics.inertia import to_elements
+from ...physics.inertia import to_elements, to_matrix
 from ...samples import Array
 from ...simulation.profiles import table_profile
 from ...simulation.scenario import Scenario
 from ..bound import BOUNDED, expected_likelihood
-from ..scores import FROBENIUS
 from .manoeuvre import Legs, Vehicle, drive_of, rates_of
 
 _FEWEST_STEPS, _MOST_STEPS = 200, 4000  # of the coarse flights by which candidates are scored
@@ -53,8 +52,8 @@ class Scorer:
         """`flight` holds the simulator's parameters for the vehicle and its sensors."""
         self._vehicle, self._settings, self._real = vehicle, settings, flight
         duration, rate = settings["plan.duration"], settings["plan.rate"]
-        rows = int(duration * rate)
-        quick = rates_of(Legs(np.eye(3), np.ones(3)), vehicle, rows, 1 / rate)
+        rows, axes = int(duration * rate), vehicle.limits.axes
+        quick = rates_of(Legs(axes, np.ones(len(axes))), vehicle, rows, 1 / rate)
         turn = 0.0 if quick is None else np.linalg.norm(quick, axis=1).max() * duration
         self.steps = min(int(np.clip(turn / _LONGEST_TURN, _FEWEST_STEPS, _MOST_STEPS)), rows)
         self._period = duration / self.steps
@@ -73,8 +72,8 @@ class Scorer:
         if rates is None or not rates.any():
             return math.inf
         profile = table_profile(drive_of(rates, self._vehicle, self._period))
-        stray = 0.0
-        for error in () if self._vehicle.wheels else _OFF_DESIGN:
+        stray, strays = 0.0, not self._vehicle.wheels and len(self._vehicle.limits.axes) > 1
+        for error in _OFF_DESIGN if strays else ():
             # A torque is flown open loop, and about some axes an error of the design grows.
             inertia = (np.eye(3) + error) @ self._vehicle.inertia @ (np.eye(3) + error)
             other = Scenario(self._coarse | {"body.inertia": to_elements(inertia)}, profile)
@@ -112,29 +111,30 @@ class Scorer:
         indirect = {name for name in scales if EFFECTS[name].indirect(flight)}
         priors = priors.including(select(data, priors, known, scales, (), indirect).covariances)
         covariance = priors.posterior(data, known).covariance[:size, :size]
-        slopes = coordinates.jacobian(data.centre[:size]) / moment
-        return float(FROBENIUS @ np.diag(slopes @ covariance @ slopes.T))
+        axes, tensors = vehicle.limits.axes, to_matrix(coordinates.jacobian(data.centre[:size]).T)
+        slopes = (axes @ tensors @ axes.T).reshape(size, -1) / moment
+        return float(np.trace(slopes.T @ covariance @ slopes))
 
 
 def _rms(values: Array) -> float:
     return math.sqrt((values**2).mean())
 
 
-def _patterns(inertia: Array) -> Iterator[Legs]:
+def _patterns(inertia: Array, axes: Array) -> Iterator[Legs]:
     """Turns about three axes or a tetrahedron's four; one way or both; once or several times."""
     tetrahedron = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / math.sqrt(3)
-    directions = (np.eye(3), np.linalg.eigh(inertia)[1].T, tetrahedron)
+    directions = (np.eye(3), np.linalg.eigh(inertia)[1].T, tetrahedron) if len(axes) > 1 else [axes]
     for repeats, both_ways, ways in product((1, 2, 4, 8, 16), (False, True), directions):
         rates = np.stack([ways, -ways], axis=1).reshape(-1, 3) if both_ways else ways
         yield Legs(np.tile(rates, (repeats, 1)), np.ones(repeats * len(rates)))
 
 
-def _changed(legs: Legs, random: np.random.Generator) -> Legs:
+def _changed(legs: Legs, axes: Array, random: np.random.Generator) -> Legs:
     """With one leg turned, or several a little; and with their times shared anew."""
     count, size = len(legs.holds), random.choice([0.15, 0.4, 1.0])
     chosen = random.random(count) < 0.15 / size
     chosen[random.integers(count)] = True
-    rates = legs.rates + size * chosen[:, None] * random.normal(size=(count, 3))
+    rates = legs.rates + size * chosen[:, None] * random.normal(size=(count, len(axes))) @ axes
     lengths = np.linalg.norm(rates, axis=1, keepdims=True)
     share = np.minimum(np.linalg.norm(legs.rates, axis=1) * random.choice([0.8, 1, 1, 1.25]), 1)
     holds = legs.holds * np.exp(size * chosen * random.normal(size=count))
@@ -143,7 +143,7 @@ def _changed(legs: Legs, random: np.random.Generator) -> Legs:
 
 def best_legs(vehicle: Vehicle, score: Scorer) -> Legs | None:
     """The same for the same input. None if no pattern fits into the rows."""
-    scored = [(score(legs), legs) for legs in _patterns(vehicle.inertia)]
+    scored = [(score(legs), legs) for legs in _patterns(vehicle.inertia, vehicle.limits.axes)]
     scored = sorted((pair for pair in scored if pair[0] < math.inf), key=lambda pair: pair[0])
     if not scored:
         return None
@@ -151,7 +151,7 @@ def best_legs(vehicle: Vehicle, score: Scorer) -> Legs | None:
 
     def improved(cost: float, legs: Legs, count: int) -> tuple[float, Legs]:
         for _ in range(count):
-            if (other := score(candidate := _changed(legs, random))) < cost:
+            if (other := score(candidate := _changed(legs, vehicle.limits.axes, random))) < cost:
                 cost, legs = other, candidate
         return cost, legs
 

@@ -25,8 +25,9 @@ Rows = list[list[str]]
 def comparison_sentence(comparison: Comparison) -> str:
     """The verdict."""
     test = comparison.agreement
+    which = "their masses or centres" if test.of_masses else "they"
     return (
-        f"The results {'agree' if test.consistent else 'do not agree'}: they lie "
+        f"The results {'agree' if test.consistent else 'do not agree'}: {which} lie "
         f"{test.sigmas:.1f} sigmas apart (chi-square {test.chi_square:.1f} with {test.freedom} "
         "degrees of freedom)."
     )

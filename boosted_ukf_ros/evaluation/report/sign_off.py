@@ -11,6 +11,7 @@ from ...samples import Array
 from .. import budget
 from ..provenance import package_version
 from ..residuals import Residuals
+from ..wheel_errors import wheel_errors
 from .markup import Html, join, measurement, note, table, tag
 from .plots import AXES, GREY, INK, Panels
 
@@ -49,7 +50,8 @@ def fit(found: Sequence[Residuals], events: Sequence[Event] = ()) -> Html:
         note(
             f"The model with this inertia, from {found[0].t[0]:.2f} to {found[0].t[-1]:.2f} s. It "
             "follows the sensors only as far as the fitted noise allows. Where it is right, the "
-            "residuals are as large as the white noise, and their spectrum is flat at 1. A peak "
+            "residuals are as large as the white noise and a step of any disturbance, and "
+            " their spectrum is flat at 1. A peak "
             "is a vibration, and a rise at low frequencies is a wrong inertia or a missing torque. "
             "The sigmas allow for a vibration or a disturbance that is listed among the effects."
         ),
@@ -114,16 +116,17 @@ def wheels(estimate: Estimate, parameters: Values) -> Html:
     """Each wheel's errors, if any were found."""
     rows = [
         (
-            each["name"],
-            measurement(100 * each["gain"], 100 * each["gain_sigma"]),
-            measurement(1e3 * each["misalignment"], 1e3 * each["misalignment_sigma"]),
-            " ".join(f"{x:+.4f}" for x in each["axis"]),
+            each.name + " (far off)" * each.faulty,
+            measurement(100 * each.gain, 100 * each.gain_sigma),
+            measurement(1e3 * each.misalignment, 1e3 * each.misalignment_sigma),
+            " ".join(f"{x:+.4f}" for x in each.axis),
         )
-        for each in budget.wheel_errors(estimate, parameters)
+        for each in wheel_errors(estimate, parameters)
     ]
     remark = note(
-        "The fit sees the wheels' summed momentum. So it gives three wheels their own errors, and "
-        "shares those of more among them. The gain that all have in common is not measured."
+        "The fit sees only the wheels' summed momentum. That hides their common gain, so each "
+        "is given against the others. With more than three wheels it also hides a part of each "
+        "one's error, which the sigmas include; they are taken to share momentum by least squares."
     )
     titles = ("Wheel", "gain (%)", "misalignment (mrad)", "axis (x y z)")
     return join(remark, table(titles, rows)) if rows else Html()
