@@ -29,8 +29,11 @@ def _skew(v):
 
 
 @functools.cache
-def fly(seed=0, duration=12.0, offset=(0.0, 0.0), sag=0.0, gusts=0.0, load_at=np.inf):
-    """Columns of time, gyro, accelerometer, the rotors' speeds and their commands, at 250 Hz."""
+def fly(seed=0, duration=12.0, offset=(0.0, 0.0), sag=0.0, gusts=0.0, load_at=np.inf, droop=0.0):
+    """Columns of time, gyro, accelerometer, the rotors' speeds and their commands, at 250 Hz.
+
+    The battery's voltage falls with time by its `sag`, and under a hover's power by its `droop`.
+    """
     random, around = np.random.default_rng(seed), _skew(_UP)
     arms = -around @ (PLACES - [*offset, 0]).T - np.outer(_UP, TWIST * SENSES)
     mixer = np.linalg.inv(np.vstack([np.ones(4), arms]))
@@ -56,7 +59,8 @@ def fly(seed=0, duration=12.0, offset=(0.0, 0.0), sag=0.0, gusts=0.0, load_at=np
         lift = body[0] * _G * (1 + 0.1 * np.sin(4 * t) - 0.1 * x[5])
         command = np.sqrt(np.clip(mixer @ np.append(lift, torque), 0.2, 8) / LIFT)
         wind = wind * (1 - _DT) + gusts * np.sqrt(2 * _DT) * random.normal(size=3)
-        given = (wind, command * np.sqrt(1 - sag * t), body)
+        power = ((4 * LIFT * x[6:] ** 2 / (MASS * _G)) ** 1.5).mean()  # over that of a hover
+        given = (wind, command * np.sqrt(1 - sag * t) * (1 - droop * (power - 1)), body)
         first, felt = slopes(x, turn, *given)
         log.append([t, *gyro, *felt + 0.05 * random.normal(size=3), *x[6:], *command])
         middle = x + _DT / 2 * first

@@ -86,6 +86,11 @@ def test_the_accelerometer_mends_the_slope_of_an_assumed_curve():
     assert_found(estimate, "thrust_slope", 2 / 1.7, 0.05)
 
 
+def test_sigma_covers_a_battery_that_flattens_the_slope_of_an_assumed_curve():
+    assumed = QUAD | {"actuators.calibrated": False, "body.mass": MASS}
+    assert_right(estimated(fly(droop=0.05), assumed), 0.2)
+
+
 def test_rotors_that_are_logged_too_slowly_leave_an_honest_sigma():
     for parameters in (MEASURED, QUAD):
         estimate = estimated(fly()[:2000], parameters, every=25)

@@ -21,6 +21,7 @@ from .signals import count_breaks, integral, second_differences
 _CALIBRATION = 0.01  # of an autopilot's accelerometer, with the drag along the rotors' axis
 _MANOEUVRES = 0.12  # by which the mean specific force may differ from gravity, if none is measured
 _ANY_SLOPE = 0.15  # the relative sigma of the slope of an autopilot's thrust curve
+_LOADED = 0.08  # a battery sags under more throttle, but not under a difference of thrusts
 _ANY_SIZE = 3.0  # the sigma of the log of a thrust in an unknown unit
 _BLOCK = 0.15  # s, over which vibration averages out
 _NO_YAW = 0.08  # the relative error of a drag rate that leaves out yaw and large tilts
@@ -58,7 +59,7 @@ class Lift(NamedTuple):
             # The body is turned by changes of thrust, and an assumed curve has its slope wrong.
             weight = _ANY_SLOPE**2 / (_ANY_SLOPE**2 + self.slope.sigma**2)
             log += math.log(max(1 + weight * (self.slope.value - 1), _ANY_SLOPE))
-            variance += (1 - weight) * _ANY_SLOPE**2
+            variance += (1 - weight) * _ANY_SLOPE**2 + weight * _LOADED**2
         if calibrated and not decisive(
             log**2 / (variance + settings["torque.scale_sigma"] ** 2), 1
         ):
