@@ -57,6 +57,8 @@ def about_data(learner: Learner, timeline: Timeline, inputs: dict[str, InputStat
         if "gyro.remap" in error.fix and inputs["attitude"].received:
             cure += "; the result is then in the attitude's axes, not the gyro's"
         warnings.insert(0, f"{error.cause}, {done}." + f" Set {cure}." * bool(cure))
+    if learner.screen.blocks:
+        return warnings  # what else does not fit follows from that error
     if learner.solution is None:
         return [*warnings, "Too few gyro or attitude samples have come to start from."]
     warnings += about_thrust(learner.solution.lift, learner.settings)

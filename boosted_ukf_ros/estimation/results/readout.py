@@ -112,6 +112,7 @@ def estimate(
     size = one_axis.sigma / (one_axis.moment + 1e-300) if one_axis else size
     observed = own.driven and size < _OBSERVED_SCALE
     result_warnings = about_result(known_before, data, posterior, conflicts, observed, bool(hinge))
+    result_warnings = iter(()) if learner.screen.blocks else result_warnings
     whole = _whole(learner, parameters, own.driven, hinge)
     posterior = whole.marginal(range(learned.size))
     elements, covariance = in_elements(posterior, hinge)
