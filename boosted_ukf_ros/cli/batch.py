@@ -12,8 +12,7 @@ import joblib
 
 from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
-from ..estimation.estimator import Estimator
-from ..evaluation.outcome import estimate_from, require_motion
+from ..evaluation.outcome import checked_parameters, estimate_from, require_motion
 from ..evaluation.result_file import as_json
 from ..evaluation.study.runner import require_same_source, source_digest, workers
 from ..files import user_path, write_text
@@ -49,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Exit with 0 if every recording gave a usable result that passes, and with 1 if not."""
     given, node_values = split_parameters(args, "estimator")
-    parameters, jobs = Estimator(given).parameters, _JOBS.read(args.jobs)
+    parameters, jobs = checked_parameters(given), _JOBS.read(args.jobs)
     for signal in signal_files(args):
         raise InputError(f"--{signal} is for one recording, so use `estimate`")
     paths = list(dict.fromkeys(Path(os.path.abspath(path)) for path in args.recordings))

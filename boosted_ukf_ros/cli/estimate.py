@@ -12,14 +12,20 @@ import numpy as np
 from ..errors import InputError
 from ..estimation.belief.prior_parameters import FROM_FLIGHT
 from ..estimation.compiling import compile_on_two_cores
-from ..estimation.estimator import Estimator
 from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import FILTERS
 from ..estimation.results.records import Estimate
 from ..evaluation import mass
 from ..evaluation.budget import against_requirement, at_zero
 from ..evaluation.history import run_estimator
-from ..evaluation.outcome import ONE_FILE_A_SIGNAL, Outcome, Reading, estimate_from, require_motion
+from ..evaluation.outcome import (
+    ONE_FILE_A_SIGNAL,
+    Outcome,
+    Reading,
+    checked_parameters,
+    estimate_from,
+    require_motion,
+)
 from ..evaluation.report.wording import sigma_remark
 from ..evaluation.result_file import as_json
 from ..evaluation.scores import estimated
@@ -86,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, estimate, write the files and print the result."""
     given, node_values = split_parameters(args, "estimator")
-    parameters = Estimator(given).parameters
+    parameters = checked_parameters(given)
     truth = given_truth(args.truth) if args.truth is not None else None
     spread = truth_covariance(args.truth or "", node_values["frame_id"])
     recordings = _open(args, {name: parameters[name] for name in given})

@@ -6,8 +6,7 @@ import json
 
 from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
-from ..estimation.estimator import Estimator
-from ..evaluation.outcome import ONE_FILE_A_SIGNAL, require_motion
+from ..evaluation.outcome import ONE_FILE_A_SIGNAL, checked_parameters, require_motion
 from ..evaluation.report import agreement_pages as pages
 from ..evaluation.result_file import read_result
 from ..evaluation.validation import validate
@@ -34,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     """Exit with 0 if the result explains the recording, and with 1 if not."""
     stored = read_result(args.result)
     given, node_values = split_parameters(args, "estimator")
-    parameters = Estimator(given).parameters
+    parameters = checked_parameters(given)
     if not (args.recording or signal_files(args)):
         raise InputError(f"give a RECORDING; or, for a file a signal, {ONE_FILE_A_SIGNAL}")
     recording = open_from_arguments(args.recording, args, {k: parameters[k] for k in given})

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..estimation.estimator import Estimator
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.results.records import Estimate
 from ..files import write_text
@@ -19,7 +18,7 @@ from ..recordings.opening import open_recording
 from ..recordings.protection import check_outputs
 from ..recordings.tables.converted import InMemory
 from ..samples import Array
-from .outcome import Outcome, estimate_from, require_motion
+from .outcome import Outcome, checked_parameters, estimate_from, require_motion
 from .result_file import as_json
 
 if TYPE_CHECKING:
@@ -77,7 +76,7 @@ def identify(
     """
     given = dict(parameters or {})
     given |= Description(resolve(ESTIMATOR_PARAMETERS, given)).implied()
-    resolved = Estimator(given).parameters
+    resolved = checked_parameters(given)
     table = None if isinstance(source, str | os.PathLike) else InMemory(source)
     if isinstance(reading.get("columns"), Mapping):
         reading["columns"] = [*reading["columns"].items()]

@@ -6,13 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..estimation.estimator import Estimator
+from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..estimation.refinement import refine
 from ..estimation.results.records import Estimate, Status
-from ..parameters.definition import Values
+from ..parameters.actuators import Actuators
+from ..parameters.definition import Values, resolve
 from ..recordings.messages.description import Description
 from ..recordings.opening import Recording
 from ..samples import TIME, Array
@@ -130,6 +134,16 @@ def estimate_from(
         estimate, status = online[:2] if online else run_estimator(parameters, readings[0])
     estimate = with_warnings(estimate, recordings, parameters)
     return Outcome(estimate, status, readings, parameters, online=online)
+
+
+def checked_parameters(given: Mapping[str, Any]) -> Values:
+    """Resolve the user's parameters, or raise InputError, before any recording is opened."""
+    parameters = resolve(ESTIMATOR_PARAMETERS, given)
+    try:
+        Actuators(parameters)
+    except InputError:
+        return parameters  # an autopilot's log may complete them; the estimator checks them then
+    return Estimator(parameters).parameters
 
 
 def require_motion(recording: Recording) -> None:

@@ -163,3 +163,20 @@ def test_estimate_takes_the_rotors_from_the_log_and_names_its_axes(saved, capsys
     assert (
         "forward-left-up" in result["assumed"]["axes"] and "0.05 m" in result["assumed"]["rotors"]
     )
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "actuators.names:=[rpm.m2, rpm.m1, rpm.m3, rpm.m4]",
+        "actuators.positions:=[0.03,-0.04,0, -0.03,-0.04,0, -0.03,0.04,0, 0.03,0.04,0]",
+        "actuators.twists:=[-0.005, 0.005, -0.005, 0.005]",
+    ],
+)
+def test_the_command_takes_actuators_that_only_the_log_completes(saved, capsys, setting):
+    path = saved(usd(IMU | motors("rpm.m{}", 15000, 100), 100))
+    assert main(["estimate", str(path), "--json", "-p", setting]) == 0
+    assert "torque" in json.loads(capsys.readouterr().out)["read"][0]["signals"]
+    table = saved("t,wx,wy,wz\n0,1,2,3\n1,1,2,3\n", "table.csv")
+    assert main(["estimate", str(table), "-p", setting]) == 2
+    assert "actuators." in capsys.readouterr().err
