@@ -28,12 +28,17 @@ class ModelFile:
             self._reader: Sdf | Mjcf | None = None
             if top.tag == "sdf":
                 self._reader = Sdf(self._source, top)
+                robot = self._reader.robot(link or frame)
             elif top.tag == "mujoco":
                 self._reader = Mjcf(path, top, link or frame)
-            self.robot = robot = self._reader.robot() if self._reader else to_robot(top)
+                robot = self._reader.robot()
+            else:
+                robot = to_robot(top)
+        self.robot = robot
         self._body = link or (frame if frame in robot.links else robot.root)
         robot.link(self._body)
-        self._link = link or main_link(robot, self._body)
+        is_frame = isinstance(self._reader, Sdf) and link not in self._reader.links
+        self._link = link if link and not is_frame else main_link(robot, self._body)
         if self._reader and self._link not in self._reader.links:
             raise InputError(
                 f"body '{self._link}' is in a file that {path} includes; give that one"

@@ -31,7 +31,7 @@ class Sdf:
         self._collect(models[0], "")
         if not self.links:
             raise InputError("its model has no <link>; give the file that it includes")
-        self._first = models[0].attributes.get("canonical_link") or next(iter(self.links))
+        self._first = _canonical_link(models[0])
 
     def _collect(self, model: Element, scope: str) -> None:
         """Note each frame with its scope, and the frame in which its pose is given by default."""
@@ -54,16 +54,16 @@ class Sdf:
                 if each.tag == "model":
                     self._collect(each, f"{name}::")
 
-    def robot(self) -> Robot:
-        """With its joints locked, and the canonical link as its root."""
-        poses = {name: self._pose_of(name) for name in self.links}
+    def robot(self, body: str) -> Robot:
+        """With its joints locked, and the canonical link as its root. `body` may be a <frame>."""
         links = {name: self._inertial(name) for name in self.links}
-        return rigid_robot(
-            self._first if self._first in links else next(iter(links)), links, poses, self._warnings
-        )
+        if body in self._frames and self._frames[body][0].tag == "frame":
+            links[body] = Inertial(0.0, np.zeros(3), np.zeros(6))
+        root = self._first if self._first in links else next(iter(links))
+        return rigid_robot(root, links, {k: self._pose_of(k) for k in links}, self._warnings)
 
-    def _pose_of(self, name: str, depth: int = 0) -> Pose:
-        if name == _MODEL:
+    def _pose_of(self, name: str, within: str = _MODEL, depth: int = 0) -> Pose:
+        if name == within:
             return HERE
         if name not in self._frames or depth > _DEEPEST:
             raise InputError(f"its frame '{name}' is unknown, or is given in itself")
@@ -71,7 +71,10 @@ class Sdf:
         pose = element.find("pose")
         parent = (pose and pose.attributes.get("relative_to")) or parent
         parent = (scope + parent).removesuffix(f"::{_MODEL}")
-        return self._pose_of(parent, depth + 1).then(self._pose(pose))
+        found = self._pose_of(parent, within, depth + 1).then(self._pose(pose))
+        if placed := element.attributes.get("placement_frame"):  # the pose is that frame's
+            found = found.then(self._pose_of(f"{name}::{placed}", name, depth + 1).inverse())
+        return found
 
     def _pose(self, element: Element | None) -> Pose:
         if element is None or not content(self._source, element):
@@ -127,6 +130,15 @@ class Sdf:
         for child in stated.children if stated else ():
             if child.tag not in _OWN:
                 yield self._source[child.start : child.end].decode()
+
+
+def _canonical_link(model: Element) -> str:
+    """The stated one, or the model's own first link, or else its first nested model's."""
+    link, nested = model.find("link"), model.find("model")
+    name = model.attributes.get("canonical_link") or (link and link.attributes.get("name"))
+    if name or not nested:
+        return name or ""
+    return f"{nested.attributes.get('name')}::{_canonical_link(nested)}"
 
 
 def _is_true(source: bytes, element: Element | None) -> bool:

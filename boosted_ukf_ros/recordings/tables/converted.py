@@ -69,7 +69,7 @@ def text_copy(path: Path, sheet: str | None) -> TextCopy | None:
     elif head.startswith(b"PAR1") and b"\0" in head:
         readers["a Parquet file"] = lambda: _rows(_parquet(path))
     elif head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI"):
-        variables = _hdf5_variables if head.startswith(b"MATLAB 7.3") else _matlab_variables
+        variables = _hdf5_variables if head[512:516] == b"\x89HDF" else _matlab_variables
         readers["a MATLAB file"] = lambda: _rows([_samples(variables(path), path)])
     for kind, read in readers.items():
         try:
