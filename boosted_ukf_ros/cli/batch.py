@@ -14,9 +14,9 @@ from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
 from ..evaluation.outcome import checked_parameters, estimate_from, require_motion
 from ..evaluation.result_file import as_json
-from ..evaluation.study.runner import require_same_source, source_digest, workers
+from ..evaluation.workers import JOBS, require_same_source, source_digest, workers
 from ..files import user_path, write_text
-from ..parameters.definition import Parameter, Values
+from ..parameters.definition import Values
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..recordings.protection import check_outputs
 from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
@@ -24,7 +24,6 @@ from .options import add_accuracy_option, aligned, input_files, printable, split
 from .progress import stage_bars, workers_deaf_to_ctrl_c
 
 FORMAT_VERSION = 1
-_JOBS = Parameter("jobs", "int", None, "processes (default: one a core)", at_least=1, at_most=1024)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_accuracy_option(parser)
     add("--reports", action="store_true", help="write each recording's report too")
     add("--json", action="store_true", help="print one JSON object in place of the table")
-    add("--jobs", type=int, help=_JOBS.description)
+    add("--jobs", type=int, help=JOBS.description)
     add("--dask", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     add_reading_options(parser)
     add_parameter_options(parser)
@@ -48,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Exit with 0 if every recording gave a usable result that passes, and with 1 if not."""
     given, node_values = split_parameters(args, "estimator")
-    parameters, jobs = checked_parameters(given), _JOBS.read(args.jobs)
+    parameters, jobs = checked_parameters(given), JOBS.read(args.jobs)
     for signal in signal_files(args):
         raise InputError(f"--{signal} is for one recording, so use `estimate`")
     paths = list(dict.fromkeys(Path(os.path.abspath(path)) for path in args.recordings))
@@ -142,7 +141,7 @@ def _as_text(listed: Sequence[dict[str, Any]]) -> str:
     rows = [["Recording", "Verdict", "Passed", "Warnings", "Result, or the error"]]
     rows += [
         [
-            os.path.relpath(row["recording"]),
+            min(row["recording"], os.path.relpath(row["recording"]), key=len),
             row["verdict"],
             "yes" if row["passed"] else "no",
             str(len(row.get("warnings", ()))),

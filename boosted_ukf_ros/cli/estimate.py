@@ -5,41 +5,30 @@ import dataclasses
 import json
 import os
 from itertools import combinations
-from pathlib import Path
-
-import numpy as np
 
 from ..errors import InputError
-from ..estimation.belief.prior_parameters import FROM_FLIGHT
 from ..estimation.compiling import compile_on_two_cores
-from ..estimation.intake.fingerprints import signed
 from ..estimation.parameters import FILTERS
 from ..estimation.results.records import Estimate
-from ..evaluation import mass
-from ..evaluation.budget import against_requirement, at_zero
+from ..evaluation.budget import against_requirement
 from ..evaluation.history import run_estimator
 from ..evaluation.outcome import (
     ONE_FILE_A_SIGNAL,
     Outcome,
-    Reading,
     checked_parameters,
     estimate_from,
     require_motion,
 )
-from ..evaluation.report.wording import sigma_remark
 from ..evaluation.result_file import as_json
-from ..evaluation.scores import estimated
-from ..files import atomic_path, user_path, write_text
+from ..files import user_path, write_text
 from ..parameters.definition import Values
 from ..parameters.flags import add_parameter_options, parameter_files
 from ..physics.compiled import start_without_blas
 from ..recordings.opening import Recording
-from ..recordings.prior_file import write_prior
 from ..recordings.protection import check_outputs
 from ..recordings.reading_flags import add_reading_options, open_from_arguments, signal_files
 from ..urdf.models import ModelFile
-from ..urdf.motors import Motors
-from . import summary
+from . import exports, summary
 from .options import add_accuracy_option, input_files, printable, split_parameters, warn
 from .progress import watched
 from .truth import given_truth, recorded_truth, truth_covariance
@@ -121,9 +110,9 @@ def run(args: argparse.Namespace) -> int:
 
         write_text(args.report, report_of(outcome, watched))
     if outcome.online:
-        _write_history(args, outcome, parameters | node_values)
+        exports.write_history(args, outcome, parameters | node_values)
     try:
-        _write_models(args, model, outcome)
+        exports.write_models(args, model, outcome)
     finally:  # the result is shown, even if it cannot be written
         print(json.dumps(as_json(outcome)) if args.json else printable(summary.as_text(outcome)))
     return int(bool(args.accuracy) and not against_requirement(estimate, args.accuracy).passed)
@@ -187,82 +176,3 @@ def _check_outputs(args: argparse.Namespace, parameters: Values) -> None:
         from ..recordings.bags.bag_writing import check_replaceable
 
         check_replaceable(args.write_bag)
-
-
-def _write_history(args: argparse.Namespace, outcome: Outcome, parameters: Values) -> None:
-    """Write the filter's estimates as CSV and as a bag. The bag ends on the result itself."""
-    estimate, history, recording = outcome.estimate, outcome.history, outcome.recordings[0]
-    if args.history:
-        history.write_csv(args.history)
-    if args.write_bag:
-        from ..recordings.bags.bag_writing import write_estimates
-
-        stamps = [max(recording.origin_ns + round(t * 1e9), 0) for t in history.t]
-        stated = np.nan_to_num(mass.or_stated(history.mass_and_centre, parameters))
-        tens = np.hstack([stated, history.elements])
-        points = list(zip(stamps, tens, history.covariance, history.full_covariance, strict=True))
-        ten = np.concatenate([mass.published(estimate, parameters), estimate.elements])
-        points[-1:] = [(max(stamps, default=0), ten, estimate.covariance, estimate.full_covariance)]
-        write_estimates(args.write_bag, points, parameters["frame_id"])
-
-
-def _write_models(args: argparse.Namespace, model: ModelFile | None, outcome: Outcome) -> None:
-    estimate, recordings, parameters = outcome.estimate, outcome.recordings, outcome.parameters
-    if estimate.verdict == "unusable" and (path := args.write_prior or args.write_model):
-        raise InputError(f"the result is unusable, so {path} was not written")
-    if args.write_prior:
-        _write_prior(args.write_prior, estimate, recordings, parameters)
-    if model:
-        _write_model(args.write_model, model, estimate, parameters)
-
-
-def _write_prior(
-    path: Path, estimate: Estimate, recordings: list[Recording], parameters: Values
-) -> None:
-    if estimate.verdict != "measured":
-        warn(f"The prior in {path} is weak. {estimate.reason}")
-    elements, covariance = at_zero(estimate)
-    chosen = estimated(covariance)
-    made_by = printable(FROM_FLIGHT + ", ".join(each.name for each in recordings))
-    inherited = parameters["prior.made_by"] if parameters["filter"] == "boosted_ukf" else ""
-    made_by = signed(made_by, [Reading(each, "Marking", watched) for each in recordings], inherited)
-    write_prior(path, elements[chosen], covariance[np.ix_(chosen, chosen)], made_by)
-
-
-def _write_model(path: Path, model: ModelFile, estimate: Estimate, parameters: Values) -> None:
-    """The model keeps its own mass or centre where that is neither observed nor stated."""
-    if estimate.verdict != "measured":
-        warn(f"Part of the inertia in {path} is rough or assumed. {estimate.reason}")
-    if estimate.centre_of_mass is not None and parameters["imu.position"] is None:
-        warn(
-            f"The centre of mass in {path} is given from the IMU. Unless that is at "
-            "the link's origin, set imu.position."
-        )
-    known = mass.or_stated(mass.observed(estimate)[0], parameters)
-    text, kept = model.with_result(
-        at_zero(estimate)[0],
-        None if np.isnan(known[0]) else known[0],
-        None if np.isnan(known[1]) else known[1:],
-        sigma_remark(estimate),
-        _motors(estimate, parameters),
-    )
-    if kept:
-        warn(f"The flight does not give the motors' {', '.join(kept)}, so {path} has yours.")
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(text)
-
-
-def _motors(estimate: Estimate, parameters: Values) -> Motors | None:
-    """A multirotor's. The thrust constant is a simulator's only if the inputs were speeds."""
-    if not any(parameters["actuators.twists"] or ()):
-        return None
-    found = {each.name: each.values[0] for each in estimate.effects if each.values[0] > 0}
-    curve, thrust = parameters["actuators.curve"], found.get("thrust_constant")
-    measured, in_rpm = parameters["actuators.measured"], parameters["actuators.unit"] == "rpm"
-    is_square = len(curve) == 3 and not any(curve[:2])
-    thrust = thrust * (30 / np.pi) ** (2 * in_rpm) if thrust and is_square else None
-    # A lag behind measured speeds is that of their logging, and not the motors'.
-    lag = None if measured else found.get("actuator_lag")
-    return Motors(
-        thrust, found.get("moment_constant"), lag, found.get("rotor_drag"), measured or in_rpm
-    )

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
 from ..estimation.estimator import Estimator
 from ..evaluation import budget
+from ..evaluation.history import write_columns
 from ..evaluation.planning.plan import Plan, make_plan, predict_own
 from ..evaluation.report.wording import with_sigma
 from ..files import user_path
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     for sentence in _caveats(plan, given):
         warn(sentence)
     if args.output:
-        plan.write_csv(args.output)
+        write_columns(args.output, plan.columns)
     required = args.accuracy and budget.against_requirement(plan.predicted, args.accuracy)
     if args.json:
         print(

@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..estimation.parameters import ESTIMATOR_PARAMETERS
 from ..evaluation.study.bench import Bench
 from ..evaluation.study.parts import PARTS, run_study
-from ..evaluation.study.runner import Runner, workers
+from ..evaluation.study.runner import Runner
+from ..evaluation.workers import JOBS, workers
 from ..files import user_path
 from ..parameters.definition import Parameter, Values, resolve
 from ..parameters.flags import add_parameter_options, parameter_files
@@ -24,7 +25,7 @@ _COUNTS = (
         at_least=1, at_most=10_000,
     ),
     Parameter("seed", "int", 0, "the same seed gives the same results", at_least=0),
-    Parameter("jobs", "int", None, "processes (default: one a core)", at_least=1, at_most=1024),
+    JOBS,
 )  # fmt: skip
 _FILES = ("journal.jsonl", "results.md", "cells.md", "study.json")
 _TRAINING = ("candidates", "lrw", "wfm")

@@ -1,6 +1,5 @@
 """The result of `estimate`, as a few lines for people."""
 
-import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -14,7 +13,6 @@ from ..evaluation.fixes import assumptions, fix_words
 from ..evaluation.outcome import Outcome
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
-    UNSEEN,
     accelerometer_remark,
     rejected,
     segments,
@@ -73,8 +71,7 @@ def _tensor(estimate: Estimate, method: str) -> Iterator[str]:
     title = shown.title.replace("Inertia", "Inertia in kg m²") if shown.sized else shown.title
     yield f"{title}, ± one sigma ({method})"
     for row in zip(to_matrix(shown.elements), to_matrix(shown.sigmas), strict=True):
-        cells = (UNSEEN if math.isnan(x) else with_sigma(x, s) for x, s in zip(*row, strict=True))
-        yield "".join(f"{cell:>26}" for cell in cells)
+        yield "".join(f"{cell:>26}" for cell in map(with_sigma, *row))
 
 
 def _measured(estimate: Estimate) -> Iterator[tuple[str, str]]:

@@ -15,7 +15,6 @@ from scipy.special import chdtrc, ndtri
 
 from ..errors import InputError
 from ..estimation.belief.likelihood import Gaussian, decisive, invert
-from ..estimation.results.budget import Consider
 from ..model.coordinates import IDENTITY
 from ..physics.inertia import to_matrix
 from ..samples import Array
@@ -99,8 +98,11 @@ class Comparison(NamedTuple):
 
 def compare(results: Sequence[Result], shared: bool = True) -> Comparison:
     """`shared` says that the results are of one vehicle, with one set of calibration errors."""
-    for each in results:
-        require_usable(each)
+    unusable = [each for each in results if each.verdict == "unusable"]
+    if len(results) - len(unusable) < 2:
+        for each in unusable:
+            require_usable(each)
+    results = [each for each in results if each.verdict != "unusable"]
     require_one_frame([(each.name, each.frame) for each in results])
     ordered = list(results)
     if all(each.epoch is not None for each in results):
@@ -110,6 +112,7 @@ def compare(results: Sequence[Result], shared: bool = True) -> Comparison:
         raise InputError("the results have measured no element in common")
     steps = [agreement(ordered[k : k + 2], shared) for k in range(len(ordered) - 1)]
     distinct, warnings = _without_repeats(ordered)
+    warnings += [f"{each.name} is unusable, so it is left out." for each in unusable]
     combined = _fit_inertia(distinct, shared, borrow=True)[1] if whole.consistent else None
     return Comparison(
         ordered, whole, steps, combined, [*warnings, *_remarks(ordered, whole.consistent)]
@@ -175,32 +178,31 @@ def _fit_inertia(
     fullest = max(results, key=lambda each: (each.sized, len(each.measured)))
     base = fullest.elements
     unit = base @ IDENTITY / 3
-    common = _common_errors(results) if shared else {}
+    lenders = _lenders(results) if shared else {}
     rows, offsets, own, loadings = [], [], [], []
     for result in results:
         seen = np.eye(6)[result.measured]
-        factor = 1.0 if result.sized else 3 * unit / (result.elements @ IDENTITY)
         if not result.sized:
-            seen = null_space(base[None, result.measured]).T @ np.eye(6)[result.measured]
-        covariance, columns = result.covariance.copy(), [np.zeros((6, 0))]
-        for name, other in common.items():
-            effect, is_gain = result.calibration.get(name), name in GAINS
+            seen = null_space(base[None, result.measured]).T @ seen
+        factor, slopes = _towards(base, result)
+        own_view, covariance = seen @ slopes / unit, result.covariance.copy()
+        columns = [np.zeros((len(seen), 0))]
+        for name, lender in lenders.items():
+            effect, other = result.calibration.get(name), lender.calibration[name]
             if effect and effect.prior.shape == other.prior.shape:
-                covariance -= (effect if is_gain else effect._replace(prior=other.prior)).covariance
-                columns.append(effect.sensitivity @ _root(other.prior))
+                listed = effect if name in GAINS else effect._replace(prior=other.prior)
+                covariance -= listed.covariance
+                moves = own_view @ effect.sensitivity
             else:
-                columns.append((borrow and is_gain) * other.sensitivity @ _root(other.prior))
-        # Errors of size are turned to one direction. Along each result's own elements they would
-        # not cancel exactly, and would bias the combination low.
-        turned = np.outer(base - factor * result.elements, IDENTITY) / (result.elements @ IDENTITY)
-        is_whole = result.verdict != "partial" or not result.sized
-        own_view = seen @ (factor * np.eye(6) + is_whole * turned) / unit
+                moves = seen @ _towards(base, lender)[1] @ other.sensitivity / unit
+                moves *= borrow and name in GAINS
+            columns.append(moves @ _root(other.prior))
         rows.append(seen)
         offsets.append(seen @ (factor * result.elements - base) / unit)
         floor = _LEAST_OWN * np.trace(own_view @ result.covariance @ own_view.T)
         root = _root(own_view @ covariance @ own_view.T, floor)
         own.append(root @ root.T)
-        loadings.append(own_view @ np.hstack(columns))
+        loadings.append(np.hstack(columns))
     together = block_diag(*own) + np.vstack(loadings) @ np.vstack(loadings).T
     test, found = _least_squares(np.vstack(rows), np.concatenate(offsets), together)
     mean, covariance = base + unit * found.mean, unit**2 * found.covariance
@@ -211,16 +213,29 @@ def _fit_inertia(
     return test, Gaussian(mean, covariance)
 
 
-def _common_errors(results: Sequence[Result]) -> dict[str, Consider]:
-    """Each effect, with the prior that the results share, as each flight chose its own.
+def _towards(base: Array, result: Result) -> tuple[float, Array]:
+    """The factor that gives a shape the size of `base`, and the slopes to apply to its errors.
+
+    Errors of size are turned to one direction. Along each result's own elements they would not
+    cancel exactly, and would bias the combination low.
+    """
+    trace = result.elements @ IDENTITY
+    factor = 1.0 if result.sized else float(base @ IDENTITY / trace)
+    # The trace of a partial result is not measured, but that of its measured moments is.
+    shown = IDENTITY * (np.isin(range(6), result.measured) | (not result.sized))
+    turned = np.outer(base - factor * result.elements, shown) / (result.elements @ shown or trace)
+    return factor, factor * np.eye(6) + turned
+
+
+def _lenders(results: Sequence[Result]) -> dict[str, Result]:
+    """For each effect, the result whose prior of it all share, as each flight chose its own.
 
     No flight can rule out a gain, so its widest prior holds for all. Of any other effect, what
     goes beyond the narrowest prior is a result's own error.
     """
-    pairs = [pair for result in results for pair in result.calibration.items()]
-    return dict(
-        sorted(pairs, key=lambda pair: pair[1].prior.trace() * (1 if pair[0] in GAINS else -1))
-    )
+    pairs = [(name, result) for result in results for name in result.calibration]
+    pairs.sort(key=lambda x: x[1].calibration[x[0]].prior.trace() * (1 if x[0] in GAINS else -1))
+    return dict(pairs)
 
 
 def _root(covariance: Array, floor: float = 0.0) -> Array:

@@ -59,12 +59,12 @@ class History:
         columns += [*self.mass_and_centre.T, *self.mass_and_centre_sigma.T]
         return dict(zip(names, columns, strict=True))
 
-    def write_csv(self, path: str | Path) -> None:
-        """Write a row for each instant, with an empty cell for NaN."""
-        columns = self.columns()
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        body = "".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "")
-        write_text(path, ",".join(columns) + "\n" + body)
+
+def write_columns(path: str | Path, columns: Mapping[str, Array]) -> None:
+    """As CSV with every digit, and an empty cell for NaN."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    body = "".join(",".join(map(repr, row)) + "\n" for row in rows).replace("nan", "")
+    write_text(path, ",".join(columns) + "\n" + body)
 
 
 class Run(NamedTuple):

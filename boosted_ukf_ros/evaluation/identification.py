@@ -18,7 +18,7 @@ from ..recordings.opening import open_recording
 from ..recordings.protection import check_outputs
 from ..recordings.tables.converted import InMemory
 from ..samples import Array
-from .outcome import Outcome, checked_parameters, estimate_from, require_motion
+from .outcome import checked_parameters, estimate_from, require_motion
 from .result_file import as_json
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def identify(
     path = table.path if table else source
     recording = open_recording(path, {name: resolved[name] for name in given}, **reading)
     require_motion(recording)
-    outcome: Outcome = estimate_from([recording], resolved, refine, with_history=True)
+    outcome = estimate_from([recording], resolved, refine, with_history=True)
     estimate = outcome.shifted(outcome.estimate)
     values = {each.name: getattr(estimate, each.name) for each in dataclasses.fields(Estimate)}
     return Identification(

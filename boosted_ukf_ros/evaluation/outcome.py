@@ -172,7 +172,7 @@ def with_warnings(
     if unread and estimate.verdict == "unusable" and not estimate.fix:
         warnings.insert(0, f"Not read: {', '.join(unread):.200}. {_IF_DRIVES}")
     warnings += [
-        f"Wheel {each.name} is much further off than the others: its gain by {each.gain:+.1%}, "
+        f"Wheel {each.name} is far off: its gain by {each.gain:+.1%} against the others, "
         f"and its axis by {math.degrees(each.misalignment):.1f}°. Check its inertia and mounting."
         for each in wheel_errors(estimate, parameters)
         if each.faulty and estimate.free_body

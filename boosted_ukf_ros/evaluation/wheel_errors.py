@@ -2,8 +2,8 @@
 
 Wheels that share a momentum by least squares, with the shares p, and that deliver a + d in place of
 their axes a, give the `wheel_gain` E = Σ d p'. That hides the gain which all have, and with more
-than three wheels a part of each d. It is taken from a prior: all wheels are off by some common
-order of magnitude, and any one of them may be faulty.
+than three wheels a part of each d. It is taken from a prior: the gains are off by some common order
+of magnitude, the axes by another, and one wheel's gain or axis may be faulty.
 """
 
 import math
@@ -11,7 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import block_diag, null_space
 
 from ..estimation.belief.likelihood import invert
 from ..estimation.results.records import Estimate
@@ -21,11 +21,11 @@ from ..recordings.wheels import Wheels
 from ..samples import Array
 
 _EFFECT = "wheel_gain"
-_USUAL = np.geomspace(1e-4, 0.1, 13)  # the sigmas that a sound wheel's errors may have
+_USUAL = (0.003, 0.01, 0.03, 0.1)  # the sigmas that the gains or the axes of sound wheels may have
 _SOUND = 0.01  # beyond which they become unlikely
-_FAULTS = (10.0, 100.0)  # a faulty wheel's sigma over that
+_FAULTS = ((0.05, 0), (0.5, 0), (0, 0.05), (0, 0.5))  # the sigmas of a faulty gain, and axis
 _FAULT_ODDS = 0.02  # of each of those, for each wheel
-_SURE = 0.99
+_FAR = 0.02  # a gain or a misalignment that is worth a warning
 _SHOWN = null_space(np.eye(3).reshape(1, 9)).T
 
 
@@ -39,7 +39,7 @@ class WheelError(NamedTuple):
     misalignment_sigma: float
     axis: list[float]
     faulty: bool
-    """Whether this wheel is beyond doubt much further off than the others."""
+    """Whether either error exceeds 2% by three sigmas."""
 
 
 def wheel_errors(estimate: Estimate, parameters: Values) -> list[WheelError]:
@@ -58,8 +58,8 @@ def wheel_errors(estimate: Estimate, parameters: Values) -> list[WheelError]:
         for each in (fitted, estimate._sources.learned.priors.covariances[_EFFECT])
     )
     seen = _SHOWN @ summing
-    mean, covariance, chances = _posterior(
-        seen.T @ (fitted - prior) @ seen, seen.T @ fitted @ _SHOWN @ found.values
+    mean, covariance = _posterior(
+        axes, seen.T @ (fitted - prior) @ seen, seen.T @ fitted @ _SHOWN @ found.values
     )
     # E is against the mean of all the gains, which a faulty wheel takes along.
     errors = mean.reshape(-1, 3) / (1 - (summing @ mean)[::4].mean())
@@ -68,27 +68,28 @@ def wheel_errors(estimate: Estimate, parameters: Values) -> list[WheelError]:
         spread, true = covariance[3 * k : 3 * k + 3, 3 * k : 3 * k + 3], axis + error
         size, along = float(np.linalg.norm(true)), float(axis @ spread @ axis)
         angle = math.atan2(np.linalg.norm(np.cross(axis, true)), axis @ true)
-        across, faulty = math.sqrt((spread.trace() - along) / 2), bool(chances[k] > _SURE)
+        across = math.sqrt((spread.trace() - along) / 2)
+        faulty = max(abs(size - 1) - 3 * along**0.5, angle - 3 * across) > _FAR
         rows.append(
             WheelError(name, size - 1, along**0.5, angle, across, (true / size).tolist(), faulty)
         )
     return rows
 
 
-def _posterior(information: Array, gradient: Array) -> tuple[Array, Array, Array]:
-    """The mean and the covariance of all d, and each wheel's chance of being the faulty one."""
-    count = len(gradient) // 3
-    faults, logs, means, moments = np.eye(count + 1, count), [], [], []
-    for fault, size, sigma in product(faults, _FAULTS, _USUAL):
-        sigmas = np.repeat(sigma * size**fault, 3)
-        scaled = np.eye(3 * count) + sigmas * information * sigmas[:, None]
-        covariance = sigmas * np.linalg.inv(scaled) * sigmas[:, None]
-        mean, odds = covariance @ gradient, _FAULT_ODDS if fault.any() else 1 / len(_FAULTS)
-        odds /= 1 + (sigma / _SOUND) ** 2
-        logs.append(math.log(odds) + (gradient @ mean - np.linalg.slogdet(scaled)[1]) / 2)
-        means.append(mean)
-        moments.append(covariance + np.outer(mean, mean))
+def _posterior(axes: Array, information: Array, gradient: Array) -> tuple[Array, Array]:
+    """The mean and the covariance of all d."""
+    along, count = axes[:, :, None] * axes[:, None], len(axes)
+    faults = [(-1, (0.0, 0.0)), *product(range(count), _FAULTS)]
+    logs, means, moments = [], [], []
+    for (wheel, fault), usual in product(faults, product(_USUAL, repeat=2)):
+        gains, angles = (usual + np.outer(np.arange(count) == wheel, fault)).T[:, :, None, None]
+        root = block_diag(*(gains * along + angles * (np.eye(3) - along)))
+        scaled = np.eye(3 * count) + root @ information @ root
+        covariance = root @ np.linalg.solve(scaled, root)
+        odds = _FAULT_ODDS ** (wheel >= 0) / math.prod(1 + (x / _SOUND) ** 2 for x in usual)
+        means.append(covariance @ gradient)
+        logs.append(math.log(odds) + (gradient @ means[-1] - np.linalg.slogdet(scaled)[1]) / 2)
+        moments.append(covariance + np.outer(means[-1], means[-1]))
     weights = np.exp(logs - np.logaddexp.reduce(logs))
     mean = weights @ means
-    covariance = np.tensordot(weights, moments, 1) - np.outer(mean, mean)
-    return mean, covariance, weights.reshape(count + 1, -1).sum(axis=1)
+    return mean, np.tensordot(weights, moments, 1) - np.outer(mean, mean)

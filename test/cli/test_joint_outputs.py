@@ -37,7 +37,7 @@ def test_the_result_is_in_the_last_pose_and_the_files_have_each_joint_at_zero(es
     assert read_urdf("out.urdf").total().inertia == pytest.approx(at_zero, abs=0.01)
     (written,) = yaml.safe_load((tmp_path / "prior.yaml").read_text()).values()
     assert written["ros__parameters"]["prior.mean"] == pytest.approx(at_zero, abs=0.01)
-    assert "a vehicle with joints" in (tmp_path / "page.html").read_text()
+    assert "Estimate from the earlier part" in (tmp_path / "page.html").read_text()
 
 
 def test_the_summary_gives_the_payload(estimate):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from boosted_ukf_ros.cli.main import main
-from boosted_ukf_ros.physics.inertia import to_elements
+from boosted_ukf_ros.physics.inertia import to_elements, to_matrix
 
 RELEASED = Path(__file__).with_name("released")  # of the passes with the seeds 1 and 2
 GAINS = np.array([[0.02, 0.01, 0], [-0.01, 0.01, 0.005], [0, 0.01, 0.03]])
@@ -147,6 +147,24 @@ def test_a_shared_gain_cancels_in_a_difference_and_stays_in_the_combination():
     ]
     status, found = run("compare", "first.json", "lighter.json", "--independent")
     assert status == 0 and found["combined"]["covariance"][0][0] < 0.6 * alone["covariance"][0][0]
+
+
+def test_an_unusable_result_among_others_is_left_out():
+    status, found = run("compare", "first.json", "still.json", "second.json")
+    assert (status, len(found["results"])) == (0, 2) and "still.json" in found["warnings"][0]
+
+
+def test_a_gain_that_one_noisy_result_lists_does_not_shift_the_combination():
+    elements, random = to_elements(np.array(load("first")["inertia"])), np.random.default_rng(0)
+    found = elements + random.normal(0, 3, (12, 6))
+    for k, each in enumerate(found):
+        gain = {"actuator_scale": {"sensitivity": each[:, None].tolist(), "prior": [[0.04]]}}
+        covariance = 9 * np.eye(6) + (k == 0) * 0.04 * np.outer(each, each)
+        own = {"inertia": to_matrix(each).tolist(), "covariance": covariance.tolist(), "inputs": []}
+        own["calibration"] = {} if k else gain
+        Path(f"{k}.json").write_text(json.dumps(load("first") | own))
+    combined = run("compare", *(f"{k}.json" for k in range(12)))[1]["combined"]
+    np.testing.assert_allclose(combined["inertia"], to_matrix(found.mean(axis=0)), atol=0.4)
 
 
 def test_a_result_given_twice_is_combined_once():

@@ -29,7 +29,7 @@ def matlab_73(path, variables):
             file[name] = np.atleast_2d(np.transpose(values))
         file["elsewhere"] = h5py.ExternalLink("other.mat", "/t")
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")  # as the first ones said
 
 
 def workbook(path, **sheets):

@@ -134,6 +134,40 @@ def test_an_sdf_gets_what_the_same_vehicle_gets_as_a_urdf(written):
     ]
 
 
+def sdf_link(name, pose):
+    return f'<link name="{name}"><pose>{pose}</pose></link>'
+
+
+ARM, HULL = sdf_link("arm", "0 0.3 0.2 0 0 1"), sdf_link("hull", "0 0 0 0 0 0")
+AWAY = sdf_link("arm", "1 2 3 0.4 0.5 0.6")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        f'<model name="m">{ARM}</model>{HULL}',
+        f'<model name="m" canonical_link="hull"><pose>1 2 3 1 2 3</pose>{ARM}{HULL}</model>',
+        f'{HULL}<model name="m" placement_frame="arm"><pose>0 0.3 0.2 0 0 1</pose>{AWAY}</model>',
+    ],
+    ids=["own link first", "nested canonical link", "placement frame"],
+)
+def test_a_nested_sdf_gets_what_the_flat_one_gets(model, written):
+    def numbers(text):
+        edited = written(f'<sdf version="1.9"><model name="r">{text}</model></sdf>')
+        own = ElementTree.fromstring(edited).find(".//link[@name='hull']/inertial")
+        return [*map(float, " ".join(own.itertext()).split())]
+
+    assert numbers(model) == pytest.approx(numbers(HULL + ARM))
+
+
+def test_the_body_frame_may_be_a_frame_of_the_sdf(written):
+    frame = '<frame name="base_link"><pose>1 0 0 3.141592653589793 0 0</pose></frame>'
+    edited = written(f'<sdf version="1.9"><model name="r">{HULL}{frame}</model></sdf>')
+    own = ElementTree.fromstring(edited).find(".//inertial")
+    assert [*map(float, own.findtext("pose").split())][:3] == pytest.approx([1.1, 0.05, -0.02])
+    assert float(own.findtext("inertia/ixy")) == pytest.approx(-INERTIA[1])
+
+
 MOTORS = Motors(thrust_constant=6e-6, moment_constant=0.02, lag=0.03, drag=0.5)
 PLUGIN = """<plugin name="m" filename="libgazebo_motor_model.so"><timeConstantUp>1</timeConstantUp>
 <motorConstant> 1e-5 </motorConstant><momentConstant>0.06</momentConstant>

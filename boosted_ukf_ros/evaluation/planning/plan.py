@@ -11,7 +11,6 @@ from ...errors import InputError
 from ...estimation.belief.prior_belief import read_prior_belief
 from ...estimation.parameters import ESTIMATOR_PARAMETERS
 from ...estimation.results.records import Estimate
-from ...files import write_text
 from ...model import coordinates
 from ...model.parameters import VALUE_PARAMETERS
 from ...parameters.definition import Values
@@ -48,12 +47,6 @@ class Plan(NamedTuple):
     uses: dict[str, float]
     """The largest share that it takes of each limit that is stated."""
     predicted: Estimate
-
-    def write_csv(self, path: str | Path) -> None:
-        """Write the table, which the simulator takes as its `profile_file`."""
-        rows = np.column_stack([*self.columns.values()]).tolist()
-        lines = [",".join(self.columns), *(",".join(map(repr, row)) for row in rows), ""]
-        write_text(path, "\n".join(lines))
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `plan --json` prints."""

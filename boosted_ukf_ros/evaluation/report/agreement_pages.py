@@ -15,8 +15,8 @@ from ..result_file import Result
 from ..validation import Validation
 from . import sign_off
 from .markup import Html, bullets, document, join, note, table, tag
-from .plots import BLUE, GREEN, Panels
-from .wording import UNSEEN, with_sigma
+from .panels import BLUE, GREEN, Panels
+from .wording import unit_for, with_sigma
 
 _TIME_UNITS = (("days", 86400.0), ("hours", 3600.0), ("s", 1.0))
 Rows = list[list[str]]
@@ -33,8 +33,9 @@ def comparison_sentence(comparison: Comparison) -> str:
     )
 
 
-def _cells(elements: Array, sigmas: Array, measured: Sequence[int]) -> list[str]:
-    return [with_sigma(elements[k], sigmas[k]) if k in measured else UNSEEN for k in range(6)]
+def _cells(elements: Array, sigmas: Array, measured: Sequence[int], unit: float) -> list[str]:
+    shown = np.where(np.isin(range(6), measured), elements, np.nan)
+    return [*map(with_sigma, shown / unit, sigmas / unit)]
 
 
 def _links(results: Sequence[Result]) -> list[str]:
@@ -43,13 +44,15 @@ def _links(results: Sequence[Result]) -> list[str]:
 
 def comparison_rows(comparison: Comparison) -> Rows:
     """A row of titles, one for each result, and one for their combination."""
-    rows = [["Result", "Epoch", *ELEMENT_NAMES, "From the last"]]
+    unit, name = unit_for(max(each.elements.max() for each in comparison.results))
+    rows = [[name, "Epoch", *ELEMENT_NAMES, "From the last"]]
     for each, step in zip(comparison.results, [None, *comparison.steps], strict=True):
         change = f"{step.sigmas:.1f} sigmas{', changed' * (not step.consistent)}" if step else ""
-        cells = _cells(each.elements, each.sigma, each.measured)
+        cells = _cells(each.elements, each.sigma, each.measured, unit)
         rows.append([each.name, sign_off.epoch_text(each.epoch), *cells, change])
     if combined := comparison.combined:
-        cells = _cells(combined.mean, np.sqrt(combined.covariance.diagonal()), comparison.measured)
+        sigmas = np.sqrt(combined.covariance.diagonal())
+        cells = _cells(combined.mean, sigmas, comparison.measured, unit)
         rows.append(["combined", "", *cells, ""])
     return rows
 
@@ -66,9 +69,10 @@ def mass_rows(comparison: Comparison) -> Rows:
 
 def validation_rows(validation: Validation) -> Rows:
     """A row of titles, the stored result, and what the recording alone gives."""
+    unit, name = unit_for(validation.stored.elements.max())
     pairs = (("stored", validation.stored), ("recording", validation.found))
-    rows = [[name, *_cells(each.elements, each.sigma, each.measured)] for name, each in pairs]
-    return [["kg m²", *ELEMENT_NAMES], *rows]
+    rows = [[key, *_cells(x.elements, x.sigma, x.measured, unit)] for key, x in pairs]
+    return [[name, *ELEMENT_NAMES], *rows]
 
 
 def write_comparison_table(path: str | Path, comparison: Comparison) -> None:
@@ -95,8 +99,8 @@ def _verdict(good: bool, sentence: str, warnings: Sequence[str], rows: Rows) -> 
         tag("div", *box, class_=f"verdict {'good' if good else 'bad'}"),
         table(rows[0], rows[1:], "results"),
         note(
-            "The inertia is in kg m². Each ± is one sigma, calibration errors included. Those move "
-            "all results of a vehicle alike, so two can differ beyond doubt within their sigmas."
+            "Each ± is one sigma, calibration errors included. Those move all results of a vehicle "
+            "alike, so two can differ beyond doubt within their sigmas."
         ),
     )
 

@@ -12,10 +12,10 @@ from ...samples import Array
 from .. import mass
 from ..budget import against_requirement
 from .checks import Review
-from .effect_wording import power_of_ten, sentence
+from .effect_wording import sentence
 from .facts import Facts
 from .markup import Html, bullets, join, measurement, note, table, tag
-from .wording import UNSEEN, accelerometer_remark, shown_tensor, sigma_remark, with_sigma
+from .wording import accelerometer_remark, shown_tensor, sigma_remark, unit_for, with_sigma
 
 _LOOSEST_AXIS = math.radians(30)
 _HOW_TO_OBSERVE = "An accelerometer shows the centre of mass, and with a known force the mass."
@@ -63,13 +63,14 @@ def notebook_view(estimate: Estimate) -> Html:
 def _tensor(estimate: Estimate) -> tuple[Html, float, str]:
     """The table, and its unit in kg m² and by name."""
     shown = shown_tensor(estimate)
-    factor, unit = _unit_for(estimate.principal_moments[2]) if shown.sized else (1.0, "shape")
+    factor, unit = unit_for(estimate.principal_moments[2]) if shown.sized else (1.0, "shape")
     values, sigmas = to_matrix(shown.elements) / factor, to_matrix(shown.sigmas) / factor
-    tensor = [
-        (axis, *(UNSEEN if math.isnan(x) else measurement(x, s) for x, s in zip(*row, strict=True)))
-        for axis, *row in zip("xyz", values, sigmas, strict=True)
-    ]
-    return table((unit, *"xyz"), tensor), factor, unit
+    return _matrix(unit, values, sigmas), factor, unit
+
+
+def _matrix(unit: str, values: Array, sigmas: Array) -> Html:
+    rows = zip("xyz", values, sigmas, strict=True)
+    return table((unit, *"xyz"), [(axis, *map(measurement, *row)) for axis, *row in rows])
 
 
 def _measured(facts: Facts) -> Html:
@@ -109,9 +110,7 @@ def _mass_and_centre(facts: Facts) -> list[Html]:
         return []
 
     def cell(k: int) -> object:
-        if np.isnan(values[k]):
-            return UNSEEN
-        if sigmas[k] > 0:
+        if np.isnan(values[k]) or sigmas[k] > 0:
             return measurement(values[k], sigmas[k])
         return join(f"{values[k]:g} ", tag("span", "as stated", class_="sigma"))
 
@@ -136,23 +135,14 @@ def _payload(estimate: Estimate) -> list[Html]:
         return []
     centre = map(measurement, held.centre, held.centre_sigma)
     row = ("estimate", measurement(held.mass, held.mass_sigma), *centre)
-    tensor = [
-        (axis, *map(measurement, values, sigmas))
-        for axis, values, sigmas in zip("xyz", held.inertia, held.inertia_sigma, strict=True)
-    ]
     return [
         join(
             tag("h2", "Payload"),
             table(("", "mass (kg)", "x (m)", "y (m)", "z (m)"), [row]),
-            table(("kg m²", *"xyz"), tensor),
+            _matrix("kg m²", held.inertia, held.inertia_sigma),
             note(f"In the frame of {held.link}, about its own centre. The inertia includes it."),
         )
     ]
-
-
-def _unit_for(moment: float) -> tuple[float, str]:
-    """A unit of inertia, in kg m² and by name, that spares the tables their runs of zeros."""
-    return (1.0, "kg m²") if 0.1 <= moment < 1e5 else power_of_ten(moment, "kg m²")
 
 
 def _axis(direction: Array, sigma: float) -> Html:

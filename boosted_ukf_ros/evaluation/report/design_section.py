@@ -6,13 +6,12 @@ import numpy as np
 
 from ...estimation.belief.design_prior import DesignPrior, read_design_prior
 from ...estimation.results.design_result import DesignReading, reading_of
-from ...estimation.results.records import Estimate
 from ...model import coordinates
 from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
-from ...samples import Array
 from .facts import Facts
 from .markup import Html, join, measurement, note, table, tag
-from .plots import BLUE, GREEN, GREY, INK, ORANGE, Panels
+from .panels import BLUE, GREEN, GREY, INK, ORANGE, Panels
+from .wording import size_and_shape
 
 _DOTS = 1200  # vehicles that are drawn; each adds some 150 bytes to a plot
 _VIEWS = 3
@@ -76,7 +75,8 @@ def _picture(facts: Facts, design: DesignPrior, reading: DesignReading | None) -
     components, points = design.mixture.draw(_DOTS, np.random.default_rng(0))
     sizes, shapes = np.exp(points[:, 0]), coordinates.IDENTITY + points[:, 1:] @ coordinates.BASIS
     alike = _in_likeliest_configuration(design, reading)[components]
-    size, size_sigma, shape, shape_sigmas = _size_and_shape(facts.estimate)
+    (size, *shape), spread = size_and_shape(facts.estimate)
+    size_sigma, *shape_sigmas = np.sqrt(np.maximum(spread.diagonal(), 0.0))
     panels = Panels()
     for element in np.sort(np.argsort(-shapes.std(axis=0))[:_VIEWS]):
         name, x = ELEMENT_NAMES[element], shapes[:, element]
@@ -115,13 +115,3 @@ def _in_likeliest_configuration(design: DesignPrior, reading: DesignReading | No
     return np.asarray(
         (design.mixture.odds[:, [*map(design.choices.index, best)]] > 0.5).all(axis=1)
     )
-
-
-def _size_and_shape(estimate: Estimate) -> tuple[float, float, Array, Array]:
-    """The mean moment and the elements over it, each with its sigma."""
-    mean = coordinates.IDENTITY / 3
-    size = float(mean @ estimate.elements)
-    shape = estimate.elements / size
-    slopes = np.vstack([mean, (np.eye(6) - np.outer(shape, mean)) / size])
-    sigmas = np.sqrt(np.maximum((slopes @ estimate.covariance * slopes).sum(axis=1), 0.0))
-    return size, float(sigmas[0]), shape, sigmas[1:]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ...estimation.results.records import FoundEffect
 from ...model.effects.effect import MATRIX
+from .wording import power_of_ten
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN = (0.01, 1e5)  # numbers between these need no power of ten
 _FINEST = 1e-6  # of the largest value; further digits would only be read as noise
 # Units in which ordinary values are a few digits, each with how many make the SI one.
@@ -27,12 +27,6 @@ class Figures(NamedTuple):
     values: list[str]
     sigmas: list[str]
     unit: str
-
-
-def power_of_ten(size: float, unit: str) -> tuple[float, str]:
-    """The multiple of `unit`, as a factor and by name, in which `size` is from 1 to 1000."""
-    power = 3 * math.floor(math.log10(size) / 3)
-    return 10.0**power, f"10{str(power).translate(_SUPERSCRIPTS)} {unit}"
 
 
 def figures(effect: FoundEffect) -> Figures:

@@ -31,7 +31,7 @@ class Facts:
     prediction: Prediction | None
     assumed: str
     fix: str
-    free_flight: list[tuple[float, float]]
+    free_flight: tuple[tuple[float, float], ...]
     truth_covariance: Array
     accuracy: float | None
 

@@ -59,8 +59,8 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[object]], kind: str = "
 
 def measurement(value: float, sigma: float) -> Html:
     """A value, and its sigma in a style of its own."""
-    number, _, spread = with_sigma(value, sigma).partition(" ")
-    return join(number, " ", tag("span", spread, class_="sigma")) if spread else join(number)
+    number, _, spread = with_sigma(value, sigma).partition(" ± ")
+    return join(number, " ", tag("span", f"± {spread}", class_="sigma")) if spread else join(number)
 
 
 def document(

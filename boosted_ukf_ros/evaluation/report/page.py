@@ -1,6 +1,5 @@
 """Gather the facts, and put the sections of the report in order."""
 
-import dataclasses
 import shlex
 
 import numpy as np
@@ -27,17 +26,16 @@ def report_of(outcome: Outcome, watch: Watch = unwatched) -> str:
     name, values, truth = recording.name, outcome.parameters, outcome.truth
     if others:
         name += f" (plotted), fitted with {', '.join(each.name for each in others)}"
-    blocks, events = Reading(recording, "Checking against", watch), run.estimate.events
-    survey = take_survey(iter(blocks), run.duration, values)
-    start = float(survey.edges[0]) if survey else 0.0
+    blocks, start = Reading(recording, "Checking against", watch), outcome.readings[0].first_time
+    survey, online = take_survey(blocks, run.duration, values), outcome.shifted(run.estimate)
     fitted = None if estimate.verdict == "unusable" else fit_recording(blocks, values)
     facts = Facts(
         name=name,
         estimate=estimate,
         refined=outcome.status is None,
         status=run.status,
-        history=dataclasses.replace(run.history, t=run.history.t + start),
-        events=tuple(event._replace(t=event.t + start) for event in events),
+        history=outcome.history,
+        events=online.events,
         parameters=values,
         truth=None if truth is None else truth[-6:],
         true_mass_and_centre=np.full(4, np.nan) if truth is None else truth[:4],
@@ -46,7 +44,7 @@ def report_of(outcome: Outcome, watch: Watch = unwatched) -> str:
         survey=survey,
         assumed=assumptions(recording),
         fix=shlex.join(fix_words(estimate, recording)),
-        free_flight=[(first + start, last + start) for first, last in run.estimate.free_flight],
+        free_flight=online.free_flight,
         start=start,
         prediction=predict_held_out(blocks, fitted) if fitted else None,
     )

@@ -88,10 +88,8 @@ def _about_prediction(found: Prediction, start: float) -> list[str]:
         f"about {length:.2g} s. Each starts from the motion just before it, and ends before the "
         "disturbance would blur it. Spikes are left out."
     ]
-    propagated = [each for each in found.early.effects if not each.name.startswith("accelerometer")]
-    if propagated:
-        names = ", ".join(title(each).lower() for each in propagated)
-        paragraphs.append(f"Each inertia is propagated with the effects found by then: {names}.")
+    if names := ", ".join(title(each).lower() for each in found.early.effects):
+        paragraphs.append(f"Each inertia has the effects that were found by then: {names}.")
     if not found.driven:
         paragraphs.append("No torque or wheel acts in them, so they test the shape, not the size.")
     elif not found.early.scale_observed:

@@ -13,7 +13,7 @@ from ..provenance import package_version
 from ..residuals import Residuals
 from ..wheel_errors import wheel_errors
 from .markup import Html, join, measurement, note, table, tag
-from .plots import AXES, GREY, INK, Panels
+from .panels import AXES, GREY, INK, Panels
 
 _MOST_POINTS = 600
 _DATES = (1e8, 1e10)  # seconds since 1970 that are taken for a date: from 1973 to 2286

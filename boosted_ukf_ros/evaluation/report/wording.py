@@ -22,6 +22,7 @@ REJECTIONS = (
 )
 UNSEEN = "not observed"
 _MOST_SEGMENTS = 8
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class ShownTensor(NamedTuple):
@@ -47,9 +48,28 @@ def shown_tensor(estimate: Estimate) -> ShownTensor:
         return ShownTensor("Inertia", True, elements, covariance)
     if estimate.size_from:
         return ShownTensor(f"Inertia, sized by {estimate.size_from}", True, elements, covariance)
-    shape = elements / (mean := elements[DIAGONAL].mean())
-    slopes = (np.eye(6) - np.outer(shape, np.isin(range(6), DIAGONAL)) / 3) / mean
-    return ShownTensor("Inertia over its mean moment", False, shape, slopes @ covariance @ slopes.T)
+    values, spread = size_and_shape(estimate)
+    return ShownTensor("Inertia over its mean moment", False, values[1:], spread[1:, 1:])
+
+
+def size_and_shape(estimate: Estimate) -> tuple[Array, Array]:
+    """The mean moment and then the six elements over it, and the covariance of those seven."""
+    mean = np.isin(range(6), DIAGONAL) / 3
+    size = mean @ estimate.elements
+    shape = estimate.elements / size
+    slopes = np.vstack([mean, (np.eye(6) - np.outer(shape, mean)) / size])
+    return np.append(size, shape), slopes @ estimate.covariance @ slopes.T
+
+
+def power_of_ten(size: float, unit: str) -> tuple[float, str]:
+    """The multiple of `unit`, as a factor and by name, in which `size` is from 1 to 1000."""
+    power = 3 * math.floor(math.log10(size) / 3)
+    return 10.0**power, f"10{str(power).translate(_SUPERSCRIPTS)} {unit}"
+
+
+def unit_for(moment: float) -> tuple[float, str]:
+    """A unit of inertia, in kg m² and by name, that spares a table its runs of zeros."""
+    return (1.0, "kg m²") if 0.1 <= moment < 1e5 else power_of_ten(moment, "kg m²")
 
 
 def segments(spans: Sequence[tuple[float, float]]) -> str:
@@ -61,6 +81,8 @@ def segments(spans: Sequence[tuple[float, float]]) -> str:
 
 def with_sigma(value: float, sigma: float) -> str:
     """`value ± sigma`, down to the second digit of sigma; the value alone if sigma is zero."""
+    if math.isnan(value):
+        return UNSEEN
     if not sigma > 0:
         return _unsigned_zero(f"{value:.6g}")
     last = math.floor(math.log10(sigma)) - 1

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...files import write_text
+from ..workers import source_digest
 from . import design_densities, limit, ordinary, paper, starts, untuned, wrong_designs
 from .bench import Bench
-from .runner import FORMAT_VERSION, source_digest
+from .runner import FORMAT_VERSION
 from .tables import FIGURES, figures, table
 
 

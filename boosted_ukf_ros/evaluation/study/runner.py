@@ -1,15 +1,12 @@
-"""Run jobs through joblib, on this machine or a Dask cluster, and keep each result as it comes.
+"""Run the study's jobs, and keep each result as it comes.
 
 A result is filed under a digest of its job and of the source that computes it. So an interrupted
 study resumes, and a result made with other settings or other code is never taken for it.
 """
 
-import functools
 import hashlib
-import importlib.util
 import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,37 +14,9 @@ import joblib
 
 from ...errors import InputError
 from ...prior.reporting import Progress, silent
+from ..workers import require_same_source, source_digest
 
 FORMAT_VERSION = 1
-
-_PACKAGE = Path(__file__).parents[2]
-_COMPUTING = (
-    *(
-        f"{folder}/**/*.py"
-        for folder in ("estimation", "filters", "model", "physics", "prior", "simulation", "urdf")
-    ),
-    "evaluation/bound.py",
-    "evaluation/study/*jobs.py",
-    "evaluation/study/free_flyer.py",
-    "samples.py",
-)
-_CONNECT_SECONDS = 10
-
-
-@functools.cache
-def source_digest() -> str:
-    """A digest of the source on which results depend."""
-    digest = hashlib.sha256()
-    for pattern in _COMPUTING:
-        for path in sorted(_PACKAGE.glob(pattern)):
-            digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()[:16]
-
-
-def require_same_source(source: str) -> None:
-    """Refuse to work for a caller whose `source_digest` is another."""
-    if source != source_digest():
-        raise InputError("a worker has another version of this package; install the same on each")
 
 
 def _work(key: str, source: str, function: Callable[..., Any], arguments: Any) -> str:
@@ -56,28 +25,6 @@ def _work(key: str, source: str, function: Callable[..., Any], arguments: Any) -
     return json.dumps(
         {"format_version": FORMAT_VERSION, "key": key, "result": function(*arguments)}
     )
-
-
-@contextmanager
-def workers(jobs: int | None, dask_address: str | None) -> Iterator[None]:
-    """Within this block jobs go to the Dask scheduler, or to `jobs` processes (default: all)."""
-    if dask_address is None:
-        with joblib.parallel_config(n_jobs=jobs or -1, backend="loky", inner_max_num_threads=1):
-            yield
-        return
-    if importlib.util.find_spec("distributed") is None:
-        raise InputError('a cluster needs Dask; install it with: pip install ".[dask]"')
-    from distributed import Client
-
-    try:
-        client = Client(dask_address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {dask_address}: {error}") from error
-    with client:
-        if not client.nthreads():
-            raise InputError(f"the Dask scheduler at {dask_address} has no workers")
-        with joblib.parallel_config(n_jobs=-1, backend="dask"):
-            yield
 
 
 class Runner:

@@ -4,8 +4,9 @@ import pytest
 from boosted_ukf_ros.evaluation.study import jobs
 from boosted_ukf_ros.evaluation.study.bench import Bench
 from boosted_ukf_ros.evaluation.study.cells import Trial
-from boosted_ukf_ros.evaluation.study.runner import Runner, workers
+from boosted_ukf_ros.evaluation.study.runner import Runner
 from boosted_ukf_ros.evaluation.study.settings import MATCHED, MOMENTS, design_prior, drawn_design
+from boosted_ukf_ros.evaluation.workers import workers
 
 
 def trial(random):

@@ -4,7 +4,8 @@ import pytest
 
 from boosted_ukf_ros.errors import InputError
 from boosted_ukf_ros.evaluation.study import runner
-from boosted_ukf_ros.evaluation.study.runner import Runner, workers
+from boosted_ukf_ros.evaluation.study.runner import Runner
+from boosted_ukf_ros.evaluation.workers import workers
 
 
 class Counting:
@@ -51,6 +52,7 @@ def test_only_the_same_job_of_the_same_source_is_reused(tmp_path, monkeypatch):
     thirds(journal, job, [1, 1])
     thirds(journal, job, [2, 1])
     monkeypatch.setattr(runner, "source_digest", lambda: "edited")
+    monkeypatch.setattr(runner, "require_same_source", str)
     thirds(journal, job, [1])
     assert job.calls == [1, 2, 1]
 
@@ -63,7 +65,7 @@ def test_a_folder_that_cannot_be_written_is_named(tmp_path):
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(runner, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("boosted_ukf_ros.evaluation.workers._CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
