@@ -14,7 +14,7 @@ $(error ROS 2 is sourced, but .venv holds the one from PyPI: remove .venv, or us
 endif
 endif
 
-.PHONY: demo test test-slow test-all benchmark study
+.PHONY: demo test test-slow test-all test-oldest benchmark study
 
 demo: .venv/.installed-core $(ROS)
 	$(BIN)/python -m boosted_ukf_ros demo $(ARGS)
@@ -28,6 +28,15 @@ test test-all: .venv/.installed-tools $(ROS)
 
 test-slow: .venv/.installed-tools $(ROS)
 	$(PYTEST) -m slow $(ARGS)
+
+# The floors of setup.py, in an environment of their own. Give it the oldest Python too.
+test-oldest: FLOORS = $(shell sed -n 's/^ *"\([a-z0-9]*\)>=\([0-9.]*\).*/\1==\2/p' setup.py)
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet . $(FLOORS)
+	cd .venv-oldest && export PYTHONPATH= PYTHONWARNINGS=error::FutureWarning && \
+		bin/boosted-ukf simulate flight --params-file ../config/ordinary_flight.yaml && \
+		bin/boosted-ukf estimate flight --report flight.html
 
 benchmark: .venv/.installed-peers $(ROS)
 	$(BIN)/python -m benchmarks $(ARGS)

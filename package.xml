@@ -23,12 +23,12 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <!-- pip brings the rest of setup.py's list, as docs/install.md shows. Ubuntu has no recent Numba,
+       rosdep has no key for pyulog or threadpoolctl, and Ubuntu 24.04 refuses its pip keys. -->
+  <build_depend>python3-venv</build_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pytorch-pip</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
@@ -36,7 +36,6 @@
 
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_pytest</test_depend>
-  <test_depend>python3-filterpy-pip</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -38,17 +38,18 @@ setup(
         ),
         (f"share/{NAME}/launch", sorted(glob("launch/*.py"))),
     ],
+    # `make test-oldest` tries these floors.
     install_requires=[
-        "joblib",
+        "joblib>=1.4",
         "matplotlib>=3.6",
         "numba>=0.61,<0.69",  # private hooks of its compiler and its cache are used
         "numpy>=1.26",
         "pyulog>=1.1",
-        "pyyaml",
+        "pyyaml>=6.0",
         "rosbags>=0.11.9",
-        "scipy>=1.11",
+        "scipy>=1.11.1",
         "threadpoolctl>=3.0",
-        "tqdm",
+        "tqdm>=4.57",
         "transforms3d>=0.4.1",
     ],
     extras_require={
@@ -58,7 +59,7 @@ setup(
         "train": ["torch"],
         "tables": ["h5py", "openpyxl", "pyarrow"],
         "mjcf": ["mujoco>=3.2.5"],
-        "benchmark": ["dynamax", "filterpy", "psutil"],
+        "benchmark": ["dynamax", "filterpy", "mujoco[sysid]>=4.2", "psutil"],
         "dask": ["dask[distributed]"],
         # launch_pytest does not load under pytest 8.4.
         "test": ["filterpy", "hypothesis", "pandas", "mujoco", "psutil", "pytest>=7,<8.4"],

@@ -49,12 +49,14 @@ def describe(arguments, start):
 def _include():
     """The action that is including this file.
 
-    Launch keeps passed and inherited values in one table, and only its call stack tells them apart.
+    Launch keeps passed and inherited values in one table, and has no call that tells them apart.
+    Its call stack does. If that ever fails, all are inherited, as by any other launch file.
     """
     frame = inspect.currentframe()
     while frame is not None:
-        if isinstance(entity := frame.f_locals.get("entity"), IncludeLaunchDescription):
-            return entity
+        for each in frame.f_locals.values():
+            if isinstance(each, IncludeLaunchDescription):
+                return each
         frame = frame.f_back
     return None
 
