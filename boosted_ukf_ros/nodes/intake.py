@@ -23,6 +23,7 @@ from .qos import QosOverrides
 from .topics import Topic, Wanted
 
 _POLL_PERIOD = 0.01
+_IDLE, _IDLE_POLL_PERIOD = 2.0, 0.05  # s with no message, after which polls are rarer
 _SURVEY_PERIOD = 0.1
 _STALL = 0.5  # s between two polls; the scheduler alone does not cause as much
 _CATCH_UP = 3.5  # s; Fast DDS asks every 3 s for what a subscriber lacks
@@ -101,7 +102,7 @@ class Intake:
     def run(self) -> None:
         """Poll until `stop`, and once more after it."""
         polled, surveyed, give_up_at = time.monotonic(), 0.0, 0.0
-        while not self._stopping.wait(_POLL_PERIOD):
+        while not self._stopping.wait(_IDLE_POLL_PERIOD if self._is_idle() else _POLL_PERIOD):
             if time.monotonic() > polled + _STALL:
                 self._note_stall(since=polled)
                 give_up_at = time.monotonic() + _CATCH_UP
@@ -119,6 +120,10 @@ class Intake:
     def stop(self) -> None:
         """Make `run` return."""
         self._stopping.set()
+
+    def _is_idle(self) -> bool:
+        heard = max(topic.heard_at or -math.inf for topic in self._polled.values())
+        return time.monotonic() > heard + _IDLE
 
     def _wanted(self, signals: Signals) -> Wanted:
         by_type = [signal for signal in signals if not self._fields[signal].partition("@")[0]]

@@ -99,6 +99,28 @@ def test_a_stop_during_a_fit_saves_what_was_learned_before_it(tmp_path):
             worker.stop()
 
 
+def test_held_samples_are_used_after_the_silence_however_slowly_the_loop_turns():
+    given = {"publish.rate": 100, "input.max_wait": 0.4}
+    values = resolve((*ESTIMATOR_PARAMETERS, *ESTIMATOR_NODE_PARAMETERS), given)
+    rows = scenario({"duration": 0.05, "profile": "none"}).rows()
+    turns, backlog = queue.SimpleQueue(), Backlog(1000)
+
+    def publish(snapshot):
+        if threading.current_thread().name.startswith("worker"):
+            turns.put(snapshot)
+            time.sleep(0.2)
+
+    worker = Worker(Session(LiveEstimator, values, Definitions()), backlog, values, publish)
+    backlog.put(gyro_messages(rows[present(rows, GYRO)]))
+    with ThreadPoolExecutor(1, "worker") as pool:
+        pool.submit(worker.run)
+        try:
+            first, *_, last = (turns.get(timeout=PATIENCE) for _ in range(5))
+        finally:
+            worker.stop()
+    assert not first.status.steps and last.idle and last.status.steps == 6
+
+
 def test_an_output_that_is_on_time_goes_out_at_once_and_only_once():
     threads = []
     cadence = Cadence(*[lambda: threads.append(threading.current_thread())] * 2, period=1000)
