@@ -9,7 +9,8 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -31,9 +32,21 @@ def compile_on_two_cores(name: str = "ukf") -> None:
 
     Whatever the helper has not done in time is compiled on first use, as ever.
     """
-    with on_compiling(_start_helper):
+    with on_compiling(_start_helper), _without_collecting():
         for each in dict.fromkeys(["ukf", name]):  # the fits use the UKF's kernel
             run_steps(*_any_filter(each), np.empty((0, st.ALIGNED_WIDTH)))
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and the search for garbage among them is slow."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _any_filter(name: str) -> tuple[Model, Method, Noise, Belief]:

@@ -1,5 +1,7 @@
 """What the nodes share: start-up, parameters, signals and one orderly shutdown."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -109,6 +111,7 @@ def run_node(
         rclpy.try_shutdown()
     if abandoned:  # a compiler or torch is at work, and would crash in the interpreter's teardown
         os._exit(0)
+    atexit.register(gc.freeze)  # sweeping Numba's objects would be most of the time to exit
     return 0
 
 
