@@ -6,7 +6,7 @@ import sys
 
 from boosted_ukf_ros.evaluation.study.tables import table
 
-PARTS = ("steps", "commands", "vehicles", "missions", "release", "node", "training")
+PARTS = ("steps", "commands", "vehicles", "sysid", "missions", "release", "node", "training")
 _MET = {True: "yes", False: "NO", None: ""}
 
 
