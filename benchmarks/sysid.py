@@ -142,7 +142,7 @@ def _medians(case: str, solve: Callable[[Array, dict], Array]) -> Array:
 
 
 def measure() -> Iterator[Result]:
-    """Online and refined, with no parameters."""
+    """With no parameters. The error has no target, as only the peer is given the true model."""
     Estimator().warm_up()
     if data_folder() is None:
         return
@@ -154,5 +154,6 @@ def measure() -> Iterator[Result]:
         peer = _medians(case, lambda rows, s: fit(rows, s["gyro_sigma"], s["attitude_sigma"]))
         for way, solve in ways.items():
             ours = _medians(case, solve)
-            yield at_most(f"`{case}`, {way}: error, against sysid", ours[0], peer[0], "%", 1)
+            error = at_most(f"`{case}`, {way}: error, against sysid", ours[0], peer[0], "%", 1)
+            yield error._replace(target="", met=None)
             yield at_most("Its CPU", ours[1], peer[1], "s", 1)
