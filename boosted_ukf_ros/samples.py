@@ -104,7 +104,10 @@ class Supply(NamedTuple):
 
 
 class JointPositions(NamedTuple):
-    """Some or all joints of `robot_description` by name, in rad or m."""
+    """Some or all joints of `robot_description` by name, in rad or m.
+
+    The speed of a control moment gyro's rotor is `NAME_velocity`, in rad/s.
+    """
 
     t: float
     positions: Mapping[str, float]

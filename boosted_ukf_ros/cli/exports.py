@@ -37,10 +37,9 @@ def write_history(args: argparse.Namespace, outcome: Outcome, parameters: Values
         from ..recordings.bags.bag_writing import write_estimates
 
         stamps = [max(recording.origin_ns + round(t * 1e9), 0) for t in history.t]
-        stated = np.nan_to_num(mass.or_stated(history.mass_and_centre, parameters))
-        tens = np.hstack([stated, history.elements])
+        tens = np.hstack([history.published, history.elements])
         points = list(zip(stamps, tens, history.covariance, history.full_covariance, strict=True))
-        ten = np.concatenate([mass.published(estimate, parameters), estimate.elements])
+        ten = np.concatenate([mass.published(estimate), estimate.elements])
         points[-1:] = [(max(stamps, default=0), ten, estimate.covariance, estimate.full_covariance)]
         write_estimates(args.write_bag, points, parameters["frame_id"])
 
@@ -78,7 +77,8 @@ def _write_model(path: Path, model: ModelFile, estimate: Estimate, parameters: V
             f"The centre of mass in {path} is given from the IMU. Unless that is at "
             "the link's origin, set imu.position."
         )
-    known = mass.or_stated(mass.observed(estimate)[0], parameters)
+    seen = mass.observed(estimate)[0] - np.append(0.0, estimate._posed_by)
+    known = mass.or_stated(seen, parameters)
     text, kept = model.with_result(
         at_zero(estimate)[0],
         None if np.isnan(known[0]) else known[0],

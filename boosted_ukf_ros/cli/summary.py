@@ -100,14 +100,13 @@ def _measured(estimate: Estimate) -> Iterator[tuple[str, str]]:
 def _mass_and_centre(
     estimate: Estimate, parameters: Mapping[str, Any], truth: Array | None
 ) -> Iterator[tuple[str, str]]:
-    observed, sigmas = mass.observed(estimate)
-    values = mass.or_stated(observed, parameters)
+    values, sigmas = mass.known(estimate), mass.observed(estimate)[1]
     for label, part in (("Mass", slice(1)), ("Centre", slice(1, 4))):
         if np.isnan(values[part]).any():
             continue
         text = f"{with_sigmas(values[part], sigmas[part])} {mass.UNITS[part.stop - 1]}"
         if not (sigmas[part] > 0).any():
-            text += ", as stated"
+            text += f", {mass.origin_of(part.stop - 1, parameters)}"
         elif label == "Centre":
             text += f" from {mass.counted_from(parameters)}"
         if truth is not None and np.isfinite(truth[part]).all():

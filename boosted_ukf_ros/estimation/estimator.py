@@ -70,7 +70,7 @@ class Estimator:
     def reset(self) -> None:
         """Forget all data, and start again from the guess and the prior."""
         self._physics = physics = KnownPhysics(self.parameters)
-        self.joints = tuple(physics.joints.names if physics.joints else ())
+        self.joints = tuple(physics.joints.inputs if physics.joints else ())
         """The joints of `robot_description` that are followed, in the order of their columns."""
         at_zero = physics.joints.payload_at_zero if physics.joints else ()
         self._learner = Learner(self.parameters | physics.priors, at_zero)
@@ -122,7 +122,7 @@ class Estimator:
         self._catch_up()
         warnings = self._warnings_about_data()
         with one_thread():
-            return readout.estimate(self._learner, self._timeline, self._physics.joints, warnings)
+            return readout.estimate(self._learner, self._timeline, self._physics, warnings)
 
     def status(self) -> Status:
         """The state of the inputs and of the filter."""

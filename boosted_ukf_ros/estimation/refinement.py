@@ -107,7 +107,7 @@ def _together(fits: dict[int, Estimator]) -> Estimate:
     pooled = readout.Knowledge(learned, prior_belief, driven, fits_all, free, bodies)
     last = max(reversed(estimators), key=lambda each: each._learner.screen.blocks)
     return replace(
-        readout.estimate(last._learner, last._timeline, last._physics.joints, warnings, pooled),
+        readout.estimate(last._learner, last._timeline, last._physics, warnings, pooled),
         events=tuple(event for each in estimates for event in each.events),
         free_flight=tuple(span for each in estimates for span in each.free_flight if free),
         fix=next((each.fix for each in (last.estimate(), *estimates) if each.fix), {}),

@@ -38,6 +38,8 @@ class History:
     mass_and_centre_sigma: Array
     full_covariance: Array
     """(n, 10, 10)"""
+    published: Array
+    """(n, 4): the mass and the centre as a message has them."""
 
     @property
     def sigma(self) -> Array:
@@ -134,4 +136,12 @@ def _point(estimate: Estimate, status: Status) -> tuple[Any, ...]:
     innovations = [status.inputs[signal].innovation for signal in ("gyro", "attitude")]
     t, gyro, attitude = np.array([estimate.t, *innovations], dtype=float)  # None becomes NaN
     inertia = estimate.elements, estimate.covariance, estimate.scale_observed
-    return t, *inertia, gyro, attitude, *mass.observed(estimate), estimate.full_covariance
+    return (
+        t,
+        *inertia,
+        gyro,
+        attitude,
+        *mass.observed(estimate),
+        estimate.full_covariance,
+        mass.published(estimate),
+    )

@@ -1,6 +1,7 @@
 """The mass and the centre of mass as four numbers, of which any may be unknown, and so NaN."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,31 @@ def or_stated(values: Array, parameters: Mapping[str, Any]) -> Array:
     return np.where(np.isnan(values), stated, values)
 
 
-def published(estimate: Estimate, parameters: Mapping[str, Any]) -> Array:
-    """For a message: what is observed, or else stated, or else the URDF's, or else zero."""
-    values = or_stated(observed(estimate)[0], parameters)
-    return np.where(
-        np.isnan(values), 0.0 if estimate._described is None else estimate._described, values
+def known(estimate: Estimate) -> Array:
+    """What is observed, or else stated, or else the URDF's."""
+    values, assumed = (
+        observed(estimate)[0],
+        (estimate.assumed_mass, estimate.assumed_centre_of_mass),
     )
+    return np.where(np.isnan(values), four(*assumed), values)
+
+
+def or_described(estimate: Estimate, described: Array) -> Estimate:
+    """With a URDF's mass and centre, which the estimator was not given, for what is not known."""
+    lacks = np.isnan(known(estimate))
+    estimate = replace(estimate, assumed_mass=float(described[0])) if lacks[0] else estimate
+    return replace(estimate, assumed_centre_of_mass=described[1:]) if lacks[1] else estimate
+
+
+def published(estimate: Estimate) -> Array:
+    """For a message, which has zero for what is not known."""
+    return np.nan_to_num(known(estimate))
+
+
+def origin_of(place: int, parameters: Mapping[str, Any]) -> str:
+    """Where one of the four comes from, if not from the data."""
+    stated = parameters["body.centre_of_mass" if place else "body.mass"]
+    return "as stated" if stated else "by the URDF"
 
 
 def errors(estimate: Estimate, truth: Array) -> dict[int, tuple[float, float]]:

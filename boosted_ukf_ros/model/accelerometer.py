@@ -9,8 +9,9 @@ moves the rate then moves the reading too, with no noise terms of its own.
 
 from ..physics.compiled import part
 from ..physics.motion import vector_at
-from ..physics.rotations import add_scaled, cross, scaled
+from ..physics.rotations import Vec, add_scaled, cross, scaled
 from ..samples import Array
+from . import known
 from . import quantities as q
 from . import steps as st
 from .effects import PLACES
@@ -18,7 +19,12 @@ from .lanes import fill, put, set_vector, vector_of
 from .layout import Model
 from .quantities import LANES
 
-_CENTRE, _PER_MASS = (q.INERTIA + PLACES[name][0] for name in ("centre_of_mass", "per_mass"))
+_CENTRE, _PER_MASS, _FUEL_CENTRE, _FUEL_MASS = (
+    q.INERTIA + PLACES[name][0]
+    for name in ("centre_of_mass", "per_mass", "fuel_centre", "fuel_mass")
+)
+_IMPULSE, _POSED = known.after(known.IMPULSE), known.after(known.CENTRE)
+_LEAST_LEFT = 0.01  # of the mass, after the fuel
 _SHORTEST = 1e-6  # s; over a shorter step, the change of rate is mostly rounding
 
 
@@ -49,6 +55,16 @@ def note_rates(lanes: Array, width: int) -> None:
 
 
 @part
+def _centre_of(mean: Array, lanes: Array, p: int) -> Vec:
+    """Where the joints, a payload and the fuel have moved it."""
+    centre = add_scaled(vector_of(lanes, _CENTRE, p), 1.0, vector_of(lanes, known.LOADED, p))
+    posed = (mean[_POSED], mean[_POSED + 2], mean[_POSED + 4])
+    return add_scaled(
+        add_scaled(centre, 1.0, posed), mean[_IMPULSE], vector_of(lanes, _FUEL_CENTRE, p)
+    )
+
+
+@part
 def set_specific_force(model: Model, mean: Array, lanes: Array, width: int, step: Array) -> None:
     """After a step: each point's specific force, and how fast the mean's has changed."""
     position, dt, before = (
@@ -57,11 +73,13 @@ def set_specific_force(model: Model, mean: Array, lanes: Array, width: int, step
         mean[q.SPECIFIC_FORCE_STEPS],
     )
     per_step = 1.0 / dt if dt > _SHORTEST else 0.0
-    lever = scaled(per_step, add_scaled(position, -1.0, vector_of(lanes, _CENTRE, 0)))
+    lever = scaled(per_step, add_scaled(position, -1.0, _centre_of(mean, lanes, 0)))
     for p in range(width):
-        r = add_scaled(position, -1.0, vector_of(lanes, _CENTRE, p))
+        r = add_scaled(position, -1.0, _centre_of(mean, lanes, p))
         first, last = vector_of(lanes, q.SPECIFIC_FORCE, p), vector_of(lanes, q.RATE, p)
-        per_mass = lanes[_PER_MASS * LANES + p] / lanes[q.PER_GAIN * LANES + p]
+        per_mass = lanes[_PER_MASS * LANES + p]
+        left = max(1.0 + per_mass * mean[_IMPULSE] * lanes[_FUEL_MASS * LANES + p], _LEAST_LEFT)
+        per_mass /= left * lanes[q.PER_GAIN * LANES + p]
         driven = scaled(per_mass, vector_of(lanes, q.FORCE, p))
         driven = add_scaled(driven, per_step, cross(add_scaled(last, -1.0, first), r))
         centripetal = cross(first, cross(first, r))

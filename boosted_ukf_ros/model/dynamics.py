@@ -31,6 +31,7 @@ from . import quantities as q
 from . import steps as st
 from .accelerometer import move_torque_to_centre, note_rates, set_force, set_specific_force
 from .coordinates import tensor
+from .effects import CARRIED
 from .flexing import added, mode_substeps, rk4_flexing
 from .hinge import is_held, keep_along, make_spheres
 from .lanes import fill, put, quaternion_of, set_quaternion, set_vector, tensor_of, vector_of
@@ -41,6 +42,7 @@ from .quantities import LANES
 _BODY, _INPUTS, _LOADS = range(3)  # stages
 _MAX_TURN = 0.04  # rad in one RK4 step
 _MAX_SUBSTEPS = 1000
+_CARRIED = q.INERTIA + CARRIED.start
 
 
 @part
@@ -87,6 +89,12 @@ def _set_body(model: Model, mean: Array, lanes: Array, width: int) -> None:
         scale = math.exp(origin)
         for p in range(width):
             lanes[q.SCALE * LANES + p] = scale / max(1.0 + origin - lanes[q.BODY * LANES + p], 0.05)
+        for n, centre in enumerate(model.carried):
+            at = (_CARRIED + n) * LANES
+            for p in range(width if model.places[_CARRIED + n] >= 0 else 0):
+                lanes[at + p] = (
+                    centre + (lanes[at + p] - centre) * lanes[q.SCALE * LANES + p] / scale
+                )
         return
     usual = lanes[q.BODY * LANES]
     fill(lanes, q.SCALE, width, math.exp(usual))
@@ -128,6 +136,8 @@ def _set_inputs(
         add_products(lanes, (q.WHEELS_AFTER + k) * LANES, width, 1.0, error, 0.0, scale)
     last = q.FRAME_RATE + 3 * model.frame_turns if _is_rigid(model) else q.LOAD
     for quantity in range(q.FRAME_RATE, last):
+        fill(lanes, quantity, width, 0.0)
+    for quantity in range(q.SHIFTS, q.TORQUE if model.articulated else 0):
         fill(lanes, quantity, width, 0.0)
     set_force(model, mean, lanes, width, step)
     _add_terms(model, _INPUTS, mean, lanes, width)

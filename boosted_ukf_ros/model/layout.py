@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..samples import Array
 from . import quantities as q
-from .effects import EFFECTS, PLACES
+from .effects import CARRIED, EFFECTS, PLACES
 from .effects.effect import Columns, Term
 from .effects.rotors import WIDTH as ROTOR_COLUMNS
 from .hinge import Hinge
@@ -82,6 +82,8 @@ class Model(NamedTuple):
     hinge: Hinge = Hinge()
     linear_in_mobility: bool = False
     """Whether the first coordinate x gives the scale exp(o) / (1 - x + o), about its origin o."""
+    carried: Array = np.zeros(CARRIED.stop - CARRIED.start)
+    """Then each of these parameters is off its value here by what its state is, over 1 - x + o."""
 
 
 def make_model(

@@ -8,7 +8,7 @@ points lie side by side so that the compiler propagates several at once.
 import itertools
 
 LANES = 456  # the most points, with the mean
-MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 176, 64, 278
+MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 176, 64, 414
 _numbers = itertools.count()
 
 
@@ -34,6 +34,7 @@ ERROR = _take(3)  # of the attitude, about a reference quaternion
 # What an effect can add to, in the order in which they are worked out.
 BODY = _take(6)  # the coordinates of the inertia that the reported inputs seem to drive
 FORCE = _take(3)
+SHIFTS = _take(24)  # of the centre of mass, by the links' errors and by a payload; see `known`
 TORQUE = _take(3)
 WHEELS_BEFORE = _take(3)  # their momentum at the step's start
 WHEELS_AFTER = _take(3)

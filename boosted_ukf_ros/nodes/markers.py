@@ -47,7 +47,7 @@ class Markers:
     def publish(self, snapshot: Snapshot) -> None:
         """Markers have no stamp and are locked to the body's frame, so they move with it."""
         estimate = snapshot.estimate
-        mass, *centre = published(estimate, self._values)
+        mass, *centre = published(estimate)
         sure = estimate.verdict in ("measured", "rough")
         shown = snapshot.frame, sure, mass, *centre, *estimate.elements
         if self._publisher is None or shown == self._shown:

@@ -50,7 +50,7 @@ class Outputs:
     def publish(self, snapshot: Snapshot) -> None:
         """Stamp with the last sample used, or with zero before the first."""
         stamp_ns, frame, estimate = snapshot.stamp_ns, snapshot.frame, snapshot.estimate
-        stamp, (mass, *centre) = expressible(stamp_ns or 0), published(estimate, self._values)
+        stamp, (mass, *centre) = expressible(stamp_ns or 0), published(estimate)
         self._inertia.publish(inertia_bytes(stamp, estimate.elements, frame, mass, centre))
         self._covariance.publish(covariance_bytes(stamp, estimate.elements, estimate.covariance))
         ten = [mass, *centre, *estimate.elements]

@@ -122,7 +122,7 @@ class Session:
 
     def _now_implied(self) -> dict[str, Any]:
         found = {"inertia.initial": self.description.guess(), "imu.position": self._imu_position}
-        found |= self.description.for_joints()
+        found |= self.description.as_parameter() if self.description.joints() else {}
         return {name: value for name, value in found.items() if value}
 
     def _new_decoder(self, origin_ns: int | None) -> MessageDecoder:

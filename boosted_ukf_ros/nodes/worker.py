@@ -8,12 +8,12 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..estimation.results.records import Estimate, Status
+from ..evaluation.mass import or_described
 from ..files import write_text
 from .backlog import Backlog
 from .cadence import Cadence
@@ -242,8 +242,8 @@ class Worker:
     def _take_snapshot(self) -> Snapshot:
         self._snapshot_at, self._stale = time.monotonic(), self._session.estimator.is_behind
         estimate = self._session.estimator.estimate()
-        if estimate._described is None:
-            estimate = replace(estimate, _described=self._session.description.mass_and_centre())
+        if (described := self._session.description.mass_and_centre()) is not None:
+            estimate = or_described(estimate, described)
         stamp = self._stamp(estimate)
         frame, warnings = self._session.description.body, self._session.warnings
         status, idle = self._session.estimator.status(), self._patience == math.inf

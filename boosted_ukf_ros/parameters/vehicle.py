@@ -36,6 +36,9 @@ VEHICLE_PARAMETERS = (
     Parameter("joints.tolerance", "float", 0.05,
               "The relative sigma of each link's mass and inertia in the URDF, and of its centre "
               "against its size.", at_least=0, at_most=1),
+    Parameter("joints.rotor_speeds", "floats", None,
+              "The constant speed of each control moment gyro's rotor, in the URDF's order, or one "
+              "for all. Unset: its joint's velocity.", "rad/s", at_least=-1e6, at_most=1e6),
     Parameter("payload.link", "str", "",
               "The link that may hold a payload, from the start or from a grasp on."),
     Parameter("actuators.matrix", "floats", None,

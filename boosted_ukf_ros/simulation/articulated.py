@@ -69,7 +69,7 @@ class ArticulatedBody(Body):
         found, positions, held = np.empty((len(t), 13)), self.positions(t), t >= self._grasp
         for vehicle, at in ((self._empty, ~held), (self._holding, held)):
             if at.any():
-                centre, slopes = vehicle.regressors(positions[at], rates[at], vehicle.parts)
+                centre, slopes, _ = vehicle.regressors(positions[at], rates[at], vehicle.parts)
                 links = np.concatenate([as_parameters(part) for part in vehicle.parts.values()])
                 found[at, 0], found[at, 1:4], found[at, 4:] = vehicle.mass, centre, slopes @ links
         return found

@@ -56,20 +56,23 @@ def _rotor(robot: Robot, name: str) -> Inertial:
     return robot.total(link=child).seen_from(robot.pose(child).inverse())
 
 
-def _is_round_wheel(robot: Robot, name: str) -> bool:
-    joint = robot.joints[name]
-    moves = (each for each in robot.joints.values() if each.type in MOVING)
-    if not is_wheel(robot, name) or any(
-        joint.parent in robot.carried_by(each.child) for each in moves
-    ):
+def _is_round_rotor(robot: Robot, name: str) -> bool:
+    if not is_wheel(robot, name):
         return False
-    rotor = _rotor(robot, name)
+    joint, rotor = robot.joints[name], _rotor(robot, name)
     turned = rotor.seen_from(joint.origin.inverse().then(joint.pose(np.pi / 2))).inertia
     return bool(np.abs(turned - rotor.inertia).max() <= _ROUND * rotor.inertia.max())
 
 
+def carriers(robot: Robot, name: str) -> list[str]:
+    """The joints that move a joint."""
+    parent = robot.joints[name].parent
+    moving = (each for each in robot.joints.values() if each.type in MOVING)
+    return [each.name for each in moving if parent in robot.carried_by(each.child)]
+
+
 def followed_joints(robot: Robot, wheels: Collection[str], payload_link: str = "") -> list[str]:
-    """Those whose positions are inputs: not the `wheels`, nor any other round rotor."""
+    """Those whose positions are inputs: not the `wheels`, nor a round rotor on the body."""
     leaders = {each.mimic[0] for each in robot.joints.values() if each.mimic}
     return [
         name
@@ -78,7 +81,18 @@ def followed_joints(robot: Robot, wheels: Collection[str], payload_link: str = "
         if robot.total(link=joint.child).mass
         or payload_link in robot.carried_by(joint.child)
         or name in leaders
-        if not _is_round_wheel(robot, name)
+        if carriers(robot, name) or not _is_round_rotor(robot, name)
+    ]
+
+
+def gimballed_rotors(robot: Robot, joints: Collection[str], payload_link: str = "") -> list[str]:
+    """Those followed `joints` of which only the speed counts, as in a control moment gyro."""
+    leaders = {each.mimic[0] for each in robot.joints.values() if each.mimic}
+    return [
+        name
+        for name in joints
+        if _is_round_rotor(robot, name) and name not in leaders
+        if payload_link not in robot.carried_by(robot.joints[name].child)
     ]
 
 
@@ -126,8 +140,11 @@ class Articulation:
 
     def regressors(
         self, positions: Array, rates: Array, links: Collection[str]
-    ) -> tuple[Array, Array]:
-        """The centre of mass; and the state's slopes by the links' parameters, (n, 9, 10 each)."""
+    ) -> tuple[Array, Array, Array]:
+        """The centre of mass; and slopes by the links' parameters, of which each has ten.
+
+        They are those of the state (n, 9, ...), and of the centre and its velocity (n, 6, ...).
+        """
         parts = self._motions(positions, rates)
         centre, drift = np.zeros((2, len(positions), 3))
         for name, (mass, place, _) in self.parts.items():
@@ -143,7 +160,8 @@ class Articulation:
                 [r, velocity - drift - np.cross(body.rate, r), rate - body.rate], axis=-1
             )
             blocks.append(_regressor(back @ rotation, *np.moveaxis(back @ vectors, -1, 0)))
-        return body.pose.inverse().place(centre), np.concatenate(blocks, axis=2)
+        slopes = np.concatenate(blocks, axis=2)
+        return body.pose.inverse().place(centre), slopes[:, :9], slopes[:, 9:] / self.mass
 
     def _members(self, part: str) -> Iterator[Inertial]:
         for link, own in self.robot.links.items():
@@ -176,11 +194,9 @@ def _regressor(rotation: Array, r: Array, v: Array, u: Array) -> Array:
     r, v, u = r[:, None], v[:, None], u[:, None]
     tensors = rotation[:, None] @ _UNIT_TENSORS @ axes[:, None]
     inertias = np.concatenate([_spread(r, r) / 2, _spread(r, axes), tensors], axis=1)
-    momenta = [
-        np.cross(r, v),
-        np.cross(r, np.cross(u, axes)) + np.cross(axes, v),
-        (tensors * u[:, None]).sum(axis=-1),
-    ]
-    return np.concatenate(
-        [to_elements(inertias), np.concatenate(momenta, axis=1)], axis=2
-    ).swapaxes(1, 2)
+    swung, none = np.cross(u, axes), np.zeros((len(r), 6, 3))
+    momenta = np.cross(r, v), np.cross(r, swung) + np.cross(axes, v), (tensors * u[:, None]).sum(-1)
+    vectors = (
+        np.concatenate(each, axis=1) for each in (momenta, (r, axes, none), (v, swung, none))
+    )
+    return np.concatenate([to_elements(inertias), *vectors], axis=2).swapaxes(1, 2)

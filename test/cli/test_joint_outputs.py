@@ -42,6 +42,8 @@ def test_the_result_is_in_the_last_pose_and_the_files_have_each_joint_at_zero(es
 
 def test_the_summary_gives_the_payload(estimate):
     text = estimate(free_flyer(arm(payload=1.0)), "-p", "payload.link:=hand")
+    (line,) = (each for each in text.splitlines() if each.startswith("Mass"))
+    assert float(line.split()[1]) == pytest.approx(11.3, abs=0.15) and "by the URDF" in line
     (line,) = (each for each in text.splitlines() if each.startswith("Payload"))
     assert float(line.split()[1]) == pytest.approx(1, rel=0.15) and line.endswith("in hand")
 

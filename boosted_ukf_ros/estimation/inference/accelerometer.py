@@ -142,7 +142,9 @@ class _Trial:
     def _solve(self, done: Pass) -> Gaussian:
         priors, point = self.setup.priors(self.hypothesis), self.hypothesis.point.copy()
         posterior = priors.posterior(done.likelihood, any_body(point[: self.setup.size]))
-        own = rows_of(name for name in priors.covariances if EFFECTS[name].certain)
+        own = rows_of(
+            name for name in priors.covariances if EFFECTS[name].certain or name == "fuel_mass"
+        )
         point[own] = posterior.mean[own]
         self.hypothesis = replace(self.hypothesis, point=point)
         return posterior

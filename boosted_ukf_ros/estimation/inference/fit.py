@@ -20,6 +20,7 @@ from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.likelihood import DECISIVE, decisive, invert
 from ..belief.prior_belief import any_body
+from .articulated import Start, articulated_start
 from .hypothesis import Hypothesis
 from .multirotor import flying, usual_inertia
 from .regressor import regression_start
@@ -68,7 +69,8 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
             driven = _with(window, Hypothesis(point, found=known, driven=True), values)
         if proposal := _regressed(window, driven) or (driven if centre is not None else None):
             other = solve(window, segment(window, proposal)[0], centre)
-            best = other if log_odds(other, best) > DECISIVE else best
+            sure = (balanced := _articulated(window)) and balanced.driven
+            best = other if sure or log_odds(other, best) > DECISIVE else best
     # Effects can absorb a slow disturbance so well that scoring never raises it.
     while (
         window.is_whole
@@ -105,10 +107,18 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
 
 
 def _afresh(window: Window, solution: Solution) -> Iterator[Hypothesis]:
-    """A multirotor's first fits rest on little, and can lead later ones astray."""
+    """The first fits of a multirotor or an arm rest on little, and can lead later ones astray."""
     young = len(window.steps) < _START_STEPS // 4 or solution.variance_factor > _MISFIT**2
     if young and (usual := usual_inertia(window)) is not None:
         yield flying(window, usual)
+    doubted = solution.hypothesis.found or not solution.is_clean
+    if doubted and (start := _articulated(window)):
+        yield segment(window, Hypothesis(start.point, driven=True))[0]
+
+
+def _articulated(window: Window) -> Start | None:
+    first = max(window.first, window.end - _START_STEPS)
+    return articulated_start(window.buffer[first : window.end], window.setup)
 
 
 def _without(start: Hypothesis, effects: set[str]) -> Hypothesis:
@@ -162,6 +172,10 @@ def _rough_start(window: Window, start: Hypothesis) -> Hypothesis:
 
 def _regressed(window: Window, start: Hypothesis) -> Hypothesis | None:
     """With the inertia and the delay that balance the momentum, up to the inputs' last change."""
+    if start.driven and (whole := _articulated(window)):
+        point, rows = start.point.copy(), rows_of(["links", "payload"], window.setup.size)
+        point[rows] = whole.point[rows]
+        return replace(start, point=point)
     setup, last = window.setup, window.end
     inputs = window.buffer[window.first : last][:, st.TORQUE : st.WHEELS_BEFORE + 3]
     changes = np.flatnonzero((inputs[1:] != inputs[:-1]).any(axis=1))

@@ -114,6 +114,7 @@ class Setup:
         on = {*self.statements.on, *hypothesis.covariances, *also}
         on -= set() if hypothesis.driven else {"links", "payload", "fuel_inertia"}
         position = tuple(settings["imu.position"] or (0.0, 0.0, 0.0))
+        about_origin = settings["torque.about"] == "origin"
         spin = spin_slopes(
             [PLACES[name][0] for name in SPIN_FOLLOWS],
             float(hypothesis.point[PLACES["rotor_inertia"][0]]),
@@ -131,8 +132,9 @@ class Setup:
             coloured_gyro=bool(levels.coloured_gyro) or "coloured_gyro" in on,
             actuators=self.actuators,
             imu_position=position if self.accelerometer else None,
-            about_origin=settings["torque.about"] == "origin",
-            known=known_terms(self.stats.logged, hypothesis.driven, self.reference) + spin,
+            about_origin=about_origin,
+            known=known_terms(self.stats.logged, hypothesis.driven, self.reference, about_origin)
+            + spin,
         )
         return make_model(choice, hypothesis.point, self.hinge)
 

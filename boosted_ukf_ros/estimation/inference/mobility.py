@@ -5,7 +5,8 @@ linear in it and in the shape, so the likelihood is Gaussian in those over a wid
 of the scale its valleys are curved, and two linearisations of one valley would seem to cross.
 
 About a centre, the first coordinate therefore stands for the mobility: an offset d multiplies it
-by 1 - w . d, where `w` gives the log of that moment (`Setup.apparent_scale`).
+by 1 - w . d, where `w` gives the log of that moment (`Setup.apparent_scale`). What links and a
+payload add acts through its product with the mobility, so their offsets stand for that product.
 """
 
 import math
@@ -13,6 +14,7 @@ import math
 import numpy as np
 
 from ...model import coordinates
+from ...model.effects import CARRIED
 from ...physics.inertia import DIAGONAL
 from ...samples import Array
 from ..belief.likelihood import Gaussian, Likelihood
@@ -24,7 +26,8 @@ _LEAST_SHARE = 0.25  # of the mobility, which is left however far an offset or a
 def point_at(centre: Array, offset: Array, w: Array) -> Array:
     """The parameters at an offset from a centre."""
     point, along = centre + offset, float(w @ offset)
-    point[0] -= along + math.log(max(1 - along, _LEAST_SHARE))
+    point[0] -= along + math.log(share := max(1 - along, _LEAST_SHARE))
+    point[CARRIED] = centre[CARRIED] + offset[CARRIED] / share
     return point
 
 
@@ -34,6 +37,9 @@ def offset_to(point: Array, centre: Array, w: Array) -> tuple[Array, Array]:
     along = min(max(float(w @ offset), -50.0), 50.0)
     offset[0] -= along + math.expm1(-along)
     slopes[0] += math.expm1(-along) * w
+    if len(w) > CARRIED.start:
+        slopes[CARRIED] = math.exp(-along) * (slopes[CARRIED] - np.outer(offset[CARRIED], w))
+        offset[CARRIED] *= math.exp(-along)
     return offset, slopes
 
 
@@ -41,6 +47,8 @@ def recentred(data: Likelihood, point: Array, w: Array) -> tuple[Likelihood, flo
     """The same likelihood about another point, and by how much its -log is higher there."""
     offset, slopes = offset_to(point, data.centre, w)
     there, change = data.centre + offset, slopes[0] - np.eye(1, len(w))[0]
+    if data.information[CARRIED].any():
+        return data.through(point, there, slopes), data.cost_at(there)
     information = data.information + np.outer(data.information[0], change)
     information += np.outer(change, information[0])
     return Likelihood(point, information, data.slope_at(there) @ slopes), data.cost_at(there)

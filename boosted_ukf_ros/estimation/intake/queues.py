@@ -13,6 +13,7 @@ from ...physics.compiled import part
 from ...physics.motion import vector_at
 from ...physics.rotations import add_scaled, dot
 from ...samples import FULL_WIDTH, Array
+from .joint_smoothing import smooth_joint
 from .wheel_smoothing import LONGEST_SPAN, SIGMA, smooth
 
 GYRO, ATTITUDE, TORQUE, WHEELS = range(4)  # the first of `INPUTS`
@@ -37,6 +38,7 @@ _STEP_COLUMNS = {
 }
 # A smoothed momentum or rate: at the last step, and at the samples before and after it.
 _AT_STEP, _SLOPE, _LAST, _NEXT, _NEXT_VARIANCE, _NEXT_STAMP = range(6)
+_POSITION, _CUT_SHORT = 1, 2  # of a joint, beside its rate: and 1 if that lacks samples to one side
 
 # An entry is a stamp, and then the values of an input and of the channels that it brings.
 _VALUE = np.dtype(
@@ -244,12 +246,18 @@ def _smooth_next(queues: Queues, signal: int, stated: float) -> None:
         return
     own[_NEXT_STAMP, 0], ring = t, queues.entries[signal]
     reach = min(stream.used, stream.size - 1, CAPACITY - stream.size)
-    if signal != WHEELS:  # a slope needs all the samples of the span
-        reach = min(reach, max(int(0.98 * LONGEST_SPAN / max(stream.spacing, 1e-3)), 2))
-    for k in range(stream.length - 1):
-        own[_NEXT, k], own[_NEXT_VARIANCE, k] = smooth(
-            ring, stream.head, reach, 1 + k, queues.smoother[signal, k], stated, signal != WHEELS
-        )
+    if signal == WHEELS:
+        for k in range(3):
+            own[_NEXT, k], own[_NEXT_VARIANCE, k] = smooth(
+                ring, stream.head, reach, 1 + k, queues.smoother[signal, k], stated
+            )
+        return
+    full = max(int(0.98 * LONGEST_SPAN / max(stream.spacing, 1e-3)), 2)
+    own[_NEXT, _POSITION], own[_NEXT, 0], own[_NEXT_VARIANCE, 0], used = smooth_joint(
+        ring, stream.head, min(reach, full), queues.smoother[signal, 0]
+    )
+    noisy = queues.smoother[signal, 0, SIGMA] > 0.0
+    own[_NEXT, _CUT_SHORT] = noisy and reach <= max(used, 1) and 2 * reach < full
     if math.isnan(own[_NEXT, 0]):  # a joint's first or last samples have too few neighbours
         other = ring[_slot(queues, signal, -1 if stream.used else min(stream.size - 1, 1))]
         own[_NEXT_VARIANCE, 0] = (
@@ -285,14 +293,17 @@ def _write_smoothed(queues: Queues, signal: int, step: Array, t: float) -> int:
             lasts = gap if known else stream.spacing
             step[st.WHEELS_MEMORY + k] = lasts * raw / variance if variance > 0.0 else 0.0
         else:
-            at, ahead = queues.values[signal, 1].in_step, queues.entries[signal, stream.head, 1]
+            at, position = queues.values[signal, 1].in_step, own[_LAST, _POSITION]
+            position += along * (own[_NEXT, _POSITION] - position)
+            if known and not lost:
+                position -= (following - last) * gap * along * (1 - along) / 2
             heard = stream.size > 0 or stream.spacing > 0.0 or stream.used > 0
-            step[at] = newest[1] + along * (ahead - newest[1]) if heard else math.nan
+            step[at] = position if heard else math.nan
             silent = lost and along < 1.0 and t - newest[0] > 1.5 * stream.spacing
             step[at + 1], step[at + 2] = (0.0, math.inf) if silent else (value, variance)
             # Its spectrum rises as the square of the frequency, up to one over that time.
             step[at + 3] = (raw * stream.spacing / variance) ** (1 / 3) if variance > 0.0 else 0.0
-            lost = lost or (known and stream.used < _FEWEST)
+            lost = lost or (known and (stream.used < _FEWEST or own[_NEXT, _CUT_SHORT] > 0.0))
     return st.BLIND if lost or (stream.size > 0 and not known) else 0
 
 

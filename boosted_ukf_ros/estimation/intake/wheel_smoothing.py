@@ -1,58 +1,38 @@
-"""Takes the noise out of the wheel momentum and the joints' rates, without a lag.
+"""Takes the noise out of the wheel momentum, without a lag.
 
 The wheels are an input of the model, and noise in them that moves no gyro suggests an infinitely
 heavy body. Each sample is replaced by a parabola through its neighbours on both sides, over the
 widest window that agrees with all the narrower ones (Lepski's rule), so a clean or sharply bent
-signal stays as it is. Wheels that hold their speed are replaced by their mean. A joint's rate
-is the slope of a cubic through its positions, by the same rule.
+signal stays as it is. Wheels that hold their speed are replaced by their mean.
 """
 
 import math
 
 from ...physics.compiled import part
-from ...physics.motion import Tensor, apply, inverse
-from ...physics.rotations import Vec, dot
 from ...samples import Array
 
 MOST_SAMPLES, LONGEST_SPAN = 32, 0.5  # to each side; s
 SIGMA, _SAMPLES, _STILL_MEAN, _STILL_COUNT = range(4)  # the state of an axis
 _AGREEMENT, _STILL = 2.5, 4.0  # sigmas
-_SLOPE_AGREEMENT = 4.0  # a slope that stops at a narrow window by chance is far noisier
 
 
 @part
 def smooth(
-    ring: Array, at: int, reach: int, column: int, state: Array, stated: float, slope: bool
+    ring: Array, at: int, reach: int, column: int, state: Array, stated: float
 ) -> tuple[float, float]:
     """The value and variance for `ring[at, column]`, which has `reach` neighbours on each side.
 
-    Or else those of its `slope`. Column 0 of the ring holds the stamps. A negative `stated` sigma
-    is learned instead.
+    Column 0 of the ring holds the stamps. A negative `stated` sigma is learned instead.
     """
     raw, mask = ring[at, column], len(ring) - 1
     sigma = state[SIGMA] if stated < 0.0 else stated
     value, leverage, low, high = raw, 1.0, raw - _AGREEMENT * sigma, raw + _AGREEMENT * sigma
-    if slope:
-        value, leverage, low, high = math.nan, 0.0, -math.inf, math.inf
-    s0, s1, s2, s3, s4, s5, s6, y0, y1, y2, y3 = (
-        1.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
-    for width in range(1, (reach if slope else min(reach, MOST_SAMPLES)) + 1):
+    s0, s1, s2, s3, s4, y0, y1, y2 = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for width in range(1, min(reach, MOST_SAMPLES) + 1):
         for neighbour in ((at - width) & mask, (at + width) & mask):
             t, y = ring[neighbour, 0] - ring[at, 0], ring[neighbour, column] - raw
             s0, s1, s2, s3, s4 = s0 + 1, s1 + t, s2 + t * t, s3 + t * t * t, s4 + t * t * t * t
             y0, y1, y2 = y0 + y, y1 + y * t, y2 + y * t * t
-            s5, s6, y3 = s5 + t**5, s6 + t**6, y3 + y * t**3
         span = ring[(at + width) & mask, 0] - ring[(at - width) & mask, 0]
         if width > 2 and span > 2 * LONGEST_SPAN:
             break
@@ -64,32 +44,17 @@ def smooth(
         if not 0.0 < share < 0.99:
             break
         if width == 2:
-            _learn_sigma(state, abs(fit - raw) / math.sqrt(1 - share))
-        if slope:
-            fit, share = _cubic_slope((s0, s1, s2, s2, s3, s4), (s3, s4, s5), s6, (y0, y1, y2), y3)
-        margin = (_SLOPE_AGREEMENT if slope else _AGREEMENT) * sigma * math.sqrt(share)
+            learn_sigma(state, abs(fit - raw) / math.sqrt(1 - share))
+        margin = _AGREEMENT * sigma * math.sqrt(share)
         low, high = max(low, fit - margin), min(high, fit + margin)
-        if (low >= high or span > 2 * LONGEST_SPAN) and not math.isnan(value):
+        if low >= high or span > 2 * LONGEST_SPAN:
             break
         value, leverage = fit, share
-    variance = sigma * sigma * leverage
-    return (value, variance) if slope else _hold_still(state, raw, value, variance)
+    return _hold_still(state, raw, value, sigma * sigma * leverage)
 
 
 @part
-def _cubic_slope(
-    normal: Tensor, cubes: Vec, sixths: float, sums: Vec, cubed: float
-) -> tuple[float, float]:
-    """The slope at 0 and its leverage, from a parabola's normal equations and a cube's border."""
-    a = inverse(normal)
-    as_parabola, parabola = apply(a, cubes), apply(a, sums)
-    own = sixths - dot(cubes, as_parabola)
-    cube = (cubed - dot(cubes, parabola)) / own
-    return parabola[1] - as_parabola[1] * cube, a[3] + as_parabola[1] ** 2 / own
-
-
-@part
-def _learn_sigma(state: Array, residual: float) -> None:
+def learn_sigma(state: Array, residual: float) -> None:
     """A running mean of the clipped size of the residuals, as a normal's sigma."""
     state[_SAMPLES] += 1.0
     sigma, sample = state[SIGMA], 1.26 * residual

@@ -9,11 +9,13 @@ from ...model import known
 from ...model import steps as st
 from ...parameters.definition import Values
 from ...physics.inertia import DIAGONAL, to_elements, to_matrix
-from ...samples import Array
-from ...urdf import Inertial, Robot, combine
-from ...urdf.articulation import Articulation, as_parameters, from_parameters, is_wheel
+from ...samples import Array, Mask
+from ...urdf import Inertial, Robot
+from ...urdf.articulation import Articulation, as_parameters, carriers, from_parameters, is_wheel
 from ...urdf.robot import TURNING
+from ...urdf.vehicle import SPEED, joint_inputs, rotor_speeds
 from ..belief.likelihood import Gaussian, decisive
+from ..inference.signals import cross
 from ..results.records import Payload
 from .holding import held
 from .pose import Reference
@@ -21,6 +23,9 @@ from .pose import Reference
 _POSES = 256  # that stand for all, where a mean over the joints' travel is wanted
 _TRAVEL = 0.5  # m to each side, of a prismatic joint with no limits
 _PAYLOAD_MASS, _PAYLOAD_SIZE = 0.15, 0.5  # sigmas, over the vehicle's mass and radius of gyration
+_BAND = (
+    3.0  # a rate's noise lies in a band, which a Markov process covers at this times its variance
+)
 _BEYOND = 0.5  # of a joint's travel; a position that far outside its limits is in another unit
 
 
@@ -31,28 +36,31 @@ class Joints:
         body = settings["frame_id"] if settings["frame_id"] in robot.links else robot.root
         self.names, self._model = names, Articulation(robot, names, body)
         self.payload_link, self._tolerance = settings["payload.link"], settings["joints.tolerance"]
-        # The model is linear in the links' errors and the payload, and so lacks their products.
-        self._left_out = (
-            self._tolerance * (self._tolerance + _PAYLOAD_MASS * bool(self.payload_link))
-        ) ** 2
+        # The model lacks the products of the links' errors, and the directions that matter least.
+        self._left_out = self._tolerance**4
         self._about_origin = settings["torque.about"] == "origin"
         self.width = known.WIDTH if self.payload_link else known.PAYLOAD
         self._links = [*self._model.parts, *filter(None, [self.payload_link])]
         self._nominal = np.concatenate([*map(as_parameters, self._model.parts.values())])
         self._rotors = np.array([is_wheel(robot, name) for name in names])
         joints = [robot.joints[name] for name in names]
-        self.turning = [joint.type in TURNING for joint in joints]
-        reach = np.where(self.turning, math.pi, _TRAVEL)
+        self.inputs, speeds = joint_inputs(robot, settings), rotor_speeds(robot, settings)
+        """The positions that are read, and then the gimballed rotors' speeds."""
+        rotors = [name.removesuffix(SPEED) for name in self.inputs[len(names) :]]
+        self._spun = [names.index(name) for name in rotors]
+        self._speeds = np.array([speeds[name] for name in rotors])
+        self._gimbals = np.array([np.isin(names, carriers(robot, name)) for name in names])
+        self.turning = [joint.type in TURNING for joint in joints] + [False] * len(rotors)
+        reach = np.where(self.turning[: len(names)], math.pi, _TRAVEL)
         self._limited = np.array([joint.limits is not None for joint in joints])
         self._limits = np.transpose(
             [joint.limits or (-x, x) for joint, x in zip(joints, reach, strict=True)]
         )
-        self._heard, self._beyond, self._silent = np.zeros((3, len(names)))
+        self._heard, self._timed, self._beyond, self._silent = np.zeros((4, len(names)))
         self._rate = np.zeros(3)
 
         still = np.zeros((1, len(names)))
-        self._centre, self._at_zero = self._model.regressors(still, still, self._links)
-        self._body, self._latest = body, still[0]
+        self._centre, self._at_zero, _ = self._model.regressors(still, still, self._links)
         self.inertia = self._at_zero[0, :6, : len(self._nominal)] @ self._nominal
         """The URDF's, with each joint at 0."""
         moment = self.inertia[DIAGONAL].mean()
@@ -62,15 +70,25 @@ class Joints:
         )
         random = np.random.default_rng(0)
         poses = random.uniform(self._limits[0], self._limits[1], (_POSES, len(names)))
-        slopes = self._slopes(poses, random.normal(size=poses.shape) * ~self._rotors)
-        self._errors = self._leading_errors(slopes)
         # For each joint: the variance of an element over its travel, and its momentum at 1 rad/s.
         self._spread, self._coupling = np.zeros((2, len(names)))
+        usual = self._states(poses, 0 * poses)
         for n, alone in enumerate(np.eye(len(names))):
-            moved = np.where(alone, np.roll(poses, 1, axis=0), poses)
-            states = self._slopes(moved, alone + 0 * poses) @ self._nominal
-            self._spread[n] = ((states - slopes @ self._nominal)[:, :6] ** 2).mean(axis=0).max()
-            self._coupling[n] = (states[:, 6:] ** 2).mean()
+            states = self._states(
+                np.where(alone, np.roll(poses, 1, axis=0), poses), alone + 0 * poses
+            )
+            self._spread[n] = ((states - usual)[:, :6, 0] ** 2).mean(axis=0).max()
+            self._coupling[n] = (states[:, 6:, 0] ** 2).mean()
+        self.payload_covariance = (usual[:, :6, 1:] @ usual[:, :6, 1:].swapaxes(1, 2)).mean(axis=0)
+        """That of what a payload may add to the elements, in any pose."""
+        rates = random.normal(size=poses.shape) * ~self._rotors
+        # A gyro's rotor holds more momentum than any arm.
+        rates[:, self._spun] = moment / np.sqrt(self._coupling[self._spun])
+        rates[:, self._spun] *= random.normal(size=(_POSES, len(rotors)))
+        poses[:, self._spun] = 0.0
+        _, slopes, shifts = self._model.regressors(poses, rates, self._links)
+        own = (slopes - self._at_zero)[..., : len(self._nominal)]
+        self._errors = self._leading_errors(own, shifts)
 
     @property
     def payload_at_zero(self) -> Reference:
@@ -78,24 +96,29 @@ class Joints:
         return tuple((self._at_zero[0, :, -10:] * self._payload_sigmas).T.ravel().tolist())
 
     def fill(self, steps: Array, readings: Array) -> None:
-        """`readings` are (n, joints, 4): the position, the rate, its variance and its memory."""
+        """`readings` are (n, inputs, 4): the value, its rate, the rate's variance and memory."""
+        readings, spun = self._with_speeds(readings)
         positions, rates = np.nan_to_num(readings[..., 0]), readings[..., 1]
         silent, heard = np.isinf(readings[..., 2]), ~np.isnan(readings[..., 0])
         self._note(readings[..., 0], silent, steps[:, st.DURATION])
-        centre, slopes = self._model.regressors(positions, rates, self._links)
-        self._latest = positions[-1]
+        centre, slopes, shifts = self._model.regressors(positions, rates, self._links)
         slopes -= self._at_zero
         own = slopes[..., : len(self._nominal)]
         blocks = [own @ self._nominal[:, None], own @ self._errors]
         blocks += [slopes[..., -10:] * self._payload_sigmas] if self.payload_link else []
-        steps[:, known.JOINTS : self.width] = (
-            np.concatenate(blocks, axis=2).swapaxes(1, 2).reshape(len(steps), -1)
-        )
+        steps[:, known.CENTRE : known.JOINTS] = centre - self._centre
+        steps[:, known.JOINTS : min(self.width, known.MASS)] = _side_by_side(blocks)
+        if self.payload_link:
+            weights = (shifts[..., -10:] * self._payload_sigmas)[..., : known.WEIGHTS]
+            steps[:, known.MASS] = self._model.mass
+            steps[:, known.LINKS_SHIFT :] = _side_by_side(
+                [shifts[..., :-10] @ self._errors, weights]
+            )
         steps[:, known.POSE_VARIANCE] = ((silent + self._left_out * heard) * self._spread).sum(
             axis=1
         )
 
-        self._add_noise(steps, np.where(silent[..., None], 0.0, readings))
+        self._add_noise(steps, np.where(silent[..., None], 0.0, readings), spun)
         if self._about_origin:
             steps[:, st.TORQUE : st.TORQUE + 3] -= np.cross(
                 centre - self._centre, steps[:, st.FORCE : st.FORCE + 3]
@@ -139,16 +162,6 @@ class Joints:
             to_matrix(sigmas[4:]),
         )
 
-    def mass_and_centre(self, payload: Payload | None) -> Array:
-        """The URDF's, in the latest pose and with any payload; the centre in the body frame."""
-        robot, positions = self._model.robot, dict(zip(self.names, self._latest, strict=True))
-        poses, parts = robot.poses(positions), [robot.total(positions)]
-        if payload:
-            place = poses[payload.link].place(payload.centre)
-            parts.append(Inertial(payload.mass, place, np.zeros(6)))
-        mass, centre, _ = combine(parts)
-        return np.append(mass, poses[self._body].inverse().place(centre))
-
     def warnings(self) -> Iterator[str]:
         """Of joints that were never heard, went silent, or are far outside their limits."""
         for n, name in enumerate(self.names):
@@ -162,18 +175,44 @@ class Joints:
                     f"The joint {name} reads {self._beyond[n]:.3g}, far outside its limits in the "
                     "URDF. Positions must be in rad or m; a table's header can give another unit."
                 )
-        if missing := [*np.array(self.names)[(self._heard == 0) & ~self._rotors]]:
+        if unknown := [self.names[n] for n in self._spun if not self._timed[n]]:
+            yield (
+                f"No speed has come for {', '.join(unknown):.200}, and positions show none beyond "
+                f"half a turn a sample. Give the joint's velocity, a column {unknown[0]}{SPEED}, "
+                "or joints.rotor_speeds."
+            )
+        wheels = self._rotors & ~self._gimbals.any(axis=1)
+        wheels[self._spun] = True
+        if missing := [*np.array(self.names)[(self._heard == 0) & ~wheels]]:
             yield (
                 f"No position has come for the joint{'s' * (len(missing) > 1)} "
                 f"{', '.join(missing):.200}. What is not heard is taken to stand still; "
                 "joints.follow set to false says so."
             )
 
-    def _add_noise(self, steps: Array, readings: Array) -> None:
-        """The rates' noise, and what the links' errors leave out, act as the wheels' noise does."""
+    def _with_speeds(self, readings: Array) -> tuple[Array, Mask]:
+        """A rotor of known speed stands at 0, as it may turn too fast for samples of that."""
+        joints, heard = np.split(readings, [len(self.names)], axis=1)
+        joints, spun = joints.copy(), np.zeros(joints.shape[:2], dtype=bool)
+        for n, stated, (speed, _, noise, memory) in zip(
+            self._spun, self._speeds, heard.transpose(1, 2, 0), strict=True
+        ):
+            if not np.isnan(stated):
+                speed, noise, memory = np.array([[stated], [0.0], [0.0]]) + np.zeros(len(heard))
+            spun[:, n] = at = ~np.isnan(speed)
+            noise = noise * np.where(np.isinf(noise), 1.0, memory**2)
+            joints[at, n] = np.column_stack([0 * speed, speed, noise, memory])[at]
+        self._timed += spun.sum(axis=0)
+        return joints, spun
+
+    def _add_noise(self, steps: Array, readings: Array, spun: Mask) -> None:
+        """The joints' noise, and what the links' errors leave out, act as the wheels' noise."""
         _, rates, noises, memories = np.moveaxis(readings, 2, 0)
         variance, memory = (steps[:, at : at + 3] for at in (st.WHEELS_VARIANCE, st.WHEELS_MEMORY))
-        left_out, shortest = self._left_out * rates**2, steps[:, st.DURATION, None] + 1e-9
+        left_out, shortest = self._left_out * rates**2 * ~spun, steps[:, st.DURATION, None] + 1e-9
+        # An error in a joint's position turns the momentum of all that it carries.
+        carried = ((rates**2 * self._coupling)[..., None] * self._gimbals).sum(axis=1)
+        noises = _BAND * noises * (1 + memories**2 * carried / (self._coupling + 1e-300))
         # One process stands for all, with the same variance and the same new part in each step.
         renewal = noises / np.maximum(memories, shortest) + left_out * np.abs(rates)
         renewal = (renewal * self._coupling).sum(axis=1, keepdims=True) + variance / np.maximum(
@@ -191,15 +230,25 @@ class Joints:
         worst = np.where(outside & self._limited, np.abs(positions), 0.0).max(axis=0)
         self._beyond = np.maximum(self._beyond, worst)
 
-    def _slopes(self, positions: Array, rates: Array) -> Array:
-        slopes = self._model.regressors(positions, rates, self._links)[1] - self._at_zero
-        return slopes[..., : len(self._nominal)]
+    def _states(self, positions: Array, rates: Array) -> Array:
+        """(n, 9, k): the URDF's, and then those of each parameter of a payload at its sigma."""
+        slopes = self._model.regressors(positions, rates, self._links)[1]
+        own, held = np.split(slopes, [len(self._nominal)], axis=2)
+        return np.dstack([own @ self._nominal, held * self._payload_sigmas[: held.shape[2]]])
 
-    def _leading_errors(self, slopes: Array) -> Array:
+    def _leading_errors(self, slopes: Array, shifts: Array) -> Array:
         """The principal components of what the parts' errors do, over the poses of the `slopes`."""
         root = np.zeros((len(self._nominal),) * 2)
         for n, part in enumerate(self._model.parts.values()):
             root[10 * n : 10 * n + 10, 10 * n : 10 * n + 10] = self._tolerance * _errors_of(part)
+        if self.payload_link:  # beside which an error counts by how far it moves the centre, too
+            a, b = (
+                shifts[..., :-10],
+                self._model.mass * self._payload_sigmas[0] * shifts[..., [-10]],
+            )
+            inertia = np.einsum("nik,nj,ijl->nlk", a[:, :3], b[:, :3, 0], known.PAIRED)
+            momentum = cross(a[:, :3], b[:, 3:]) + cross(b[:, :3], a[:, 3:])
+            slopes = np.hstack([slopes, inertia, momentum])
         # That all parts are too heavy alike is the one error that no motion of the joints shows.
         features, common = slopes.reshape(-1, len(root)), self._tolerance * self._nominal
         together = features @ common
@@ -207,6 +256,11 @@ class Joints:
         axes = np.linalg.svd(features @ root, full_matrices=False)[2][: known.LINK_DIRECTIONS - 1]
         largest = axes[range(len(axes)), np.abs(axes).argmax(axis=1)]
         return np.column_stack([common, root @ axes.T * np.sign(largest)])
+
+
+def _side_by_side(slopes: list[Array]) -> Array:
+    """As a step has them: all that belongs to one parameter, and then the next."""
+    return np.concatenate(slopes, axis=2).swapaxes(1, 2).reshape(len(slopes[0]), -1)
 
 
 def _errors_of(part: Inertial) -> Array:

@@ -9,9 +9,9 @@ from ...model import steps as st
 from ...model.effects.fuel import EXHAUST_SPEED
 from ...parameters.actuators import Actuators
 from ...parameters.definition import Values
-from ...physics.inertia import is_physical
+from ...physics.inertia import DIAGONAL, as_elements, is_physical
 from ...samples import Array
-from ...urdf.vehicle import described_robot, joint_names
+from ...urdf.vehicle import described_mass, described_robot, joint_names
 from ..intake.queues import PER_JOINT, step_columns
 from .environment import Field, Orbit
 from .fuel import Fuel
@@ -23,6 +23,22 @@ _NO_JOINTS = (
 )
 
 
+def _loaded(settings: Values, payload: Array) -> Values:
+    """A guess and a prior are of the vehicle alone, which may hold a `payload` from the start."""
+    wider: Values = {}
+    if guess := settings["inertia.initial"]:
+        shares = np.sqrt(payload.diagonal()[DIAGONAL]) / np.abs(
+            as_elements(guess)[DIAGONAL] + 1e-30
+        )
+        wider["inertia.initial_sigma"] = np.hypot(
+            settings["inertia.initial_sigma"], shares
+        ).tolist()
+    if stated := settings["prior.covariance"]:
+        added = payload if len(stated) == payload.size else payload[np.ix_(DIAGONAL, DIAGONAL)]
+        wider["prior.covariance"] = (stated + added.ravel()).tolist()
+    return wider
+
+
 class KnownPhysics:
     """A vehicle with none of these inputs keeps its steps as they are."""
 
@@ -30,6 +46,8 @@ class KnownPhysics:
         robot, self._payload_link = described_robot(parameters), parameters["payload.link"]
         if robot and self._payload_link:
             robot.link(self._payload_link)
+        self.described = described_mass(robot, parameters)
+        """The URDF's mass and centre."""
         names = joint_names(robot, parameters)
         self.joints = Joints(robot, names, parameters) if robot and names else None
         supplied = parameters["actuators.supply"] or parameters["actuators.supply_nominal"]
@@ -50,13 +68,12 @@ class KnownPhysics:
                 parameters["inertia.initial"] or parameters["prior.mean"]
             ):
                 self.priors["inertia.initial"] = self.joints.inertia.tolist()
-        unstated = all(
-            parameters[f"effects.fuel_inertia.{each}"] is None for each in ("value", "sigma")
-        )
-        if self.fuel and unstated:
-            self.priors["effects.fuel_inertia.sigma"] = (
-                Actuators(parameters).lever ** 2 / EXHAUST_SPEED
-            )
+            if self._payload_link:
+                self.priors |= _loaded(parameters | self.priors, self.joints.payload_covariance)
+        if self.fuel:  # it is at most as far from the centre as the thrusters
+            for name, lever in (("fuel_inertia", Actuators(parameters).lever), ("fuel_mass", 1.0)):
+                if all(parameters[f"effects.{name}.{each}"] is None for each in ("value", "sigma")):
+                    self.priors[f"effects.{name}.sigma"] = lever**2 / EXHAUST_SPEED
 
     def advance(self, raw: Array, attitudes: Array, ending: bool) -> Array:
         """Take the timeline's steps and the attitude at the end of each. Some may have to wait."""

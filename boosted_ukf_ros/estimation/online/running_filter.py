@@ -21,6 +21,7 @@ from ...model import coordinates
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
+from ...model.effects import CARRIED
 from ...model.noise import ATTITUDE
 from ...samples import Array
 from ..belief.effect_priors import rows_of
@@ -107,7 +108,9 @@ class RunningFilter:
             setup.apparent_scale * (hypothesis.driven and settings["replay.enabled"]),
         )
         self.model.origin[q.BODY] = self._w @ point + (setup.hinge.offset if setup.hinge else 0.0)
-        self.model = self.model._replace(linear_in_mobility=bool(self._w.any()))
+        self.model = self.model._replace(
+            linear_in_mobility=bool(self._w.any()), carried=point[CARRIED].copy()
+        )
         data = recentred(last.likelihood, point, self._w)[0]
         known = data.only(self._rows).plus(self._anchor.likelihood()).gaussian()
         belief = last.belief_at(self.model, point, self._w, self._rows)

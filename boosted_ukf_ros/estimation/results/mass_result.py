@@ -12,6 +12,7 @@ from ..belief.effect_priors import Priors
 from ..belief.learned import Learned
 from ..belief.likelihood import Gaussian, apart, decisive
 from ..belief.prior_belief import PriorBelief
+from ..known.pose import moved_mass
 from .records import Estimate
 
 _NAMES = {"per_mass": "mass", "centre_of_mass": "centre_of_mass"}
@@ -84,30 +85,51 @@ def weigh(learned: Learned, prior_belief: PriorBelief, age: float, settings: Val
 
 
 def with_mass(
-    estimate: Estimate, parameters: Gaussian, slopes: Array, weighing: Weighing, settings: Values
+    estimate: Estimate,
+    parameters: Gaussian,
+    slopes: Array,
+    weighing: Weighing,
+    settings: Values,
+    step: Array,
+    described: Array,
 ) -> Estimate:
-    """Add those that are observed. `slopes` are the elements' by the inertia's coordinates."""
-    observed = weighing.observed if estimate.free_body else set()
+    """Add both as they are at a `step`: observed, or else stated, or else as `described`.
+
+    `slopes` are the elements' by the inertia's coordinates.
+    """
+    observed, held = weighing.observed if estimate.free_body else set(), estimate.payload
     estimated, change = observed - weighing.given_back, np.zeros((10, len(parameters.mean)))
-    mass, centre = settings["body.mass"], settings["body.centre_of_mass"]
+    stated = [settings["body.mass"] or np.nan, *(settings["body.centre_of_mass"] or [np.nan] * 3)]
+    values = np.where(np.isnan(stated), described, stated)
+    offset, change[:4] = moved_mass(step, bool(held) or "centre_of_mass" in estimated)
+    moved, variances = offset + change[:4] @ parameters.mean, np.zeros(4)
     if "per_mass" in estimated:
-        mass = 1 / float(parameters.mean[PLACES["per_mass"][0]])
-        change[0, PLACES["per_mass"]] = -(mass**2)
+        values[0] = 1 / float(parameters.mean[PLACES["per_mass"][0]])
+        change[0, PLACES["per_mass"]] = -(values[0] ** 2)
+    elif held:
+        moved[0], variances[0] = moved[0] + held.mass, held.mass_sigma**2
     if "centre_of_mass" in estimated:
-        centre = parameters.mean[PLACES["centre_of_mass"]]
+        values[1:] = parameters.mean[PLACES["centre_of_mass"]]
         change[1:4, PLACES["centre_of_mass"]] = np.eye(3)
+    for name, at in (("per_mass", slice(1)), ("centre_of_mass", slice(1, 4))):
+        if name not in observed:
+            variances[at] += np.square(settings[f"body.{_NAMES[name]}_sigma"] or 0.0)
     change[4:, : slopes.shape[1]] = slopes
+    change[:4][np.isnan(values)] = 0.0
     full = change @ parameters.covariance @ change.T
-    full = (full + full.T) / 2
+    full = (full + full.T) / 2 + np.diag(np.pad(variances, (0, 6)))
     full[4:, 4:] = estimate.covariance
-    sigmas = np.sqrt(full.diagonal())
-    for name, at in (("per_mass", [0]), ("centre_of_mass", [1, 2, 3])):
-        if name not in observed:  # what is published is then the stated value
-            full[at, at] = np.square(settings[f"body.{_NAMES[name]}_sigma"] or 0.0)
+    sigmas, mass, centre = (
+        np.sqrt(full.diagonal()),
+        float(values[0] + moved[0]),
+        (values + moved)[1:],
+    )
     if "per_mass" in observed:
         estimate = replace(estimate, mass=mass, mass_sigma=float(sigmas[0]))
+    elif not np.isnan(mass):
+        estimate = replace(estimate, assumed_mass=mass)
     if "centre_of_mass" in observed:
-        estimate = replace(
-            estimate, centre_of_mass=np.array(centre), centre_of_mass_sigma=sigmas[1:4]
-        )
-    return replace(estimate, full_covariance=full)
+        estimate = replace(estimate, centre_of_mass=centre, centre_of_mass_sigma=sigmas[1:4])
+    elif not np.isnan(centre).any():
+        estimate = replace(estimate, assumed_centre_of_mass=centre)
+    return replace(estimate, full_covariance=full, _posed_by=offset[1:])

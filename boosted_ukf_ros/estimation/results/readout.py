@@ -24,7 +24,7 @@ from ..belief.prior_parameters import FROM_FLIGHT
 from ..inference.change import LARGE_CHANGE
 from ..inference.mobility import moment_slopes, with_heavy_tail
 from ..intake.timeline import Timeline
-from ..known.joints import Joints
+from ..known.physics import KnownPhysics
 from ..known.pose import at_step
 from ..online.learner import Learner
 from ..online.running_filter import RunningFilter
@@ -77,7 +77,7 @@ def knowledge_of(learner: Learner, present: Learned) -> Knowledge:
 def estimate(
     learner: Learner,
     timeline: Timeline,
-    joints: Joints | None,
+    physics: KnownPhysics,
     data_warnings: list[str],
     pooled: Knowledge | None = None,
 ) -> Estimate:
@@ -147,8 +147,7 @@ def estimate(
         free_flight=tuple(screen.free_spans(ledger.elapsed)) if own.free_body else (),
     )
     slopes = coordinates.jacobian(coordinates.physical_point(*posterior)) * (hinge is None)
-    estimate = with_mass(estimate, whole, slopes, weighing, learner.settings)
-    if joints:
+    if joints := physics.joints:
         at_zero = in_elements(
             _whole(learner, parameters, own.driven, hinge, known.POSE_VARIANCE).marginal(
                 range(learned.size)
@@ -160,9 +159,10 @@ def estimate(
             if observed
             else None
         )
-        estimate = replace(
-            estimate, payload=held, _at_zero=at_zero, _described=joints.mass_and_centre(held)
-        )
+        estimate = replace(estimate, payload=held, _at_zero=at_zero)
+    estimate = with_mass(
+        estimate, whole, slopes, weighing, learner.settings, _last_step(learner), physics.described
+    )
     if solution:
         estimate = with_motion(
             estimate,
@@ -197,6 +197,13 @@ def estimate(
     return judged(replace(estimate, effects=tuple(effects)), grounds)
 
 
+def _last_step(learner: Learner) -> Array:
+    if learner.solution:
+        return learner.filter.last_step
+    end = learner.buffer.end
+    return np.asarray(learner.buffer[end - 1 : end][0] if end else np.zeros(st.WIDTH))
+
+
 def _whole(
     learner: Learner,
     parameters: Gaussian,
@@ -211,7 +218,7 @@ def _whole(
         buffer.end and (driven or (learner.ledger.centre() is not None and not learned_as_it_stood))
     ):
         return parameters
-    step = learner.filter.last_step if solution else buffer[buffer.end - 1 : buffer.end][0]
+    step = _last_step(learner)
     if len(step) <= known.FIRST:
         return parameters
     reference = solution.setup.reference if solution else ()
@@ -255,6 +262,8 @@ def _effects(
 ) -> Iterator[FoundEffect]:
     statements, shown = learner.setup.statements, learned.data.information.diagonal()
     stated = statements.priors.covariances.keys() - {"centre_of_mass", "links", "payload"}
+    if not (shown[PLACES["fuel_mass"]].any() or learner.settings["effects.fuel_mass.value"]):
+        stated.discard("fuel_mass")  # only an accelerometer shows it
     stated |= learned.priors.covariances.keys() & {"accelerometer_bias"} if weighed else set()
     heard = [
         name

@@ -130,8 +130,12 @@ class Estimate:
     """With `payload.link`, once its joints have moved and shown one."""
     _at_zero: tuple[Array, Array] | None = field(default=None, repr=False)
     """Where joints have moved: the elements and their covariance with each at 0, as in a prior."""
-    _described: Array | None = field(default=None, repr=False)
-    """The mass and the centre that the URDF gives, in the latest pose and with the payload."""
+    assumed_mass: float | None = None
+    """Until it is observed: the stated mass or the URDF's, with any payload and less the fuel."""
+    assumed_centre_of_mass: Array | None = None
+    """The same for the centre, which follows the joints too."""
+    _posed_by: Array = field(default_factory=lambda: np.zeros(3), repr=False)
+    """How far the joints have moved the centre."""
     _design: Any = field(default=None, repr=False)
     _sources: Any = field(default=None, repr=False)
 
@@ -153,6 +157,7 @@ class Estimate:
     def as_dict(self) -> dict[str, Any]:
         """The estimate in plain types, ready for JSON."""
         one, centre, sigmas = self.one_axis, self.centre_of_mass, self.centre_of_mass_sigma
+        assumed = self.assumed_centre_of_mass
         return {
             "t": self.t,
             "verdict": self.verdict,
@@ -166,6 +171,8 @@ class Estimate:
             "mass_sigma": self.mass_sigma,
             "centre_of_mass": None if centre is None else centre.tolist(),
             "centre_of_mass_sigma": None if sigmas is None else sigmas.tolist(),
+            "assumed_mass": self.assumed_mass,
+            "assumed_centre_of_mass": None if assumed is None else assumed.tolist(),
             "full_covariance": self.full_covariance.tolist(),
             "accelerometer_left_out": self.accelerometer_left_out,
             "principal_moments": self.principal_moments.tolist(),

@@ -102,9 +102,9 @@ def _measured(facts: Facts) -> Html:
 
 
 def _mass_and_centre(facts: Facts) -> list[Html]:
-    """A card if either is observed or stated, or if the accelerometer was left out."""
+    """A card if either is known, or if the accelerometer was left out."""
     observed, sigmas = mass.observed(facts.estimate)
-    values = mass.or_stated(observed, facts.parameters)
+    values = mass.known(facts.estimate)
     left_out = accelerometer_remark(facts.estimate)
     if np.isnan(values).all() and not left_out:
         return []
@@ -112,7 +112,9 @@ def _mass_and_centre(facts: Facts) -> list[Html]:
     def cell(k: int) -> object:
         if np.isnan(values[k]) or sigmas[k] > 0:
             return measurement(values[k], sigmas[k])
-        return join(f"{values[k]:g} ", tag("span", "as stated", class_="sigma"))
+        return join(
+            f"{values[k]:g} ", tag("span", mass.origin_of(k, facts.parameters), class_="sigma")
+        )
 
     titles = ("", "mass (kg)", "x (m)", "y (m)", "z (m)")
     rows: list[tuple[object, ...]] = [("estimate", *map(cell, range(4)))]
@@ -158,7 +160,7 @@ def urdf(facts: Facts) -> Html:
     estimate = facts.estimate
     if estimate.verdict == "unusable":
         return note("There is no block to paste, as the result is unusable.")
-    known = mass.or_stated(mass.observed(estimate)[0], facts.parameters)
+    known = mass.known(estimate)
     kilograms, *centre = (f"{each:.9g}" for each in np.nan_to_num(known))
     fill = ["  <!-- fill in the {} -->" * bool(np.isnan(each)) for each in known[:2]]
     values = [

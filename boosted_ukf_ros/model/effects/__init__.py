@@ -13,7 +13,7 @@ from .actuator_gain import (
 from .curvature import CURVATURE
 from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
-from .fuel import FUEL_CENTRE, FUEL_INERTIA
+from .fuel import FUEL_CENTRE, FUEL_INERTIA, FUEL_MASS
 from .gravity_offset import GRAVITY_OFFSET
 from .gyro_gain import GYRO_GAIN
 from .links import LINKS, PAYLOAD
@@ -66,6 +66,7 @@ EFFECTS = {
         CURVATURE,
         *ROTOR_EFFECTS,
         WHEEL_LEAD,
+        FUEL_MASS,
     )
 }
 
@@ -87,3 +88,5 @@ PLACES = {
 }
 PARAMETER_COUNT = _EDGES[-1]
 """The length of a vector of all parameters, with the inertia's six coordinates first."""
+CARRIED = slice(PLACES["links"].start, PLACES["payload"].stop)
+"""The places of what the joints move."""

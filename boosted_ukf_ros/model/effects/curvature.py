@@ -10,14 +10,14 @@ from .effect import Effect, Term, independent
 
 CURVATURE = Effect(
     "curvature",
-    "The wheels' torque changes between samples: the attitude is this times the angular "
-    "acceleration behind. It is at most a twelfth of the squared period.",
+    "The torque of wheels or joints changes between samples: the attitude is this times the "
+    "angular acceleration behind. It is at most a twelfth of the squared period.",
     "s²",
     ("",),
     tuple(Term(q.ATTITUDE + k, 0, q.ACCELERATION + k, factor=-1.0) for k in range(3)),
     lambda flight: (
         independent(flight.period**2 / 12, 1)
-        if flight.wheels and flight.gyro and flight.attitude
+        if (flight.wheels or "joints" in flight.logged) and flight.gyro and flight.attitude
         else None
     ),
     positive=True,

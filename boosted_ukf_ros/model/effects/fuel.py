@@ -1,4 +1,4 @@
-"""Fuel goes with the impulse that is used, and the inertia and the centre of mass go with it.
+"""Fuel goes with the impulse that is used, and the inertia, the mass and its centre go with it.
 
 The exhaust takes its own momentum away, so the inertia changes between steps and the rate is kept.
 """
@@ -44,5 +44,14 @@ FUEL_CENTRE = Effect(
         for k, i, j, sign in CROSS
     ),
     _centre_prior,
+    needs="supply",
+)
+FUEL_MASS = Effect(
+    "fuel_mass",
+    "The change of the mass for each N s of impulse: -1 over the exhaust's speed.",
+    "kg/(N s)",
+    ("",),
+    (),  # `model/accelerometer.py` has it, and what the centre's change does to that sensor
+    lambda flight: None,
     needs="supply",
 )

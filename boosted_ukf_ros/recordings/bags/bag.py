@@ -60,7 +60,7 @@ class Bag:
         self._ignore = {*options.ignore, *(each for each in INPUTS if each not in self.signals)}
         if parameters.get("attitude.from_imu") and "gyro" in self.signals:
             self._ignore.discard("attitude")
-        self.implied = self._description.for_joints()
+        self.implied = self._description.as_parameter()
         """The estimator's parameters that the bag gives, and the user has not."""
         self.imu_position: Array | None = None
         """Where tf or the URDF puts the accelerometer, unless `imu.position` does."""

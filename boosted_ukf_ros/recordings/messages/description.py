@@ -11,7 +11,7 @@ from ...physics.inertia import is_physical, to_matrix
 from ...samples import Array
 from ...urdf import Pose, parse_urdf
 from ...urdf.articulation import is_wheel
-from ...urdf.vehicle import described_robot, joint_names
+from ...urdf.vehicle import described_robot, joint_inputs
 from .definitions import Definitions
 from .types import TEXT_TYPE, TRANSFORMS_TYPE
 from .wire import Layout, alone, raw
@@ -78,12 +78,12 @@ class Description:
         return {name: value for name, value in found.items() if value}
 
     def joints(self) -> list[str]:
-        """Those whose positions are followed."""
-        return joint_names(self._robot, self._parameters)
+        """The names of the positions and speeds that are followed."""
+        return joint_inputs(self._robot, self._parameters)
 
-    def for_joints(self) -> dict[str, Any]:
-        """The estimator's parameter by which it follows the joints of a URDF from the topic."""
-        return {"robot_description": self._text} if self._text and self.joints() else {}
+    def as_parameter(self) -> dict[str, Any]:
+        """The estimator's parameter for a URDF from the topic."""
+        return {"robot_description": self._text} if self._text else {}
 
     def guess(self) -> list[float] | None:
         """The URDF's inertia with each joint at 0, unless the parameters say what is expected."""

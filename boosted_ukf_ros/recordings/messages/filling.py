@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...channels import IMU, INPUTS, Fields
+from ...channels import IMU, INPUTS, JOINT_STATE, Fields
 from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import (
@@ -20,6 +20,7 @@ from ...samples import (
     Array,
     Mask,
 )
+from ...urdf.vehicle import SPEED
 from ..batches import Bytes
 from .mountings import Mountings
 from .types import Connection, known_types
@@ -71,6 +72,9 @@ class Filler:
                     self._wheels.fill(rows, names, sent(values))
             elif signal == "joints":
                 self._fill_joints(rows, names or self._joints, values)
+                speeds = [name + SPEED for name in names]
+                if connection.type == JOINT_STATE and {*speeds} & {*self._joints}:
+                    self._fill_joints(rows, speeds, layout.read(data, "velocity"))
             elif (channel := INPUTS[signal]).is_optional:
                 rows[:, channel.span] = sent(_sized(values, fields, channel.width))
                 if channel.power:

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...parameters.actuators import Actuators
 from ...samples import Array
 from ...urdf.robot import TURNING
-from ...urdf.vehicle import described_robot, joint_names
+from ...urdf.vehicle import described_robot, joint_inputs
 from ..source import SIMULATED, ReadOptions
 from ..wheels import Wheels
 from .angles import ROLL_PITCH_YAW, Angles, parse_angles
@@ -206,15 +206,17 @@ class Plan:
     def _joint_columns(self) -> list[int]:
         """Those named as a joint of robot_description, or as its position under a topic."""
         robot, self.axes["joints"] = described_robot(self._parameters), []
-        for n, name in enumerate(joint_names(robot, self._parameters)):
-            ending = f" {words_of(name)} position"
+        for n, name in enumerate(joint_inputs(robot, self._parameters)):
+            joint = robot and robot.joints.get(name)  # or else it is a rotor's speed
+            ending = f" {words_of(name)}{' position' if joint else ''}"
             hits = [
                 at
                 for at, each in enumerate(self._lookup.names)
                 if f" {each.words}".endswith(ending)
             ]
-            if robot and (at := hits[0] if len(hits) == 1 else self._lookup.find(name)) >= 0:
-                self._joints[at] = "angle" if robot.joints[name].type in TURNING else "length"
+            if (at := hits[0] if len(hits) == 1 else self._lookup.find(name)) >= 0:
+                kind = ("angle" if joint.type in TURNING else "length") if joint else "rate"
+                self._joints[at] = kind
                 self.axes["joints"].append(n)
         return list(self._joints)
 

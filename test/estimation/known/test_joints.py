@@ -157,7 +157,7 @@ def test_a_body_whose_centre_is_not_the_urdf_s_is_still_measured_with_a_payload(
     off_centre = arm(payload=1.5).replace('xyz="0.01 0 -0.02"', 'xyz="0.02 -0.01 -0.01"')
     flown = free_flyer(off_centre, duration=60)
     worst, estimator = sigmas_in_flight(flown, HOLDING)
-    assert worst.max() < 6 and worst[-1] < 4 and estimator.estimate().verdict == "measured"
+    assert worst.max() < 4 and estimator.estimate().verdict == "measured"
 
 
 def test_an_empty_hand_has_no_payload():
