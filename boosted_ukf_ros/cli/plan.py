@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--manoeuvre",
         type=user_path,
         metavar="FILE.csv",
-        help="in place of OUT.csv: predict this one, a profile as the simulator takes it",
+        help="in place of OUT.csv: predict this one, a table of rates or the simulator's profile",
     )
     add_accuracy_option(parser)
     add("--json", action="store_true", help="print one JSON object in place of the summary")

@@ -15,7 +15,7 @@ REQUIRED_SIGMAS = 3.0
 _NEGLIGIBLE = 1e-4
 _REMEDIES = {
     "noise": "Fly for longer, turn faster, plan the manoeuvre, or lessen noise and disturbance.",
-    "prior": "The data says little here. Apply torque or turn the wheels about all three axes.",
+    "prior": "The result leans on the guess or the prior. Drive the body about all three axes.",
     "model": "The model fits only roughly. See the warnings and the residuals.",
     "actuator_scale": "No flight shows it. Calibrate the actuators, and lower torque.scale_sigma.",
 }
@@ -40,7 +40,11 @@ def shares(estimate: Estimate) -> dict[str, float]:
     elements, covariance = at_zero(estimate)
     parts = estimate._sources.covariances(elements)
     variances = {name: max(float(np.vdot(weights, each)), 0.0) for name, each in parts.items()}
-    variances["model"] = float(np.vdot(weights, covariance)) - sum(variances.values())
+    inflation = float(np.vdot(weights, covariance)) - sum(variances.values())
+    # A prior from an earlier flight has the actuators' error too, and the inflation restores that.
+    is_shared = 0 < variances.get("actuator_scale", 0) < 10 * variances["prior"]
+    source = "actuator_scale" if is_shared and estimate.model_fits else "model"
+    variances[source] = variances.get(source, 0.0) + inflation
     least = _NEGLIGIBLE * max(variances.values())
     kept = {name: each for name, each in variances.items() if each > least}
     total = sum(kept.values())

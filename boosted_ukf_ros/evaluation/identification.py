@@ -74,6 +74,8 @@ def identify(
     A table in memory has the columns that a file would have. `parameters` are the estimator's.
     `reading` takes `start`, `end`, `ignore`, `columns`, `units`, `topics` and `sheet`.
     """
+    if not isinstance(parameters or {}, Mapping):
+        raise InputError(f"parameters must be a dict of names and values, not {parameters!r:.80}")
     given = dict(parameters or {})
     given |= Description(resolve(ESTIMATOR_PARAMETERS, given)).implied()
     resolved = checked_parameters(given)
@@ -81,9 +83,14 @@ def identify(
     if isinstance(reading.get("columns"), Mapping):
         reading["columns"] = [*reading["columns"].items()]
     path = table.path if table else source
-    recording = open_recording(path, {name: resolved[name] for name in given}, **reading)
-    require_motion(recording)
-    outcome = estimate_from([recording], resolved, refine, with_history=True)
+    try:
+        recording = open_recording(path, {name: resolved[name] for name in given}, **reading)
+        require_motion(recording)
+        outcome = estimate_from([recording], resolved, refine, with_history=True)
+    except InputError as error:  # the user knows nothing of the table's temporary file
+        if table:
+            error.args = (str(error).replace(str(path), f"the {path.name}"),)
+        raise
     estimate = outcome.shifted(outcome.estimate)
     values = {each.name: getattr(estimate, each.name) for each in dataclasses.fields(Estimate)}
     return Identification(

@@ -106,6 +106,15 @@ def test_a_manoeuvre_of_one_s_own_is_predicted_and_held_to_the_limits(tmp_path, 
 
 
 @pytest.mark.slow
+def test_a_plan_s_rates_alone_are_predicted_as_the_plan_is(planned, tmp_path):
+    path, wheels, predicted = planned
+    table = np.column_stack([np.arange(601) / 4, vectors(path, "w")])
+    np.savetxt(tmp_path / "rates.csv", table, delimiter=",", header="t,wx,wy,wz", comments="")
+    printed = run("--manoeuvre", tmp_path / "rates.csv", **WHEELS if wheels else TORQUE)[1]
+    assert size(printed["covariance"]) == pytest.approx(size(predicted), rel=0.01)
+
+
+@pytest.mark.slow
 def test_with_a_prior_it_goes_for_what_is_unknown(tmp_path):
     variances = np.diag([1e-12, 1e-12, 1e-12, 1e-12, 1e-12, 0.1])
     prior = {"prior.mean": DESIGN.tolist(), "prior.covariance": variances.ravel().tolist()}

@@ -91,6 +91,17 @@ def test_the_budget_predicts_the_sigma_without_a_source():
     assert load("first")["budget"]["wheel_gain"] > 0.99 and load("tumble")["budget"]["prior"] > 0.9
 
 
+def test_the_calibration_that_a_prior_shares_is_not_blamed_on_the_model():
+    for seed in (1, 2):
+        assert (
+            main(["simulate", f"{seed}.csv", "-pduration:=40", "-prate:=10", f"-pseed:={seed}"])
+            == 0
+        )
+    run("estimate", "1.csv", "-ptorque.scale_sigma:=0.01", "--write-prior", "prior.yaml")
+    found = run("estimate", "2.csv", "-ptorque.scale_sigma:=0.01", "--params-file", "prior.yaml")[1]
+    assert found["budget"]["actuator_scale"] > 0.7 and "model" not in found["budget"]
+
+
 def test_each_wheel_has_its_gain_and_misalignment():
     wheels = load("first")["wheels"]
     gains = np.array([each["gain"] for each in wheels])

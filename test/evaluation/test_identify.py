@@ -81,3 +81,10 @@ def test_a_native_log_brings_its_own_parameters(data_dir, tmp_path, capsys):
     assert result.inertia.tolist() == printed["inertia"]
     result.write_report(tmp_path / "report.html")
     assert "predicts unseen motion poorly" not in (tmp_path / "report.html").read_text()
+
+
+def test_errors_name_what_the_user_gave():
+    with pytest.raises(InputError, match=r"^the dict has"):
+        identify({"t": [], "wx": [], "wy": [], "wz": []})
+    with pytest.raises(InputError, match="must be a dict"):
+        identify("run.csv", "vehicle.yaml")

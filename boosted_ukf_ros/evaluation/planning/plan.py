@@ -15,7 +15,9 @@ from ...model import coordinates
 from ...model.parameters import VALUE_PARAMETERS
 from ...parameters.definition import Values
 from ...physics.inertia import as_elements, is_physical, to_matrix
-from ...samples import Array
+from ...prior.tumble import interpolated, signal_of
+from ...recordings.opening import open_recording
+from ...samples import GYRO, Array
 from ...simulation.profiles import Profile, read_profile, table_profile
 from ...simulation.scenario import Scenario
 from .. import budget
@@ -99,8 +101,8 @@ def make_plan(settings: Values) -> Plan:
 
 
 def predict_own(path: str | Path, settings: Values) -> Plan:
-    """For a profile file of the user's own. One that passes a stated limit is refused."""
-    profile = read_profile(str(path))
+    """For a profile or a table of rates. One that passes a stated limit is refused."""
+    profile = _following_rates(path, settings) or read_profile(str(path))
     limits = read_limits(settings, wheels=profile.momentum is not None)
     flight = _flight(settings, limits.axes)
     flight.update(profile.start, duration=profile.end)
@@ -112,6 +114,23 @@ def predict_own(path: str | Path, settings: Values) -> Plan:
         raise InputError(f"{path} lasts {profile.end:g} s, which exceeds plan.duration")
     predicted = _predicted(profile, flight, settings)
     return Plan({}, flight["duration"], flight["body.inertia"], uses, predicted)
+
+
+def _following_rates(path: str | Path, settings: Values) -> Profile | None:
+    """What drives the design at a table's rates; None if it has no rates, or a drive of its own."""
+    try:
+        recording = open_recording(path)
+    except InputError:
+        return None
+    if recording.signals - {"attitude"} != {"gyro"}:
+        return None
+    t, rates = signal_of(np.vstack([*recording.blocks()]), GYRO)
+    period, wheels = 1 / settings["plan.rate"], bool(settings["plan.max_momentum"])
+    rates = interpolated(t[0] + period * np.arange(_steps(np.ptp(t), settings) + 1), t, rates)
+    limits = read_limits(settings, wheels)
+    vehicle = Vehicle(to_matrix(_flight(settings, limits.axes)["body.inertia"]), limits, wheels)
+    first = dict(zip(("wx", "wy", "wz"), rates.T, strict=True))
+    return table_profile(drive_of(rates, vehicle, period) | first)
 
 
 def _steps(duration: float, settings: Values) -> int:
