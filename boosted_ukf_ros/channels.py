@@ -136,7 +136,7 @@ class Extras(NamedTuple):
     """What is written or published beside the gyro, the attitude, the torque and the wheels."""
 
     signals: tuple[str, ...] = ()
-    """Any of `joints`, `orbit` and `magnetometer`."""
+    """Any of the optional inputs."""
     joints: tuple[str, ...] = ()
     """Their names, in the order of their columns."""
     description: str = ""

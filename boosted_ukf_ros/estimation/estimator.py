@@ -169,7 +169,8 @@ class Estimator:
 
     def _warnings_about_data(self) -> list[str]:
         warnings = advice.about_data(self._learner, self._timeline, self._inputs())
-        warnings += self._physics.warnings() if self._first is not None else ()
+        if self._first is not None:
+            warnings += self._physics.warnings(*advice.fit_and_frame_rate(self._learner))
         return [PRIOR_WARNING, *warnings] if self._prior_watch.noticed else warnings
 
     def _end(self, ending: int) -> None:

@@ -27,7 +27,7 @@ FIRST = st.WIDTH + MOST_THRUSTS
     DIPOLE,  # the commanded one, over the step
     IMPULSE,  # that the actuators have used
     IMPULSE_BY_FORCE,
-    POSE_VARIANCE,  # of an element of the inertia, from joints that have gone silent
+    POSE_VARIANCE,  # of an element of the inertia, from a joint or a supply that is not heard
     CENTRE,  # of mass that the URDF gives, less that with each joint at 0
     JOINTS,  # the same of its state
     LINKS,  # the state's slopes by the parameters of `links`

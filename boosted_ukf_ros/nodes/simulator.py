@@ -17,7 +17,6 @@ from ..recordings.reading_flags import add_reading_options, open_from_arguments
 from ..recordings.serialising import Record, sample_records
 from ..simulation.parameters import SIMULATOR_PARAMETERS
 from ..simulation.scenario import Scenario
-from ..urdf.vehicle import described_robot
 from .outputs import expressible
 from .parameters import ESTIMATOR_NODE_PARAMETERS, SIMULATOR_NODE_PARAMETERS
 from .player import Player, Truth
@@ -53,7 +52,7 @@ def _simulated(shell: Shell) -> tuple[Iterator[Record], Truth | None, Extras]:
     changed = [each for each in SIMULATOR_PARAMETERS if shell.values[each.name] != each.default]
     scenario = Scenario(shell.chosen(changed))
     next(scenario.blocks(), None)  # compiles the kernels before anyone waits for data
-    robot, extras = described_robot(scenario.parameters), scenario.extras
+    robot, extras = scenario.robot, scenario.extras
     frame = robot.root if robot else BODY_FRAME
     records = (
         record

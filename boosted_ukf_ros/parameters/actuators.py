@@ -34,10 +34,10 @@ class Actuators:
             raise InputError("parameter actuators.range must be the least command, then the most")
 
     @property
-    def lever(self) -> float:
-        """The longest arm, in m, on which an actuator's force turns the body."""
+    def reach(self) -> float:
+        """The longest arm, in m, on which an actuator's force turns the body; or else 1."""
         forces, torques = np.linalg.norm(self.matrix.reshape(2, 3, -1), axis=1)
-        return float(np.max(torques[forces > 0] / forces[forces > 0], initial=0.0))
+        return float(np.max(torques[forces > 0] / forces[forces > 0], initial=0.0)) or 1.0
 
     def thrusts(self, commands: Array) -> Array:
         """(n, count) thrusts. NaN is off, and spare channels after the last must be unused."""

@@ -108,7 +108,8 @@ def _further_bodies(signal: str, numbers: Array, frame: str, extras: Extras) -> 
         return _bodies(head, numbers[:, :count], bytes(8))  # no velocities and no efforts
     if signal == "orbit":
         return _bodies(_fields(_INERTIAL_FRAME), numbers)
-    return _bodies(_fields(frame), numbers, bytes(72))  # the field's covariance is unknown
+    unknown = {"magnetometer": 9, "supply": 1}.get(signal, 0)  # numbers of a covariance
+    return _bodies(_fields(frame), numbers, bytes(8 * unknown))
 
 
 def _imu_numbers(rows: Array, rate: NDArray[np.bool_], attitude: NDArray[np.bool_]) -> Array:

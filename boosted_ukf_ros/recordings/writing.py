@@ -36,7 +36,11 @@ def write_recording(
         return
     names, further = [CSV_HEADER], list[int]()
     for signal in extras.signals:
-        own = INPUTS[signal].columns.split() or list(extras.joints)
+        own = (
+            list(extras.joints)
+            if signal == "joints"
+            else INPUTS[signal].columns.split() or [signal]
+        )
         names += own
         further += range(INPUTS[signal].start, INPUTS[signal].start + len(own))
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:

@@ -63,7 +63,7 @@ class Body:
 
     def growth(self, t: Array) -> Array:
         """The elements' rates of change (n, 6), but for a step."""
-        growth = self._drift * self.elements(t)
+        growth = self._drift * Body.elements(self, t)
         if self._ramp:
             ramping = (t >= (self._time or 0.0)) & (self._done(t)[:, 0] < 1)
             speed = ramping * np.exp(self._drift * t) / self._ramp
@@ -73,6 +73,13 @@ class Body:
     def mass_and_centre(self, t: Array) -> Array:
         """The mass and then the centre (n, 4)."""
         return self._first + self._done(t) * (self._last - self._first)
+
+    def shed(self, t: Array) -> Array:
+        """What leaves with its own momentum before each next instant: elements and momentum (n, 9).
+
+        Each is given as the change of the body's.
+        """
+        return np.zeros((len(t), 9))
 
     def corners(self) -> list[float]:
         """The times at which the change begins and ends."""

@@ -1,6 +1,6 @@
-"""Propagates a body whose inertia moves within a step, or whose torque follows its attitude."""
+"""Propagates a body whose inertia moves within a step, or whose torque follows its motion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from ..physics.inertia import to_matrix
 from ..samples import Array
 from .integration import Drive, propagate_body
 from .known_effects import KnownEffects
-from .orbit import Orbit
 
 _SPAN = 20.0  # s, which is short against a libration, so that each pass gains three digits
 _PASSES = 4
 
 Propagator = Callable[[Array, Array, Array, Drive, KnownEffects, Array, Array], tuple[Array, Array]]
+Load = Callable[[slice, Array, Array], Array]
+"""For some instants, with their attitudes and rates: the mean torque from each to the next."""
 
 
-def _step_means(values: Array) -> Array:
+def step_means(values: Array) -> Array:
     """From each instant to the next; the last stays as it is."""
     return np.vstack([(values[:-1] + values[1:]) / 2, values[-1:]])
 
@@ -31,17 +32,25 @@ def propagate_articulated(
     swung: Array,
 ) -> tuple[Array, Array]:
     """As `propagate_body`, but each step has its mean inertia, which is right to second order."""
-    means = _step_means(inertia)
+    means = step_means(inertia)
     to_true = np.linalg.solve(to_matrix(inertia), to_matrix(means))
     start = np.linalg.solve(to_true[0], rate)
     attitudes, rates = propagate_body(means, wxyz, start, drive, effects, swings, swung)
     return attitudes, np.einsum("nij,nj->ni", to_true, rates)
 
 
-def in_orbit(propagate: Propagator, orbit: Orbit) -> Propagator:
-    """Add the orbit's torque, by Picard iteration over short spans. `drive.torque` receives it."""
+def shedding(t: Array, shed: Array) -> Load:
+    """The momentum that leaves with what a body sheds, as a torque."""
+    changes = shed / np.diff(t, append=np.inf)[:, None]
+    return lambda at, _, rates: (
+        np.einsum("nij,nj->ni", to_matrix(changes[at, :6]), rates) + changes[at, 6:]
+    )
 
-    def propagate_in_orbit(
+
+def loaded(propagate: Propagator, loads: Sequence[Load]) -> Propagator:
+    """Add the loads, by Picard iteration over short spans. `drive.torque` receives them."""
+
+    def propagate_loaded(
         inertia: Array,
         wxyz: Array,
         rate: Array,
@@ -59,12 +68,12 @@ def in_orbit(propagate: Propagator, orbit: Orbit) -> Propagator:
             wxyz, rate = attitudes[first].copy(), rates[first].copy()
             for done in range(_PASSES):
                 if done:
-                    added = orbit.torque(part.t, attitudes[at], inertia[at])
-                    part.torque[:], swings[:] = own[at] + _step_means(added), start
+                    added = sum(load(at, attitudes[at], rates[at]) for load in loads)
+                    part.torque[:], swings[:] = own[at] + added, start
                 attitudes[at], rates[at] = propagate(
                     inertia[at], wxyz, rate, part, effects, swings, swung[at]
                 )
             first = last
         return attitudes, rates
 
-    return propagate_in_orbit
+    return propagate_loaded if loads else propagate

@@ -13,7 +13,8 @@ from ..physics.inertia import to_matrix
 from ..samples import SIGNALS, Array
 from .articulated import ArticulatedBody
 from .body import Body
-from .coupling import Propagator, in_orbit, propagate_articulated
+from .coupling import Load, Propagator, loaded, propagate_articulated, shedding
+from .fuel import FuelledBody
 from .integration import MODE_ROWS, Drive, angular_accelerations, propagate_body
 from .known_effects import KnownEffects, lagged
 from .orbit import Orbit
@@ -46,7 +47,7 @@ class Segment(NamedTuple):
     specific_force: Array | None
     """The specific force at the IMU in the body frame, if it has an accelerometer."""
     telemetry: dict[str, Array]
-    """The joints' positions, the position in orbit and the field, where there are any."""
+    """The joints' positions, the orbit's signals and the supply, where there are any."""
 
     @property
     def t(self) -> Array:
@@ -125,6 +126,10 @@ def signal_rates(values: Values, profile: Profile, body: Body) -> dict[str, floa
         rates["joints"] = float(values["rate"])
     if values["orbit.altitude"]:
         rates["orbit"] = rates["magnetometer"] = float(values["rate"])
+    if values["dipole.amplitude"]:
+        rates["dipole"] = float(values["rate"])
+    if isinstance(body, FuelledBody):
+        rates["supply"] = float(values["rate"])
     for signal in rates:
         if values[f"{signal}.rate"] is not None:
             rates[signal] = values[f"{signal}.rate"]
@@ -159,8 +164,8 @@ def true_motion(
     propagate: Propagator = propagate_body
     if isinstance(body, ArticulatedBody):
         propagate = propagate_articulated
-    if orbit := Orbit(values) if values["orbit.altitude"] else None:
-        propagate = in_orbit(propagate, orbit)
+    orbit, coils = Orbit(values) if values["orbit.altitude"] else None, _Held()
+    tank = body if isinstance(body, FuelledBody) else None
 
     span = nanoseconds(_SEGMENT_STEPS / max(values["rate"], *rates.values()))
     now, finish = 0, nanoseconds(values["duration"]) + 1
@@ -176,6 +181,17 @@ def true_motion(
         updated = where["torque"] if rates["torque"] else steps
         command = commanded.spread(commands, updated, len(t))
         arrived, output = actuators.follow(instants, t, command)
+        force, specific_force, telemetry, acting = None, None, {}, np.zeros(3)
+        if profile.force:
+            forces = values["force.scale"] * profile.force(updates / SECOND)
+            thrusters.send(updates, forces, end)
+            force = thrust.spread(forces, updated, len(t))
+            acting = thrusters.follow(instants, t, force)[1]
+        shift = tank.shift(t) if tank else np.zeros(3)
+        if tank:  # the thrusters stay where they are while the centre moves
+            share, moved = tank.share(t), np.cross(shift, acting)
+            arrived, output, acting = (share * x for x in (arrived - moved, output - moved, acting))
+            telemetry["supply"] = values["actuators.supply_nominal"] * share
         torque = arrived.copy()
         if noise:
             torque += disturbed.spread(disturbance.normal(0, noise, (len(steps), 3)), steps, len(t))
@@ -184,7 +200,6 @@ def true_motion(
             torque[pushed] += scale * np.array(values["push.torque"])
         wheels = scale * (profile.momentum or no_torque)(t)
         drive = Drive(t, arrived, output, torque, effects.momentum(wheels))
-        telemetry = {}
         if isinstance(body, ArticulatedBody):
             state, telemetry["joints"] = body.state(t), body.positions(t)
             inertia = state[:, 4:10].copy()
@@ -192,7 +207,14 @@ def true_motion(
         else:
             inertia = body.elements(t)
         swung = np.zeros((len(t) if feels else 0, MODE_ROWS, 2))
-        attitudes, turning = propagate(inertia, wxyz, rate, drive, effects, swings, swung)
+        loads: list[Load] = [shedding(t, shed)] if (shed := body.shed(t)).any() else []
+        if orbit:
+            sent = where["dipole"] if rates.get("dipole") else steps
+            telemetry["dipole"] = coils.spread(orbit.command(t[sent]), sent, len(t))
+            loads.append(orbit.load(t, inertia, telemetry["dipole"]))
+        attitudes, turning = loaded(propagate, loads)(
+            inertia, wxyz, rate, drive, effects, swings, swung
+        )
         if not np.abs(turning).max() < _MAX_TURN * values["rate"]:
             raise InputError(
                 f"by {t[-1]:g} s the body spins too fast to simulate: scale the torque to its "
@@ -200,16 +222,10 @@ def true_motion(
             )
         if orbit:
             telemetry |= {"orbit": orbit.position(t), "magnetometer": orbit.field(t, attitudes)}
-        force, specific_force, linear = None, None, np.zeros(3)
         if profile.force or feels:
             mass, centre = np.split(body.mass_and_centre(t), [1], axis=1)
-        if profile.force:
-            forces = values["force.scale"] * profile.force(updates / SECOND)
-            thrusters.send(updates, forces, end)
-            force = thrust.spread(forces, updated, len(t))
-            linear = effects.gain * thrusters.follow(instants, t, force)[1] / mass
-            if values["torque.about"] == "origin":
-                command = command + np.cross(centre, force)
+        if force is not None and values["torque.about"] == "origin":
+            command = command + np.cross(centre - shift, force)
         if feels:
             gained = scale * (profile.momentum or no_torque)(t + _MOMENT) - wheels
             taken = effects.momentum(wheels + gained / _MOMENT) - drive.momentum
@@ -217,6 +233,7 @@ def true_motion(
             angular = angular_accelerations(
                 inertia, attitudes, turning, swung, drive, taken, effects.torque, effects.modes
             )
+            linear = effects.gain * acting / mass if profile.force else acting
             specific_force = _specific_force(linear, turning, angular, position - centre)
         yield Segment(
             instants,

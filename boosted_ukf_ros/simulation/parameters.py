@@ -11,7 +11,7 @@ from ..samples import SIGNALS
 
 PROFILES = ("full", "windowed", "persistent", "none", "wheel_slew", "file")
 FORCE_PROFILES = ("none", "full", "windowed", "persistent")
-TELEMETRY = ("joints", "orbit", "magnetometer")
+TELEMETRY = ("joints", "orbit", "magnetometer", "dipole", "supply")
 MAX_RATE = 1e5
 MAX_TIME = 1e7
 
@@ -148,10 +148,13 @@ SIMULATOR_PARAMETERS = (
     Parameter("wheels.sigma", "float", 0.0, "Noise of the reported wheel momentum.", "N m s",
               at_least=0, at_most=1e12),
     Parameter("robot_description", "str", "",
-              "A URDF, as text or as a path, which is flown in place of `body.inertia`, and "
-              "published. The body frame is its root link's."),
+              "A URDF with joints, as text or as a path, which is published, and flown with "
+              "errors in place of `body.inertia`. The body frame is its root link's."),
+    Parameter("truth.tolerance", "float", 0.05,
+              "The relative sigma by which each true link differs from that URDF's, by the seed.",
+              at_least=0, at_most=0.3),
     Parameter("truth.root_inertia", "floats", None,
-              "The true inertia of that root link. Unset: as the URDF says.", "kg m²",
+              "The true inertia of that root link. Unset: off like any link's.", "kg m²",
               at_least=-1e15, at_most=1e15, lengths=(3, 6)),
     Parameter("joints.swing", "float", 0.5, "The share of its travel over which each joint swings.",
               at_least=0, at_most=1),
@@ -160,9 +163,15 @@ SIMULATOR_PARAMETERS = (
               at_least=1e-3),
     Parameter("joints.sigma", "float", 0.0, "Noise of a joint's position.", "rad or m",
               at_least=0, at_most=10),
+    Parameter("joints.rotor_speeds", "floats", None,
+              "The constant speed of each control moment gyro's rotor, or one for all.", "rad/s",
+              at_least=-1e6, at_most=1e6),
     Parameter("payload.link", "str", "", "The link that grasps a payload."),
     Parameter("payload.time", "float", 0.0, "When it does, with momentum conserved.", "s",
               at_least=0, at_most=MAX_TIME),
+    Parameter("payload.release_time", "float", None,
+              "When it lets go, and the payload takes its own momentum away. Unset: never.", "s",
+              above=0, at_most=MAX_TIME),
     Parameter("payload.mass", "float", None, "The payload's true mass. Unset: there is none.", "kg",
               at_least=1e-9, at_most=1e15),
     Parameter("payload.centre", "floats", [0.0, 0.0, 0.0], "Its centre, in the link's frame.", "m",
@@ -179,6 +188,27 @@ SIMULATOR_PARAMETERS = (
     Parameter("truth.dipole", "floats", [0.0, 0.0, 0.0],
               "The vehicle's residual magnetic dipole, which acts in orbit.", "A m²",
               at_least=-1e9, at_most=1e9, lengths=(3,)),
+    Parameter("magnetometer.bias", "floats", [0.0], "One number, or one an axis.", "T",
+              at_least=-1, at_most=1, lengths=(1, 3)),
+    Parameter("dipole.amplitude", "float", 0.0,
+              "Of the magnetorquers' dipole, which swings on each axis and is reported.", "A m²",
+              at_least=0, at_most=1e9),
+    Parameter("dipole.period", "float", 300.0, "Of that swing on x; the others differ by a third.",
+              "s", at_least=1e-3),
+    Parameter("actuators.supply_nominal", "float", None,
+              "The supply at the start, for a body whose force uses fuel. Unset: it uses none.",
+              above=0, at_most=1e12),
+    Parameter("supply.sigma", "float", 0.0, "Noise of the supply.", at_least=0, at_most=1e12),
+    Parameter("fuel.blowdown", "float", 1e-5,
+              "The share of the supply, and so of every force and torque, that goes with 1 N s.",
+              "1/(N s)", at_least=0, at_most=1e6),
+    Parameter("fuel.exhaust_speed", "float", 2000.0, "The impulse that 1 kg of fuel gives.", "m/s",
+              at_least=1, at_most=1e9),
+    Parameter("fuel.inertia", "floats", [-2e-4, -1.5e-4, -1e-4],
+              "The change of the inertia with 1 N s.", "kg m²/(N s)",
+              at_least=-1e9, at_most=1e9, lengths=(3, 6)),
+    Parameter("fuel.centre", "floats", [0.0, 0.0, 0.0], "And that of the centre of mass.",
+              "m/(N s)", at_least=-1e6, at_most=1e6, lengths=(3,)),
     *(parameter for signal in (*SIGNALS, *TELEMETRY) for parameter in _link_parameters(signal)),
     *(each for each in VALUE_PARAMETERS if not EFFECTS[each.name.split(".")[1]].needs),
 )

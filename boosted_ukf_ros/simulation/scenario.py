@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..parameters.definition import resolve
 from ..samples import GYRO, GYRO_VARIANCE, Array, full_rows
 from ..urdf.vehicle import described_robot, description_text
-from .articulated import ArticulatedBody
+from .articulated import ArticulatedBody, is_flown
 from .body import Body
 from .delivery import Link, as_rows
 from .flight import Segment, signal_rates, true_motion
+from .fuel import FuelledBody
 from .known_effects import KnownEffects, stated_effects
 from .parameters import SIMULATOR_PARAMETERS, TELEMETRY
 from .profiles import Profile, choose_profile
@@ -37,22 +38,27 @@ class Scenario:
         if start := self._profile.start:
             self.parameters = resolve(SIMULATOR_PARAMETERS, {**start, **(parameters or {})})
         robot = described_robot(self.parameters)
+        self.robot = robot = robot if robot and is_flown(robot, self.parameters) else None
+        """The URDF that is flown and published, if any is."""
         if self.parameters["payload.mass"] and not (robot and self.parameters["payload.link"]):
             raise InputError("parameter payload.mass needs robot_description and payload.link")
-        if any(self.parameters["truth.dipole"]) and not self.parameters["orbit.altitude"]:
-            raise InputError("parameter truth.dipole needs orbit.altitude")
-        self._body = (
-            ArticulatedBody(self.parameters, robot)
-            if robot
-            else Body(self.parameters, needed=self._profile.force is not None)
-        )
+        for name in ("truth.dipole", "dipole.amplitude"):
+            if np.any(self.parameters[name]) and not self.parameters["orbit.altitude"]:
+                raise InputError(f"parameter {name} needs orbit.altitude")
+        self._body: Body
+        if robot:
+            self._body = ArticulatedBody(self.parameters, robot)
+        elif self.parameters["actuators.supply_nominal"]:
+            self._body = FuelledBody(self.parameters, self._profile)
+        else:
+            self._body = Body(self.parameters, needed=self._profile.force is not None)
         self.effects = KnownEffects(stated_effects(self.parameters))
         self.rates = signal_rates(self.parameters, self._profile, self._body)
         """Each signal's sample rate in Hz; 0 if it is off."""
         self.extras = Extras(
             tuple(signal for signal in TELEMETRY if self.rates.get(signal)),
             tuple(self._body.joints) if isinstance(self._body, ArticulatedBody) else (),
-            description_text(self.parameters),
+            description_text(self.parameters) if robot else "",
         )
         if not any(self.rates.values()):
             raise InputError("every signal's rate is 0, so there is nothing to simulate")

@@ -195,7 +195,7 @@ class Window:
             hypothesis.driven * self.wheels * math.exp(-hypothesis.point[0]),
             bool(self.thrust or earlier[PLACES["actuator_gain"]].any()),
             logged=stats.logged,
-            lever=Actuators(self.setup.settings).lever if "supply" in stats.logged else 0.0,
+            lever=Actuators(self.setup.settings).reach if "supply" in stats.logged else 0.0,
             log_moment=hypothesis.point[0] if "supply" in stats.logged else 0.0,
             steered=self._steered,
             arm=rotors.arm if rotors else 0.0,

@@ -14,14 +14,14 @@ from ...physics.inertia import to_elements
 from ...samples import Array
 from ..inference.signals import cross
 
-_EARTH = 3.986004418e14  # its gravitational parameter, m³/s²
-_LOWEST = 6.35e6  # m from its centre, at the poles
-_STRONGEST = 1e-3  # T, fifteen times its field anywhere
+MU = 3.986004418e14  # the Earth's gravitational parameter, m³/s²
+LOWEST = 6.35e6  # m from its centre, at the poles
+STRONGEST = 1e-3  # T, fifteen times its field anywhere
 _STALE = 8.5  # intervals, as for the other inputs
 _FIRST_INTERVAL, _INTERVALS = 10.0, 4  # s, until one is seen; the longest of so many is the usual
 
 
-def _turned(attitudes: Array, vectors: Array, sense: float) -> Array:
+def rotated(attitudes: Array, vectors: Array, sense: float) -> Array:
     """To the inertial frame, or with a `sense` of -1 from it."""
     twice = 2 * cross(attitudes[:, 1:], vectors)
     return np.asarray(vectors + sense * attitudes[:, :1] * twice + cross(attitudes[:, 1:], twice))
@@ -43,15 +43,15 @@ class Orbit:
     def fill(self, steps: Array, positions: Array, attitudes: Array) -> None:
         """`positions` are in the inertial frame, and NaN where they are unknown."""
         radii, durations = np.linalg.norm(positions, axis=1), steps[:, st.DURATION]
-        placed, turned = radii > _LOWEST, ~np.isnan(attitudes[:, 0])
-        self._radius = max([self._radius, *radii[radii <= _LOWEST][:1]])
+        placed, turned = radii > LOWEST, ~np.isnan(attitudes[:, 0])
+        self._radius = max([self._radius, *radii[radii <= LOWEST][:1]])
         self._missing += durations @ (
             np.isnan(radii) & ((self._used > 0) | np.logical_or.accumulate(placed))
         )
         self._used += durations @ placed
         self._unturned += durations @ (placed & ~turned)
-        up = _turned(attitudes, positions, -1.0)[at := placed & turned]
-        tensors = 3 * _EARTH / radii[at, None, None] ** 5 * up[:, :, None] * up[:, None]
+        up = rotated(attitudes, positions, -1.0)[at := placed & turned]
+        tensors = 3 * MU / radii[at, None, None] ** 5 * up[:, :, None] * up[:, None]
         steps[at, known.GRADIENT : known.FIELD] = to_elements(tensors)
 
     def warnings(self) -> Iterator[str]:
@@ -80,7 +80,7 @@ class Field:
 
     def ready(self, t: Array, samples: Array) -> int:
         """How many of the steps that end at the times `t` need not wait for another sample."""
-        sampled = np.flatnonzero(np.linalg.norm(samples, axis=1) <= _STRONGEST)
+        sampled = np.flatnonzero(np.linalg.norm(samples, axis=1) <= STRONGEST)
         times = np.append(self._samples[:, 0], t[sampled])
         if not (len(times) and len(t)) or t[-1] - times[-1] > _STALE * _intervals(times)[-1]:
             return len(t)
@@ -93,9 +93,9 @@ class Field:
             steps[:, st.DURATION],
             np.linalg.norm(samples, axis=1),
         )
-        self._strength = max([self._strength, *strengths[strengths > _STRONGEST][:1]])
-        new = np.column_stack([t, samples, _turned(attitudes, samples, 1.0)])
-        series = np.vstack([self._samples, new[strengths <= _STRONGEST]])
+        self._strength = max([self._strength, *strengths[strengths > STRONGEST][:1]])
+        new = np.column_stack([t, samples, rotated(attitudes, samples, 1.0)])
+        series = np.vstack([self._samples, new[strengths <= STRONGEST]])
         self._samples, fresh = series[-_INTERVALS - 1 :], np.zeros(len(t), dtype=bool)
         if len(series):
             k = np.searchsorted(series[:, 0], t, side="right") - 1
@@ -108,7 +108,7 @@ class Field:
             joined = (age > 0) & (gap > 0) & (gap <= _STALE * usual)
             fresh = (k >= 0) & (joined | (age <= usual))
             last[joined] += (age[joined] / gap[joined])[:, None] * (following - last)[joined]
-            field = _turned(attitudes, last[:, 4:], -1.0)
+            field = rotated(attitudes, last[:, 4:], -1.0)
             steps[fresh, known.FIELD : known.DIPOLE] = np.where(
                 np.isnan(field), last[:, 1:4], field
             )[fresh]

@@ -26,6 +26,7 @@ _PAYLOAD_MASS, _PAYLOAD_SIZE = 0.15, 0.5  # sigmas, over the vehicle's mass and 
 _BAND = (
     3.0  # a rate's noise lies in a band, which a Markov process covers at this times its variance
 )
+_MOVING = 10.0  # sigmas of a rate
 _BEYOND = 0.5  # of a joint's travel; a position that far outside its limits is in another unit
 
 
@@ -57,7 +58,7 @@ class Joints:
             [joint.limits or (-x, x) for joint, x in zip(joints, reach, strict=True)]
         )
         self._heard, self._timed, self._beyond, self._silent = np.zeros((4, len(names)))
-        self._rate = np.zeros(3)
+        self._rate, self.have_moved = np.zeros(3), False
 
         still = np.zeros((1, len(names)))
         self._centre, self._at_zero, _ = self._model.regressors(still, still, self._links)
@@ -101,6 +102,7 @@ class Joints:
         positions, rates = np.nan_to_num(readings[..., 0]), readings[..., 1]
         silent, heard = np.isinf(readings[..., 2]), ~np.isnan(readings[..., 0])
         self._note(readings[..., 0], silent, steps[:, st.DURATION])
+        self.have_moved |= bool((rates**2 > _MOVING**2 * readings[..., 2]).any())
         centre, slopes, shifts = self._model.regressors(positions, rates, self._links)
         slopes -= self._at_zero
         own = slopes[..., : len(self._nominal)]
@@ -114,7 +116,7 @@ class Joints:
             steps[:, known.LINKS_SHIFT :] = _side_by_side(
                 [shifts[..., :-10] @ self._errors, weights]
             )
-        steps[:, known.POSE_VARIANCE] = ((silent + self._left_out * heard) * self._spread).sum(
+        steps[:, known.POSE_VARIANCE] += ((silent + self._left_out * heard) * self._spread).sum(
             axis=1
         )
 

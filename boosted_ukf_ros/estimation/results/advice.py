@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...filters.innovations import colour_of
+from ...model.effects import PLACES
 from ...parameters.parameter_file import format_value
 from ..belief.likelihood import Gaussian, Likelihood
 from ..belief.prior_belief import STATED_CLAIMS
@@ -30,6 +31,16 @@ def model_fits(learner: Learner) -> bool:
         and _excess(learner, solution) < _NOT_FITTING
         and not _overruled(solution)
     )
+
+
+def fit_and_frame_rate(learner: Learner) -> tuple[bool, float]:
+    """Whether the inputs explain the motion, and how fast the attitude's frame is found to turn."""
+    if not (solution := learner.solution):
+        return True, 0.0
+    hypothesis = solution.hypothesis
+    rate = np.linalg.norm(hypothesis.point[PLACES["frame_rate"]])
+    explained = model_fits(learner) and solution.disturbance_share <= _STRONG
+    return explained, float(rate) * ("frame_rate" not in hypothesis.doubtful)
 
 
 def _excess(learner: Learner, solution: Solution) -> float:

@@ -17,6 +17,7 @@ from boosted_ukf_ros import (
 )
 from boosted_ukf_ros.estimation.live import LiveEstimator
 from boosted_ukf_ros.physics.inertia import to_elements
+from boosted_ukf_ros.urdf import parse_urdf
 
 TOLD = {"robot_description": arm(hub=1.2 * np.array(HUB))}
 HOLDING = TOLD | {"payload.link": "hand"}
@@ -129,6 +130,24 @@ def test_a_missing_joint_and_one_in_degrees_are_named(factor, words):
     flown.rows[:, ELBOW] *= factor
     found = result(flown)
     assert words in found.warnings and found.estimate.verdict != "measured"
+
+
+@pytest.mark.parametrize("factor", [-1.0, 57.3, 0.0])
+def test_an_endless_joint_that_is_reversed_in_degrees_or_frozen_is_suspected(factor):
+    flown = free_flyer(arm(), duration=20)
+    flown.rows[:, samples.JOINTS.start] *= factor
+    found = result(flown)
+    assert "does not move as its joints say" in found.warnings
+    assert found.estimate.verdict == "unusable" or found.sigmas < 4
+
+
+def test_the_mass_and_centre_are_the_urdf_s_in_the_last_pose_and_with_the_payload():
+    estimate = result(free_flyer(arm(payload=2.5), duration=30), HOLDING).estimate.as_dict()
+    mass, centre, _ = parse_urdf(arm(payload=2.5)).total(
+        dict(zip(JOINTS, waving([30])[0], strict=True))
+    )
+    assert estimate["mass"] is None and estimate["assumed_mass"] == pytest.approx(mass, abs=0.1)
+    assert estimate["assumed_centre_of_mass"] == pytest.approx(centre, abs=2e-3)
 
 
 def test_the_node_s_inertia_follows_the_arm_while_learning_is_behind():

@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import pytest
 import thrusters
-from flights import Outcome, fed
+from flights import Outcome, fed, scenario
+from scipy.spatial.transform import Rotation
 from vehicles import FIELD_BIAS, RESIDUAL, cubesat, half_steps, integrate
 
 from boosted_ukf_ros import Estimator, InputError, samples
@@ -66,6 +67,40 @@ def test_what_is_wrong_with_position_or_field_is_named(part, rows, factor, words
     found = result(given, in_orbit().inertias[-1])
     assert words in found.warnings
     assert found.estimate.verdict != "measured" or found.sigmas < 4
+
+
+def turning(rows, axis_rate, attitude):
+    """With the position, and perhaps the attitude, against a frame that turns."""
+    rows, back = rows.copy(), Rotation.from_rotvec(-np.outer(rows[:, samples.TIME], axis_rate))
+    if attitude is not None:
+        rows[:, samples.ORBIT] = back.apply(rows[:, samples.ORBIT])
+    if attitude is not False:
+        turns = back * Rotation.from_quat(np.roll(rows[:, samples.ATTITUDE], -1, axis=1))
+        rows[:, samples.ATTITUDE] = np.roll(turns.as_quat(), 1, axis=1)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("rate", "attitude", "words"),
+    [
+        ([0, 0, 7.29e-5], False, "position is in an Earth-fixed frame"),
+        ([0, -1e-3, 2e-4], False, "does not move as an orbit does"),
+        ([0, 0, 7.29e-5], None, "attitude is against one that turns"),
+        ([0, 0, 7.29e-5], True, ""),
+    ],
+)
+def test_a_position_in_another_frame_than_the_attitude_s_is_named(rate, attitude, words):
+    found = result(turning(in_orbit().rows[:1500], rate, attitude), in_orbit().inertias[-1])
+    assert words in found.warnings if words else "orbit position" not in found.warnings
+    assert found.sigmas < 4
+
+
+@pytest.mark.parametrize("axes", [[0, 1, 2], [1, 2, 0]])
+def test_a_field_in_other_axes_is_named(axes):
+    flight = {"orbit.altitude": 5e5, "profile": "none", "rate": 5, "duration": 200}
+    rows = scenario(flight | {"magnetometer.sigma": 2e-7}).rows()
+    rows[:, samples.MAGNETOMETER] = rows[:, samples.MAGNETOMETER][:, axes]
+    assert ("magnetometer's axes" in result(rows, None).warnings) == (axes != [0, 1, 2])
 
 
 def test_inputs_that_begin_late_give_the_same_in_any_blocks():
