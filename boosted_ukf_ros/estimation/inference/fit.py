@@ -36,6 +36,7 @@ _COLOUR_LEFT = 0.1  # of a coloured torque that stands in for modes, the share t
 _IMPOSSIBLE = 1e300  # a cost
 _MISFIT = 2.0  # a factor on the variance
 _CLEAR_CORNER = 32.0  # in rad over the window, a corner whose gradient shows the way
+_ASTRAY = 0.25  # from the balance of momentum's inertia, which delays and noise move far less
 _LOUDER = 16.0
 _UNEXPLAINED = 40.0  # samples that a disturbance explains, beyond which it may be missing physics
 
@@ -112,8 +113,10 @@ def _afresh(window: Window, solution: Solution) -> Iterator[Hypothesis]:
     if young and (usual := usual_inertia(window)) is not None:
         yield flying(window, usual)
     doubted = solution.hypothesis.found or not solution.is_clean
-    if doubted and (start := _articulated(window)):
-        yield segment(window, Hypothesis(start.point, driven=True))[0]
+    if doubted and (start := _articulated(window)) and start.driven:
+        size, own = window.setup.size, solution.hypothesis
+        if not own.driven or np.abs(start.point - own.point)[:size].max() > _ASTRAY:
+            yield segment(window, Hypothesis(start.point, driven=True))[0]
 
 
 def _articulated(window: Window) -> Start | None:
