@@ -6,6 +6,8 @@ import json
 import os
 from itertools import combinations
 
+import numpy as np
+
 from ..errors import InputError
 from ..estimation.compiling import compile_on_two_cores
 from ..estimation.parameters import FILTERS
@@ -31,7 +33,7 @@ from ..urdf.models import ModelFile
 from . import exports, summary
 from .options import add_accuracy_option, input_files, printable, split_parameters, warn
 from .progress import watched
-from .truth import given_truth, recorded_truth, truth_covariance
+from .truth import given_truth, recorded_truth
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,8 +84,9 @@ def run(args: argparse.Namespace) -> int:
     """Check everything that can be checked, estimate, write the files and print the result."""
     given, node_values = split_parameters(args, "estimator")
     parameters = checked_parameters(given)
-    truth = given_truth(args.truth) if args.truth is not None else None
-    spread = truth_covariance(args.truth or "", node_values["frame_id"])
+    truth, spread = None, np.zeros((6, 6))
+    if args.truth is not None:
+        truth, spread = given_truth(args.truth, node_values["frame_id"])
     recordings = _open(args, {name: parameters[name] for name in given})
     _check_outputs(args, parameters | node_values)
     model = args.model and ModelFile(args.model, parameters["frame_id"], args.link)

@@ -12,10 +12,7 @@ from ..estimation.results.records import Estimate
 from ..evaluation import mass
 from ..evaluation.budget import at_zero
 from ..evaluation.history import write_columns
-from ..evaluation.outcome import (
-    Outcome,
-    Reading,
-)
+from ..evaluation.outcome import Outcome, Reading
 from ..evaluation.report.wording import sigma_remark
 from ..evaluation.scores import estimated
 from ..files import atomic_path

@@ -9,7 +9,6 @@ import numpy as np
 from ..estimation.results.records import Estimate, Status
 from ..estimation.results.verdict import percent
 from ..evaluation import budget, mass
-from ..evaluation.fixes import assumptions, fix_words
 from ..evaluation.outcome import Outcome
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
@@ -42,7 +41,7 @@ def as_text(outcome: Outcome) -> str:
     if usable and (left_out := accelerometer_remark(estimate)):
         facts.append(("Left out", left_out))
     facts.append(("Verdict", f"{estimate.verdict}. {estimate.reason}"))
-    if fix := fix_words(estimate, recordings[0]):
+    if fix := outcome.fix:
         facts.append(("Fix", f"add {shlex.join(fix)}"))
     if truth is not None:
         facts.append(("Error", _error(estimate, outcome)))
@@ -58,7 +57,7 @@ def as_text(outcome: Outcome) -> str:
     if estimate.free_flight:
         facts.append(("Used", segments(estimate.free_flight)))
     facts += _inputs(status, recordings)
-    if assumed := assumptions(recordings[0]):
+    if assumed := outcome.assumed:
         facts.append(("Assumed", assumed))
     lines += ["", *(f"{label:<10}{text}" for label, text in facts)]
     if outcome.compared:

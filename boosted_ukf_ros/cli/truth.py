@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..evaluation.mass import four
-from ..evaluation.result_file import read_result
+from ..evaluation.result_file import read_result, require_one_frame
 from ..parameters.parameter_file import load_yaml
 from ..physics.inertia import as_elements, to_elements, to_matrix
 from ..recordings.opening import Recording
@@ -22,31 +22,25 @@ def recorded_truth(recording: Recording) -> Array | None:
     return None if truth is None else np.array([truth[0] or np.nan, *truth[1:]])
 
 
-def given_truth(text: str) -> Array:
-    """3, 6 or 3 x 3 numbers, as they are or under `inertia` in a JSON or YAML file."""
-    document = {"inertia": re.findall(r"[^\s,;\[\]]+", text)}
+def given_truth(text: str, frame: str) -> tuple[Array, Array]:
+    """3, 6 or 3 x 3 numbers, as they are or under `inertia` in a JSON or YAML file.
+
+    The elements' covariance comes second: zeros, unless the file is itself a result.
+    """
+    document: Any = {"inertia": re.findall(r"[^\s,;\[\]]+", text)}
     if os.path.isfile(text):
         document = load_yaml(text)
-    elements = _inertia(document, text)
+    elements, covariance = _inertia(document, text), np.zeros((6, 6))
+    if "format_version" in document and "covariance" in document:
+        covariance = (result := read_result(text)).covariance
+        require_one_frame([(text, result.frame), ("the recording", frame)])
     with suppress(TypeError, ValueError):
         others = four(document.get("mass"), document.get("centre_of_mass"))
         if others.shape == (4,) and not (np.isinf(others).any() or others[0] <= 0):
-            return np.concatenate([others, elements])
+            return np.concatenate([others, elements]), covariance
     raise InputError(
         f"--truth {text:.80}: `mass` must be a positive number, and `centre_of_mass` three numbers"
     )
-
-
-def truth_covariance(text: str, frame: str) -> Array:
-    """That of the truth's elements: zeros, unless the file is itself a result."""
-    document = load_yaml(text) if os.path.isfile(text) else {}
-    if "format_version" in document and "covariance" in document:
-        from ..evaluation.comparison import require_one_frame  # its SciPy is slow to import
-
-        result = read_result(text)
-        require_one_frame([(text, result.frame), ("the recording", frame)])
-        return result.covariance
-    return np.zeros((6, 6))
 
 
 def _inertia(document: Any, text: str) -> Array:

@@ -6,7 +6,6 @@ correlated: it cancels in their differences, and stays in their combination.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..model.coordinates import IDENTITY
 from ..physics.inertia import to_matrix
 from ..samples import Array
 from .budget import GAINS
-from .result_file import Result
+from .result_file import Result, require_one_frame
 
 FORMAT_VERSION = 1
 _LEAST_OWN = 1e-12  # of a result's variance: what is its own cannot be less than the rounding
@@ -99,9 +98,8 @@ class Comparison(NamedTuple):
 def compare(results: Sequence[Result], shared: bool = True) -> Comparison:
     """`shared` says that the results are of one vehicle, with one set of calibration errors."""
     unusable = [each for each in results if each.verdict == "unusable"]
-    if len(results) - len(unusable) < 2:
-        for each in unusable:
-            require_usable(each)
+    if unusable and len(results) - len(unusable) < 2:
+        require_usable(unusable[0])
     results = [each for each in results if each.verdict != "unusable"]
     require_one_frame([(each.name, each.frame) for each in results])
     ordered = list(results)
@@ -123,16 +121,6 @@ def require_usable(result: Result) -> None:
     """Refuse a result that holds no measurement."""
     if result.verdict == "unusable":
         raise InputError(f"{result.name} is unusable, so it holds no inertia to test")
-
-
-def require_one_frame(frames: Sequence[tuple[str, str | None]]) -> None:
-    """Refuse pairs of a name and a frame whose frames differ. An unknown frame passes."""
-    for (name, frame), (other_name, other) in combinations(frames, 2):
-        if frame and other and frame != other:
-            raise InputError(
-                f"{name} is in the frame '{frame}', but {other_name} is in the frame '{other}'; "
-                "use the same frame_id for both"
-            )
 
 
 def agreement(results: Sequence[Result], shared: bool = True) -> Agreement:

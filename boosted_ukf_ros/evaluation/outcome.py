@@ -17,6 +17,7 @@ from ..estimation.refinement import refine
 from ..estimation.results.records import Estimate, Status
 from ..parameters.actuators import Actuators
 from ..parameters.definition import Values, resolve
+from ..parameters.parameter_file import format_value
 from ..recordings.messages.description import Description
 from ..recordings.opening import Recording
 from ..samples import TIME, Array
@@ -26,6 +27,7 @@ from .wheel_errors import wheel_errors
 
 ONE_FILE_A_SIGNAL = "give each with its flag: --gyro, --attitude, --torque or --wheels"
 _IF_DRIVES = "If torque or wheels are among these, they need wheels.*, actuators.* or --column."
+_TIME_UNITS = {1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
 _LAST_ROWS = 16  # the newest sample is among the last few to arrive
 
 Watch = Callable[[Recording, str], Iterator[Array]]
@@ -89,6 +91,23 @@ class Outcome:
     def frame(self) -> str:
         """The name of the body frame."""
         return Description(self.parameters).body
+
+    @property
+    def fix(self) -> list[str]:
+        """The estimate's fix, as words to append to the command that gave it."""
+        words, is_bare = [], self.recordings[0].assumed.get("time") == "s"
+        for name, value in self.estimate.fix.items():
+            # A unit also puts --start, --end and the plots right, which a parameter does not.
+            if is_bare and name == "input.time_scale" and value in _TIME_UNITS:
+                words += ["--unit", f"time={_TIME_UNITS[value]}"]
+            else:
+                words += ["-p", f"{name}:={format_value(value)}"]
+        return words
+
+    @property
+    def assumed(self) -> str:
+        """The units and conventions that neither the files nor the flags have stated."""
+        return "; ".join(f"{name}: {text}" for name, text in self.recordings[0].assumed.items())
 
     @cached_property
     def inputs(self) -> list[dict[str, str]]:

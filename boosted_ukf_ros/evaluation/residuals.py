@@ -48,11 +48,6 @@ class Residuals(NamedTuple):
         """About each axis."""
         return np.asarray(np.sqrt((self.clipped**2).mean(axis=0)))
 
-    @property
-    def period(self) -> float:
-        """The usual time between samples."""
-        return max(float(np.median(np.diff(self.t))), 1e-9)
-
     def spectrum(self) -> tuple[Array, Array]:
         """Frequencies in Hz, and the one-sided amplitude density over that of the noise."""
         length = min(len(self.t), max(len(self.t) // 6, 32), _BURST)
@@ -60,7 +55,8 @@ class Residuals(NamedTuple):
         taper = np.hanning(length + 2)[1:-1]
         power = np.abs(np.fft.rfft(parts[:: length // 2] * taper)) ** 2 / (taper @ taper)
         density = np.sqrt(power.mean(axis=0)).T / self.sigma
-        return np.asarray(np.fft.rfftfreq(length, self.period)[1:], float), density[1:]
+        period = max(float(np.median(np.diff(self.t))), 1e-9)
+        return np.asarray(np.fft.rfftfreq(length, period)[1:], float), density[1:]
 
     def as_dict(self) -> dict[str, Any]:
         """Their statistics about each axis."""
@@ -112,16 +108,9 @@ def residuals(
     rows = np.vstack([*noted()])
     rates, measured = rows[:, st.GYRO : st.GYRO + 3], rows[:, st.QUATERNION : st.QUATERNION + 4]
     modelled, attitudes = rows[:, -10:-7], rows[:, -4:]
-    sensors = (
-        ("gyro", "rad/s", rates, modelled, rates - modelled),
-        (
-            "attitude",
-            "rad",
-            _vectors(measured, attitudes),
-            attitudes[:, 1:],
-            turns(attitudes, measured) - rows[:, -7:-4],
-        ),
-    )
+    vectors, off = _vectors(measured, attitudes), turns(attitudes, measured) - rows[:, -7:-4]
+    sensors = [("gyro", "rad/s", rates, modelled, rates - modelled)]
+    sensors += [("attitude", "rad", vectors, attitudes[:, 1:], off)]
     found = []
     for k, (name, unit, *series) in enumerate(sensors):
         kept = np.flatnonzero(np.isfinite(series[-1]).all(axis=1))[_SETTLING:]

@@ -1,8 +1,9 @@
 """The JSON object that `estimate --json` prints: making it, and reading it back."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any, get_args
 
@@ -18,7 +19,6 @@ from ..parameters.encoding import decode
 from ..physics.inertia import to_elements, to_matrix
 from ..samples import Array
 from . import budget, mass, scores
-from .fixes import fix_words
 from .outcome import Outcome
 from .provenance import package_version
 from .report.wording import REJECTIONS
@@ -34,7 +34,7 @@ def as_json(outcome: Outcome) -> dict[str, Any]:
     """The result in plain types. There is no `filter` after a refinement."""
     estimate, status, recordings = outcome.estimate, outcome.status, outcome.recordings
     result = {"format_version": FORMAT_VERSION, **scored(outcome.shifted(estimate), outcome)}
-    result["refined"], result["fix"] = status is None, fix_words(estimate, recordings[0])
+    result["refined"], result["fix"] = status is None, outcome.fix
     result["assumed"] = recordings[0].assumed
     if status:
         result["filter"], result["noise"] = status.filter, status.noise
@@ -133,6 +133,16 @@ class Result:
     def sigma(self) -> Array:
         """Of each element."""
         return np.sqrt(self.covariance.diagonal())
+
+
+def require_one_frame(frames: Sequence[tuple[str, str | None]]) -> None:
+    """Refuse pairs of a name and a frame whose frames differ. An unknown frame passes."""
+    for (name, frame), (other_name, other) in combinations(frames, 2):
+        if frame and other and frame != other:
+            raise InputError(
+                f"{name} is in the frame '{frame}', but {other_name} is in the frame '{other}'; "
+                "use the same frame_id for both"
+            )
 
 
 def read_result(path: str | Path) -> Result:

@@ -17,12 +17,11 @@ from ..parameters.definition import Values
 from ..physics.inertia import to_matrix
 from ..recordings.opening import Recording
 from ..samples import Array
-from .comparison import Agreement, agreement, require_one_frame, require_usable
-from .fixes import fix_words
+from .comparison import Agreement, agreement, require_usable
 from .outcome import Outcome, Reading, Watch, described, unwatched, with_warnings
 from .provenance import package_version
 from .residuals import Residuals, residuals
-from .result_file import Result, as_json, parse_result
+from .result_file import Result, as_json, parse_result, require_one_frame
 
 FORMAT_VERSION = 1
 _DRIVES = {"torque", "wheels", "thrusts", "joints", "dipole"}
@@ -92,7 +91,7 @@ def validate(
             f"{recording.name}; give the parameters and the reading flags that `estimate` had"
         )
     if estimate.verdict == "unusable" and (estimate.free_body or estimate.fix):
-        fix = f" Add {shlex.join(fix_words(estimate, recording))}" * bool(estimate.fix)
+        fix = f" Add {shlex.join(outcome.fix)}" * bool(estimate.fix)
         raise InputError(f"{recording.name} cannot test a result. {estimate.reason}{fix}")
     found = parse_result(as_json(outcome), recording.name)
     test = agreement([stored, found])
@@ -116,7 +115,6 @@ def validate(
     if estimate.free_body and (estimate.verdict == "partial" or not estimate.model_fits):
         warnings.append(f"The recording is a weak test. {estimate.reason}")
     left = residuals(fitted, _as_tested(stored, found), stored.effects)
-    left = [each._replace(t=each.t + reading.first_time) for each in left]
     consistent = test.consistent and estimate.free_body and not changes
     return Validation(stored, found, outcome, test, consistent, reason, left, warnings)
 

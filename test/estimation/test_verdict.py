@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from flights import MOMENTS, fly, prior
 
 from boosted_ukf_ros import Estimate
 from boosted_ukf_ros.estimation.results.verdict import Grounds, judged
-from boosted_ukf_ros.evaluation.report.checks import Check, review
+from boosted_ukf_ros.evaluation.report.checks import review
 from boosted_ukf_ros.physics.inertia import to_matrix
 from boosted_ukf_ros.physics.principal import principal_axes
 
@@ -72,14 +74,15 @@ def test_a_sharp_prior_is_no_measurement():
 @pytest.mark.parametrize(
     ("check", "level"),
     [
-        (Check(1.1, 1, 1.1, {}), "good"),
-        (Check(5, 1, 100, {"prior": 5}), "good"),
-        (Check(5, 1, 5, {}), "caution"),
-        (Check(10, 1, 100, {"prior": 2}), "caution"),
+        ({"estimate": 1.1, "steady spin": 1.1}, "good"),
+        ({"estimate": 5, "steady spin": 100, "prior": 5}, "good"),
+        ({"estimate": 5, "steady spin": 5}, "caution"),
+        ({"estimate": 10, "steady spin": 100, "prior": 2}, "caution"),
     ],
 )
 def test_a_poor_prediction_is_remarked_on_in_the_report(check, level):
-    assert review(estimate(), check).level == level
+    prediction = SimpleNamespace(errors=check, noise=1, driven=False)
+    assert review(estimate(), prediction).level == level
 
 
 def test_a_truth_far_outside_the_covariance_is_remarked_on_in_the_report():

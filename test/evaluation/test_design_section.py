@@ -1,20 +1,20 @@
 import re
+from types import SimpleNamespace
 
 import pytest
 from designs import TUMBLE, example_prior, reading
 from flights import fed, scenario
 
 from boosted_ukf_ros.evaluation.report.design_section import design_section
-from boosted_ukf_ros.evaluation.report.facts import Facts
 
 HOSTILE = "<script>$x_{$"
 
 
 def section(changes, parameters):
     estimator = fed(scenario(TUMBLE | {"duration": 60} | changes).rows(), parameters=parameters)
-    facts = dict.fromkeys(Facts.__dataclass_fields__) | {"events": ()}
+    facts = {"events": (), "truth": None}
     facts |= {"estimate": estimator.estimate(), "parameters": estimator.parameters}
-    return design_section(Facts(**facts), reading(estimator))
+    return design_section(SimpleNamespace(**facts), reading(estimator))
 
 
 def test_the_section_names_the_vehicle_and_names_stay_text():

@@ -6,8 +6,7 @@ from multirotor import ELEMENTS, MEASURED, fly, rows_of
 
 from boosted_ukf_ros.estimation.parameters import ESTIMATOR_PARAMETERS
 from boosted_ukf_ros.estimation.refinement import fit_recording
-from boosted_ukf_ros.evaluation.open_loop import ESTIMATE, STEADY
-from boosted_ukf_ros.evaluation.prediction import predict_held_out
+from boosted_ukf_ros.evaluation.prediction import ESTIMATE, STEADY, predict_held_out
 from boosted_ukf_ros.evaluation.time_bins import take_survey
 from boosted_ukf_ros.parameters.definition import resolve
 from boosted_ukf_ros.samples import GYRO, TIME, TORQUE, full_rows

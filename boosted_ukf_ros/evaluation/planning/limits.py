@@ -15,23 +15,18 @@ _UNLIMITED = np.zeros((1, 3))
 _FLAT = 1e-6  # of the largest: a direction in which the actuators give less is out of their reach
 
 
-class Polytope(NamedTuple):
-    """The vectors x with faces @ x <= 1."""
-
-    faces: Array
-
-    def use(self, vectors: Array) -> Array:
-        """The share of the limit that each of the vectors (..., 3) takes."""
-        return np.asarray((vectors @ self.faces.T).max(axis=-1))
+def use(faces: Array, vectors: Array) -> Array:
+    """The share that each of the vectors x (..., 3) takes of the polytope faces @ x <= 1."""
+    return np.asarray((vectors @ faces.T).max(axis=-1))
 
 
 class Limits(NamedTuple):
     """Those that are not stated are infinite."""
 
     rate: float
-    torque: Polytope
-    """On the body."""
-    momentum: Polytope
+    torque: Array
+    """The faces of a polytope, of torques on the body."""
+    momentum: Array
     axes: Array
     """Unit rows about which the body can turn: three, or one."""
 
@@ -39,8 +34,8 @@ class Limits(NamedTuple):
         """The largest share of each limit that a manoeuvre takes, by the limit's parameter."""
         return {
             "plan.max_rate": float(np.linalg.norm(rates, axis=1).max() / self.rate),
-            "plan.max_torque": float(self.torque.use(torques).max()),
-            "plan.max_momentum": float(self.momentum.use(momenta).max()),
+            "plan.max_torque": float(use(self.torque, torques).max()),
+            "plan.max_momentum": float(use(self.momentum, momenta).max()),
         }
 
 
@@ -49,14 +44,14 @@ def read_limits(settings: Values, wheels: bool) -> Limits:
     rate, actuators = settings["plan.max_rate"] or np.inf, Actuators(settings)
     if actuators.count and not wheels:
         axes = _axes(settings, actuators.matrix[3:].T, "the actuators of actuators.*")
-        return Limits(rate, _of_actuators(settings, actuators, axes), Polytope(_UNLIMITED), axes)
+        return Limits(rate, _of_actuators(settings, actuators, axes), _UNLIMITED, axes)
     spins = Wheels(settings).axes if wheels and settings["wheels.axes"] else np.eye(3)
     axes = _axes(settings, spins, "wheels.axes")
     shares = np.linalg.pinv(axes.T @ axes @ spins.T, _FLAT)
 
-    def each_way(name: str) -> Polytope:
+    def each_way(name: str) -> Array:
         faces = shares / _for_each(settings, name, len(spins))[:, None]
-        return Polytope(np.vstack([faces, -faces]))
+        return np.vstack([faces, -faces])
 
     return Limits(rate, each_way("plan.max_torque"), each_way("plan.max_momentum"), axes)
 
@@ -84,7 +79,7 @@ def _axes(settings: Values, torques: Array, name: str) -> Array:
     return np.asarray(axis[None] / np.linalg.norm(axis))
 
 
-def _of_actuators(settings: Values, actuators: Actuators, axes: Array) -> Polytope:
+def _of_actuators(settings: Values, actuators: Actuators, axes: Array) -> Array:
     """Their torques add up to a zonotope, each face of which is spanned by two of them."""
     torques = actuators.matrix[3:].T
     most = _for_each(settings, "plan.max_torque", actuators.count)
@@ -97,7 +92,7 @@ def _of_actuators(settings: Values, actuators: Actuators, axes: Array) -> Polyto
             raise InputError("plan.max_torque is below the least that actuators.range allows")
         bounds = np.clip(reach, -most, most)
     if np.isinf(bounds).any():
-        return Polytope(_UNLIMITED)
+        return _UNLIMITED
     normals = axes if len(axes) == 1 else np.array([np.cross(*x) for x in combinations(torques, 2)])
     sizes = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = (normals / np.maximum(sizes, 1e-300))[sizes[:, 0] > _FLAT * sizes.max()]
@@ -109,4 +104,4 @@ def _of_actuators(settings: Values, actuators: Actuators, axes: Array) -> Polyto
             f"within actuators.range, the actuators give no torque along ({way}), "
             "so the body could not be brought back to rest"
         )
-    return Polytope(normals / reaches[:, None])
+    return np.asarray(normals / reaches[:, None])

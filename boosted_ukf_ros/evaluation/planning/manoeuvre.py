@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...samples import Array
-from .limits import Limits
+from .limits import Limits, use
 
 _MARGIN = 0.97  # of each limit is used, which leaves room for a body that is 3% off the design
 _GYROSCOPIC = 0.6  # of the torque's limit may go to holding a rate
@@ -47,17 +47,17 @@ def rates_of(legs: Legs, vehicle: Vehicle, steps: int, period: float) -> Array |
         return None
     lengths = np.linalg.norm(legs.rates, axis=1, keepdims=True)
     ways = legs.rates / lengths
-    uses = np.maximum(limits.momentum.use(ways @ inertia), 1 / limits.rate)
+    uses = np.maximum(use(limits.momentum, ways @ inertia), 1 / limits.rate)
     peaks = _MARGIN * ways * np.minimum(lengths, 1.0) / uses[:, None]
-    holding = limits.torque.use(vehicle.gyroscopic(peaks)) / _GYROSCOPIC
+    holding = use(limits.torque, vehicle.gyroscopic(peaks)) / _GYROSCOPIC
     corners = np.pad(peaks / np.sqrt(np.maximum(holding, 1.0))[:, None], ((1, 1), (0, 0)))
 
     def ramps(scale: float) -> Array:
         """The steps of each, if all the rates are scaled."""
         changes = scale * np.diff(corners, axis=0)
-        taken = vehicle.gyroscopic(scale * corners[:-1] + _RAMP * changes) @ limits.torque.faces.T
+        taken = vehicle.gyroscopic(scale * corners[:-1] + _RAMP * changes) @ limits.torque.T
         left = np.maximum(_MARGIN - taken.max(axis=0), 1e-9)
-        seconds = (changes @ inertia @ limits.torque.faces.T / left).max(axis=1)
+        seconds = (changes @ inertia @ limits.torque.T / left).max(axis=1)
         return np.maximum(np.ceil(seconds / period), _FEWEST_RAMP_ROWS)
 
     low, scale = 0.0, 1.0

@@ -73,7 +73,7 @@ def make_plan(settings: Values) -> Plan:
     needed = ["plan.duration", *["plan.max_rate"] * (not wheels)]
     limits = read_limits(settings, wheels)
     flight = _flight(settings, limits.axes)
-    if not limits.torque.faces.any():
+    if not limits.torque.any():
         needed.append("plan.max_torque")
     if missing := [name for name in needed if not settings[name]]:
         raise InputError(f"a plan needs the limits {' and '.join(missing)}")

@@ -127,11 +127,8 @@ def _over_epochs(comparison: Comparison) -> Html:
             continue
         with panels.add(title, unit, timed=False) as axes:
             axes.errorbar(x, *pairs.T, fmt="o", color=BLUE, ms=3.5, capsize=3, label="result ± 1σ")
-            if comparison.combined and k is not None:
-                mean, sigma = (
-                    comparison.combined.mean[k],
-                    comparison.combined.covariance[k, k] ** 0.5,
-                )
+            if (combined := comparison.combined) and k is not None:
+                mean, sigma = combined.mean[k], combined.covariance[k, k] ** 0.5
                 band = {"color": GREEN, "alpha": 0.2, "lw": 0, "label": "combined ± 1σ"}
                 axes.axhspan(mean - sigma, mean + sigma, **band)
             axes.set_xlabel(label)
@@ -151,16 +148,11 @@ def write_comparison_page(path: str | Path, comparison: Comparison) -> None:
 
 def write_validation_page(path: str | Path, validation: Validation) -> None:
     """The verdict, the residuals of the stored result, and the record."""
-    outcome, sentence = (
-        validation.outcome,
-        f"{validation.verdict.capitalize()}. {validation.reason}",
-    )
-    top = _verdict(
-        validation.consistent, sentence, validation.warnings, validation_rows(validation)
-    )
-    parts = {
-        "fit": ("The stored result against the data", sign_off.fit(validation.residuals)),
-        "record": ("Record", sign_off.record(outcome.epoch, outcome.frame, outcome.inputs)),
-    }
+    outcome, rows = validation.outcome, validation_rows(validation)
+    sentence = f"{validation.verdict.capitalize()}. {validation.reason}"
+    top = _verdict(validation.consistent, sentence, validation.warnings, rows)
+    fit = sign_off.fit(validation.residuals, outcome.readings[0].first_time)
+    parts = {"fit": ("The stored result against the data", fit)}
+    parts["record"] = ("Record", sign_off.record(outcome))
     title = f"{validation.stored.name} against {validation.found.name}"
     write_text(path, document("Validation", title, "", top, parts))

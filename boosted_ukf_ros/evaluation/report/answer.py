@@ -1,6 +1,7 @@
 """The answer at the top of the page, and the same as a block for a URDF."""
 
 import math
+import shlex
 import textwrap
 
 import numpy as np
@@ -25,7 +26,8 @@ _HOW_TO_STATE = " What is not observed can be stated, as body.centre_of_mass and
 def result(facts: Facts, reviewed: Review) -> Html:
     """The verdict, what was measured, and the warnings."""
     estimate, warnings = facts.estimate, facts.estimate.warnings
-    fix = [join("To mend it, add ", tag("code", facts.fix), " to the command.")] * bool(facts.fix)
+    flags = shlex.join(facts.outcome.fix)
+    fix = [join("To mend it, add ", tag("code", flags), " to the command.")] * bool(flags)
     return join(
         tag(
             "div",
@@ -40,9 +42,9 @@ def result(facts: Facts, reviewed: Review) -> Html:
 
 
 def _requirement(facts: Facts) -> Html:
-    if facts.accuracy is None:
+    if facts.outcome.accuracy is None:
         return Html()
-    found = against_requirement(facts.estimate, facts.accuracy)
+    found = against_requirement(facts.estimate, facts.outcome.accuracy)
     level = "good" if found.passed else "bad"
     return tag("div", tag("strong", found.sentence), class_=f"verdict {level}")
 

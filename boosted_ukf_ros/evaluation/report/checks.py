@@ -8,6 +8,7 @@ import numpy as np
 from ...estimation.results.records import Estimate
 from ...samples import Array
 from .. import mass
+from ..prediction import ESTIMATE, STEADY, Prediction
 from ..scores import sigmas_off
 
 Level = Literal["good", "caution", "bad"]
@@ -24,20 +25,9 @@ class Review(NamedTuple):
     remarks: tuple[str, ...]
 
 
-class Check(NamedTuple):
-    """The RMS errors of predicting held-out data, and the sensor's noise in the same unit."""
-
-    estimate: float
-    noise: float
-    steady: float
-    """That of a steady spin, which needs no inertia."""
-    rivals: Mapping[str, float]
-    """By name: that of the prior or the guess, if there was one."""
-
-
 def review(
     estimate: Estimate,
-    check: Check | None = None,
+    prediction: Prediction | None = None,
     truth: Array | None = None,
     true_mass_and_centre: Array | None = None,
 ) -> Review:
@@ -58,8 +48,9 @@ def review(
         errors = mass.errors(estimate, true_mass_and_centre).values()
         if (off := max((abs(sigmas) for _, sigmas in errors), default=0.0)) > _MOST_SIGMAS_OFF:
             doubts.append(f"the mass or its centre lies {off:.0f} of its sigmas from the truth")
-    if check:
-        passed, sentence = _by_prediction(check)
+    # A prediction is no evidence if it needed a size that the earlier part did not show.
+    if prediction and (not prediction.driven or prediction.early.scale_observed):
+        passed, sentence = _by_prediction(prediction.errors, prediction.noise)
         remarks.insert(0, sentence)
         if not passed:
             doubts.append("it predicts unseen motion poorly")
@@ -69,21 +60,18 @@ def review(
     return Review("good" if sound else "caution", tuple(remarks))
 
 
-def _by_prediction(check: Check) -> tuple[bool, str]:
+def _by_prediction(errors: Mapping[str, float], noise: float) -> tuple[bool, str]:
     """Whether the estimate passes the check, and why."""
-    errors = {"steady spin": check.steady, **check.rivals}
-    compared = " and ".join(
-        f"{_times(error / check.noise)} for the {name}" for name, error in reversed(errors.items())
-    )
+    own, rivals = errors[ESTIMATE], {k: x for k, x in errors.items() if k != ESTIMATE}
+    compared = " and ".join(f"{_times(x / noise)} for the {name}" for name, x in rivals.items())
     sentence = (
-        f"On motion that it was not fitted on, its error is {_times(check.estimate / check.noise)} "
-        f"times the noise, against {compared}."
+        f"On motion that it was not fitted on, its error is {_times(own / noise)} times the noise, "
+        f"against {compared}."
     )
-    useful = check.steady > _CLEARLY * check.estimate
-    beaten = check.estimate > _CLEARLY * min(errors.values())
-    if check.estimate < _NEAR_NOISE * check.noise:
+    useful = errors[STEADY] > _CLEARLY * own
+    if own < _NEAR_NOISE * noise:
         return True, sentence if useful else f"{sentence} That motion is too calm to test it."
-    return useful and not beaten, sentence
+    return useful and own <= _CLEARLY * min(rivals.values()), sentence
 
 
 def _times(ratio: float) -> str:

@@ -1,7 +1,7 @@
 """The plots of a report."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from copy import copy
 from typing import Any
 
 import matplotlib
@@ -15,8 +15,7 @@ from ...physics.inertia import DIAGONAL, ELEMENT_NAMES
 from ...physics.principal import principal_axes
 from ...samples import Array
 from .. import mass, scores
-from ..open_loop import ESTIMATE, STEADY
-from ..prediction import Prediction, starting_point
+from ..prediction import ESTIMATE, STEADY, Prediction, starting_point
 from .facts import Facts
 from .markup import Html, join
 from .panels import AXES, BLUE, GREEN, GREY, INK, ORANGE, STYLE, Panels
@@ -105,7 +104,8 @@ def elements(facts: Facts) -> Html:
     """The moments on their way from the prior, the products, and close-ups that show more."""
     start = starting_point(facts.parameters)
     if not start:  # until it is observed, the scale is then arbitrary
-        facts = replace(facts, history=facts.history.since_scale_observed())
+        facts = copy(facts)
+        facts.history = facts.history.since_scale_observed()
     panels, history, spans = Panels(facts.events), facts.history, []
     shown = np.array(facts.estimate.observed) | bool(start)
     for i, k in enumerate(DIAGONAL):

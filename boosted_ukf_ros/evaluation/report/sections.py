@@ -8,11 +8,11 @@ from ...estimation.parameters import ESTIMATOR_PARAMETERS
 from ...estimation.results.records import FoundEffect
 from ...estimation.results.verdict import percent
 from ...model.parameters import SIGMA_PARAMETERS, VALUE_PARAMETERS
+from ...parameters.parameter_file import format_value
 from ...physics.inertia import ELEMENT_NAMES
 from ...samples import Array
 from .. import mass, scores
-from ..open_loop import ESTIMATE, STEADY
-from ..prediction import Prediction
+from ..prediction import ESTIMATE, STEADY, Prediction
 from . import plots
 from .effect_wording import figures, title
 from .facts import Facts
@@ -135,6 +135,7 @@ def excitation(facts: Facts) -> Html:
         for name, each in facts.status.inputs.items()
         if each.received
     ]
+    assumed = facts.outcome.assumed
     used, held = segments(facts.free_flight), facts.free_flight and plots.held(facts)
     return join(
         note(
@@ -143,16 +144,15 @@ def excitation(facts: Facts) -> Html:
         ),
         note(f"Only the free motion was used: {used}. The rest is shaded.") if held else "",
         plots.excitation(facts),
-        note(f"Assumed, as the recording does not say: {facts.assumed}.") if facts.assumed else "",
+        note(f"Assumed, as the recording does not say: {assumed}.") if assumed else "",
         table(("Input", "samples", "Hz", "rejected"), rows),
     )
 
 
 def against_truth(facts: Facts, truth: Array) -> Html:
     """Error, NEES and settling time."""
-    elements, covariance, history = (
-        facts.estimate.elements, facts.beside_truth.covariance, facts.history,
-    )  # fmt: skip
+    elements, history = facts.estimate.elements, facts.history
+    covariance = facts.beside_truth.covariance
     chosen = scores.estimated(covariance)
     nees = float(scores.nees(elements, covariance, truth))
     low, high = plots.nees_interval(len(chosen))
@@ -217,8 +217,4 @@ def parameters(facts: Facts) -> Html:
 def _shown(value: Any) -> str:
     if isinstance(value, list) and len(value) > _LONGEST_LIST:
         return f"{len(value)} numbers"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "unset" if value in (None, "") else str(value)
+    return "unset" if value in (None, "") else format_value(value)

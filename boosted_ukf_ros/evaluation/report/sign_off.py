@@ -1,6 +1,6 @@
 """The sections that a signature rests on: the fit, the error budget and the record."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timezone
 
 import numpy as np
@@ -9,6 +9,7 @@ from ...estimation.results.records import Estimate, Event
 from ...parameters.definition import Values
 from ...samples import Array
 from .. import budget
+from ..outcome import Outcome
 from ..provenance import package_version
 from ..residuals import Residuals
 from ..wheel_errors import wheel_errors
@@ -28,24 +29,17 @@ def epoch_text(epoch: float | None) -> str:
     return f"{epoch:.9g} s"
 
 
-def fit(found: Sequence[Residuals], events: Sequence[Event] = ()) -> Html:
+def fit(found: Sequence[Residuals], start: float, events: Sequence[Event] = ()) -> Html:
     """The model against the data, the signed residuals and their spectrum."""
     if not found:
         return note("There are no residuals, as no model could be fitted to the recording.")
-    panels, rows = Panels(events), []
+    found, panels, rows = [x._replace(t=x.t + start) for x in found], Panels(events), []
     for each in found:
         _draw(panels, each)
-        columns = each.clipped.mean(axis=0), each.rms, each.sigma
-        rows += [
-            (
-                f"{each.sensor} {axis} ({each.unit})",
-                f"{m:+.2g}",
-                f"{r:.3g}",
-                f"{s:.3g}",
-                f"{r / s:.2f}",
-            )
-            for axis, m, r, s in zip("xyz", *columns, strict=True)
-        ]
+        columns = each.clipped.mean(axis=0), each.rms, each.sigma, each.rms / each.sigma
+        for axis, *numbers in zip("xyz", *columns, strict=True):
+            cells = map(format, numbers, ("+.2g", ".3g", ".3g", ".2f"))
+            rows.append((f"{each.sensor} {axis} ({each.unit})", *cells))
     return join(
         note(
             f"The model with this inertia, from {found[0].t[0]:.2f} to {found[0].t[-1]:.2f} s. It "
@@ -132,16 +126,16 @@ def wheels(estimate: Estimate, parameters: Values) -> Html:
     return join(remark, table(titles, rows)) if rows else Html()
 
 
-def record(epoch: float, frame: str, inputs: Iterable[Mapping[str, str]]) -> Html:
+def record(outcome: Outcome) -> Html:
     """What the page was made from, and room to sign it."""
     rows: list[tuple[str, object]] = [
-        ("Epoch", f"{epoch_text(epoch)}, the time of the last sample on the recording's clock"),
-        ("Body frame", frame),
+        ("Epoch", f"{epoch_text(outcome.epoch)}, at the last sample, on the recording's clock"),
+        ("Body frame", outcome.frame),
         ("Made by", f"boosted_ukf_ros {package_version()}"),
     ]
     rows += [
         (each["role"].capitalize(), join(each["name"], tag("code", f"SHA-256 {each['sha256']}")))
-        for each in inputs
+        for each in outcome.inputs
     ]
     lines = (tag("div", words) for words in ("Checked by", "Date", "Signature"))
     return join(table((), rows, "words record"), tag("div", *lines, class_="signature"))

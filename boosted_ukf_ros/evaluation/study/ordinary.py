@@ -8,7 +8,7 @@ from ...parameters.definition import Values
 from .bench import Bench, Label
 from .cells import Cell, Trial
 from .settings import TENSOR
-from .tables import table
+from .tables import WORST, table, worst
 
 Effects = Mapping[str, Sequence[float]]
 
@@ -76,20 +76,6 @@ def run(bench: Bench) -> Iterator[str]:
         "values in their own sigmas, and how often an effect was named that is not there."
     )
     yield table(
-        [
-            *("Effect", "Runs", "Worst error %", "Worst, in sigmas", "NEES", "Change events"),
-            *("Named", "Its error, in sigmas", "Others named"),
-        ],
-        (
-            [
-                *label,
-                cell.runs,
-                cell.end.worst_tensor,
-                cell.end.worst_sigmas,
-                cell.end.nees_all,
-                sum(map(len, cell.event_times("inertia_change"))),
-                *naming(cell, cases[label]),
-            ]
-            for label, cell in cells.items()
-        ),
+        ["Effect", *WORST, "Named", "Its error, in sigmas", "Others named"],
+        ([*label, *worst(cell), *naming(cell, cases[label])] for label, cell in cells.items()),
     )

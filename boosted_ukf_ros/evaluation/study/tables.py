@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .cells import Score
+from .cells import Cell, Score
 
 FIGURES = ("Mean error %", "RMS error %", "NEES", "Coverage %", "RMS / bound")
+WORST = ("Runs", "Worst error %", "Worst, in sigmas", "NEES", "Change events")
 
 
 def number(value: float | None, digits: int = 2) -> str:
@@ -24,6 +25,12 @@ def figures(score: Score) -> list[str]:
     """The entries under FIGURES."""
     errors = [number(each) for each in (score.mean_absolute, score.rms, score.nees)]
     return [*errors, f"{score.coverage:.0f}", number(score.ratio, 3)]
+
+
+def worst(cell: Cell) -> list[float]:
+    """The entries under WORST, which are over all six elements."""
+    end, changes = cell.end, sum(map(len, cell.event_times("inertia_change")))
+    return [cell.runs, end.worst_tensor, end.worst_sigmas, end.nees_all, changes]
 
 
 def error_and_nees(score: Score) -> str:

@@ -8,9 +8,9 @@ from ...parameters.definition import Values
 from ...physics.inertia import as_elements, is_physical
 from . import jobs
 from .bench import Bench, Label
-from .cells import Cell, Trial
+from .cells import Trial
 from .settings import MOMENTS, TENSOR
-from .tables import table
+from .tables import WORST, table, worst
 
 _BIAS = 0.004
 _HOUR = 3600.0
@@ -43,10 +43,6 @@ def _changing(random: np.random.Generator, together: bool) -> Trial:
             return _persistent(change)
 
 
-def _changes(cell: Cell) -> list[list[float]]:
-    return cell.event_times("inertia_change")
-
-
 def run(bench: Bench) -> Iterator[str]:
     """Yield the part's Markdown."""
     changing: dict[Label, list[Trial]] = {
@@ -66,23 +62,10 @@ def run(bench: Bench) -> Iterator[str]:
         "5 to 25% at a random time between 175 and 225 s, with momentum conserved. Errors are at "
         "the end, in the Frobenius norm; sigmas and NEES are over six elements, so 6 is honest."
     )
-    yield table(
-        ["Case", "Runs", "Worst error %", "Worst, in sigmas", "NEES", "Change events"],
-        (
-            [
-                *label,
-                cell.runs,
-                cell.end.worst_tensor,
-                cell.end.worst_sigmas,
-                cell.end.nees_all,
-                sum(map(len, _changes(cell))),
-            ]
-            for label, cell in cells.items()
-        ),
-    )
+    yield table(["Case", *WORST], ([*label, *worst(cell)] for label, cell in cells.items()))
     rows = []
     for label, trials in changing.items():
-        pairs = zip(_changes(cells[label]), trials, strict=True)
+        pairs = zip(cells[label].event_times("inertia_change"), trials, strict=True)
         delays = [t[0] - trial.scenario["change.time"] for t, trial in pairs if len(t) == 1]
         spread = [min(delays), float(np.median(delays)), max(delays)] if delays else [None] * 3
         rows.append([*label, f"{len(delays)} of {len(trials)}", *spread])
