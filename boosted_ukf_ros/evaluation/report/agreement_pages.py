@@ -132,6 +132,7 @@ def _over_epochs(comparison: Comparison) -> Html:
                 band = {"color": GREEN, "alpha": 0.2, "lw": 0, "label": "combined ± 1σ"}
                 axes.axhspan(mean - sigma, mean + sigma, **band)
             axes.set_xlabel(label)
+            axes.locator_params(axis="x", integer=True)
             axes.set_xlim(x[0] - 0.05 * np.ptp(x), x[-1] + 0.05 * np.ptp(x))
     return panels.grid()
 

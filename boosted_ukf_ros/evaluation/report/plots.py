@@ -232,7 +232,7 @@ def prediction(facts: Facts, held_out: Prediction) -> Html:
     segment = max(held_out.segments, key=lambda each: each.mean_squares[STEADY])
     t = facts.start + segment.t
     for k in sorted(np.argsort(segment.measured.std(axis=0))[1:]):
-        with panels.add(f"Most varied segment: rate about {'xyz'[k]}", "rad/s") as axes:
+        with panels.add(f"One segment: rate about {'xyz'[k]}", "rad/s") as axes:
             axes.plot(t, segment.measured[:, k], ".", color=GREY, ms=2.5, label="measured")
             for name, rates in segment.rates.items():
                 axes.plot(t, rates[:, k], color=_PREDICTIONS[name], label=name)
