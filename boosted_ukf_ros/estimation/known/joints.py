@@ -71,15 +71,17 @@ class Joints:
         )
         random = np.random.default_rng(0)
         poses = random.uniform(self._limits[0], self._limits[1], (_POSES, len(names)))
-        # For each joint: the variance of an element over its travel, and its momentum at 1 rad/s.
-        self._spread, self._coupling = np.zeros((2, len(names)))
+        # For each joint: the variance of an element over its travel; the square of its momentum
+        # at 1 rad/s, with a payload's mass at its sigma; and the links' share of that.
+        self._spread, self._coupling, self._own = np.zeros((3, len(names)))
         usual = self._states(poses, 0 * poses)
         for n, alone in enumerate(np.eye(len(names))):
             states = self._states(
                 np.where(alone, np.roll(poses, 1, axis=0), poses), alone + 0 * poses
             )
             self._spread[n] = ((states - usual)[:, :6, 0] ** 2).mean(axis=0).max()
-            self._coupling[n] = (states[:, 6:, 0] ** 2).mean()
+            self._coupling[n] = (states[:, 6:, :2] ** 2).sum(axis=2).mean()
+            self._own[n] = (states[:, 6:, 0] ** 2).mean() / (self._coupling[n] + 1e-300)
         self.payload_covariance = (usual[:, :6, 1:] @ usual[:, :6, 1:].swapaxes(1, 2)).mean(axis=0)
         """That of what a payload may add to the elements, in any pose."""
         rates = random.normal(size=poses.shape) * ~self._rotors
@@ -211,7 +213,10 @@ class Joints:
         """The joints' noise, and what the links' errors leave out, act as the wheels' noise."""
         _, rates, noises, memories = np.moveaxis(readings, 2, 0)
         variance, memory = (steps[:, at : at + 3] for at in (st.WHEELS_VARIANCE, st.WHEELS_MEMORY))
-        left_out, shortest = self._left_out * rates**2 * ~spun, steps[:, st.DURATION, None] + 1e-9
+        left_out, shortest = (
+            self._left_out * self._own * rates**2 * ~spun,
+            steps[:, st.DURATION, None] + 1e-9,
+        )
         # An error in a joint's position turns the momentum of all that it carries.
         carried = ((rates**2 * self._coupling)[..., None] * self._gimbals).sum(axis=1)
         noises = _BAND * noises * (1 + memories**2 * carried / (self._coupling + 1e-300))
