@@ -22,7 +22,7 @@ _SURE = 10.0  # sigmas of the mobility, which leaves room for errors that blocks
 
 
 class Start(NamedTuple):
-    """All parameters."""
+    """All parameters; the guess, until the balance shows more."""
 
     point: Array
     driven: bool
@@ -60,7 +60,9 @@ def articulated_start(steps: Array, setup: Setup) -> Start | None:
         return None
     slopes, target = equations[:, 1:], -equations[:, 0]
     found = np.zeros(slopes.shape[1])
-    found[: size - 1], found[-1] = coordinates.point_of(as_elements(guess), size)[1:], 1.0
+    point = setup.statements.priors.centre.copy()
+    point[:size] = coordinates.point_of(as_elements(guess), size)
+    found[: size - 1], found[-1] = point[1:size], 1.0
     left, values, right = np.linalg.svd(slopes, full_matrices=False)
     misfit = target - slopes @ found
     along, overlap = left.T @ misfit, max(len(equations) / (3 * 32), 1.0)
@@ -73,10 +75,10 @@ def articulated_start(steps: Array, setup: Setup) -> Start | None:
     gains = values / spread[np.argmin(costs)]
     found += (along * gains) @ right
     variance = 1 - (gains * values) @ right[:, -1] ** 2
-    if found[-1] <= 0:
-        return None
-    point, others = setup.statements.priors.centre.copy(), found[size - 1 : -1] / found[-1]
+    if not min(found[-1], 1.0) > _SURE * np.sqrt(abs(variance)):
+        return Start(point, False)
+    others = found[size - 1 : -1] / found[-1]
     point[[*PLACES["links"], *PLACES["payload"]][: len(others)]] = others
     inertia = np.append(np.log(moment / found[-1]), found[: size - 1])
     point[:size] = coordinates.physical_point(inertia, np.eye(size))
-    return Start(point, bool(found[-1] ** 2 > _SURE**2 * variance))
+    return Start(point, True)

@@ -175,7 +175,8 @@ def _rough_start(window: Window, start: Hypothesis) -> Hypothesis:
 
 def _regressed(window: Window, start: Hypothesis) -> Hypothesis | None:
     """With the inertia and the delay that balance the momentum, up to the inputs' last change."""
-    if start.driven and (whole := _articulated(window)):
+    whole = _articulated(window) if start.driven else None
+    if whole and (whole.driven or not window.shows_spectrum):
         point, rows = start.point.copy(), rows_of(["links", "payload"], window.setup.size)
         point[rows] = whole.point[rows]
         return replace(start, point=point)

@@ -262,7 +262,7 @@ def _effects(
 ) -> Iterator[FoundEffect]:
     statements, shown = learner.setup.statements, learned.data.information.diagonal()
     stated = statements.priors.covariances.keys() - {"centre_of_mass", "links", "payload"}
-    if not (shown[PLACES["fuel_mass"]].any() or learner.settings["effects.fuel_mass.value"]):
+    if not (weighed or learner.settings["effects.fuel_mass.value"]):
         stated.discard("fuel_mass")  # only an accelerometer shows it
     stated |= learned.priors.covariances.keys() & {"accelerometer_bias"} if weighed else set()
     heard = [
