@@ -69,3 +69,15 @@ def test_it_leaves_the_clock_to_another_node_and_ctrl_c_ends_its_run(probe):
     probe.wait(lambda: probe.node.count_publishers("/clock") == 1)
     assert simulator.stop() == 0
     assert "Traceback" not in simulator.output
+
+
+@pytest.mark.slow
+def test_the_estimator_follows_its_fuel_and_its_magnetorquers(probe):
+    shared = {"actuators.supply_nominal": 22.0}
+    flight = {"duration": 40, "rate": 25, "force.profile": "full", "fuel.blowdown": 2e-4, **shared}
+    flight |= {"gyro.sigma": 2e-4, "orbit.altitude": 5e5, "dipole.amplitude": 5e3}
+    probe.start_estimator(shared)
+    assert probe.finish(probe.start("simulator", {**flight, "speedup": 10})) == 0
+    probe.wait(lambda: probe.received("supply") == probe.received("dipole") == 1001)
+    probe.reach(39)
+    assert probe.elements == pytest.approx(Scenario(flight).truth(40), abs=0.1)
