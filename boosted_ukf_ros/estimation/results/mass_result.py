@@ -114,8 +114,9 @@ def with_mass(
     for name, at in (("per_mass", slice(1)), ("centre_of_mass", slice(1, 4))):
         if name not in observed:
             variances[at] += np.square(settings[f"body.{_NAMES[name]}_sigma"] or 0.0)
+            if np.isnan(stated[at]).any():  # a URDF gives no sigma
+                change[at] = variances[at] = 0.0
     change[4:, : slopes.shape[1]] = slopes
-    change[:4][np.isnan(values)] = 0.0
     full = change @ parameters.covariance @ change.T
     full = (full + full.T) / 2 + np.diag(np.pad(variances, (0, 6)))
     full[4:, 4:] = estimate.covariance

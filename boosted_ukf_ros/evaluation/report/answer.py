@@ -115,13 +115,13 @@ def _mass_and_centre(facts: Facts) -> list[Html]:
         if np.isnan(values[k]) or sigmas[k] > 0:
             return measurement(values[k], sigmas[k])
         return join(
-            f"{values[k]:g} ", tag("span", mass.origin_of(k, facts.parameters), class_="sigma")
+            f"{values[k]:.4g} ", tag("span", mass.origin_of(k, facts.parameters), class_="sigma")
         )
 
     titles = ("", "mass (kg)", "x (m)", "y (m)", "z (m)")
     rows: list[tuple[object, ...]] = [("estimate", *map(cell, range(4)))]
     if not np.isnan(truth := facts.true_mass_and_centre).all():
-        rows.append(("truth", *("unknown" if np.isnan(x) else f"{x:g}" for x in truth)))
+        rows.append(("truth", *("unknown" if np.isnan(x) else f"{x:.4g}" for x in truth)))
     whence = f"The centre is given from {mass.counted_from(facts.parameters)}."
     return [
         join(

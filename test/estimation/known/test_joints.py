@@ -148,6 +148,7 @@ def test_the_mass_and_centre_are_the_urdf_s_in_the_last_pose_and_with_the_payloa
     )
     assert estimate["mass"] is None and estimate["assumed_mass"] == pytest.approx(mass, abs=0.1)
     assert estimate["assumed_centre_of_mass"] == pytest.approx(centre, abs=2e-3)
+    assert not np.any(estimate["full_covariance"][:4])
 
 
 def test_the_node_s_inertia_follows_the_arm_while_learning_is_behind():
