@@ -239,22 +239,21 @@ def propagate(
     rise = scaled(used / parts, vector_at(step, st.TORQUE_RISE))
     reference = (attitude[0], attitude[1], attitude[2], attitude[3])
     for i in range(parts):
-        # The midpoint rule: the loads at the start lead point 0 to the rate half way through.
-        change = (0.0, 0.0, 0.0)
-        for half in range(
-            1 - model.loads_vary, 2 * (model.stages[_LOADS + 1] > model.stages[_LOADS])
-        ):
-            up, ahead = _seen_from(reference, (0.0, 0.0, 1.0)), half * dt / parts / 2
-            _set_loads(model, mean, lanes, width if half else 4, up, change, ahead)
-            if not half:
+        # The midpoint rule. Two rounds with point 0 find its mean rate, at which the loads act.
+        change = first = (0.0, 0.0, 0.0)
+        loaded = model.stages[_LOADS + 1] > model.stages[_LOADS]
+        for stage in range(2 - 2 * model.loads_vary, 3 * loaded):
+            up, ahead = _seen_from(reference, (0.0, 0.0, 1.0)), min(stage, 1) * dt / parts / 2
+            _set_loads(model, mean, lanes, width if stage == 2 else 4, up, change, ahead)
+            if stage < 2:
                 torque, h0, h1 = _inputs_of(lanes, 0, i, parts, rise)
-                w = vector_of(lanes, q.RATE, 0)
-                gained = scaled(
-                    dt / parts, momentum_slope(w, add_scaled(h0, 1.0, apply(j, w)), torque)
-                )
-                change = scaled(
-                    0.5, apply(inverse(j), add_scaled(gained, 1.0, add_scaled(h0, -1.0, h1)))
-                )
+                first, w = first if stage else torque, vector_of(lanes, q.RATE, 0)
+                # A torque that grows over the substep has less time to act.
+                growth = add_scaled(rise, 2.0, add_scaled(torque, -1.0, first))
+                torque = add_scaled(torque, -1 / 6, growth)
+                slope = momentum_slope(w, add_scaled(h0, 1.0, apply(j, w)), torque)
+                gained = add_scaled(add_scaled(h0, -1.0, h1), dt / parts, slope)
+                change = scaled(0.5, apply(inverse(j), gained))
         for p in range(0 if flexes else width):
             torque, h0, h1 = _inputs_of(lanes, p, i, parts, rise)
             turn, w = quaternion_of(lanes, p), vector_of(lanes, q.RATE, p)

@@ -38,9 +38,16 @@ class Levels(NamedTuple):
     attitude: float = 1.0
     wheels: float = 1.0
     white_torque: float = 0.0
-    """A power spectral density, in (rad/s²)²/Hz; so are the next five, in their own units."""
+    """A power spectral density, in (rad/s²)²/Hz; so are all up to the corners, in their units."""
     attitude_walk: float = 0.0
     bias_walk: float = 0.0
+    size_drift: float = 0.0
+    """Of the inertia's size, as parts move and the momentum is kept."""
+    size_loss: float = 0.0
+    """The same as mass leaves, and the rate is kept."""
+    shape_drift: float = 0.0
+    turning_torque: float = 0.0
+    """What the coloured torque's density gains at the usual rate. It goes with the rate squared."""
     coloured_torque: float = 0.0
     coloured_attitude: float = 0.0
     coloured_gyro: float = 0.0
@@ -49,10 +56,22 @@ class Levels(NamedTuple):
     attitude_corner: float = 0.0
     gyro_corner: float = 0.0
 
+    @property
+    def slow_density(self) -> float:
+        """The mean of the coloured torque's."""
+        return self.coloured_torque + self.turning_torque
 
-(_WHEELS, _WHITE, _ATTITUDE_WALK, _BIAS_WALK) = map(
-    Levels._fields.index, ("wheels", "white_torque", "attitude_walk", "bias_walk")
+    @property
+    def drifts(self) -> tuple[float, float]:
+        """The densities of the inertia's size and shape."""
+        return self.size_drift + self.size_loss, self.shape_drift
+
+
+(_WHEELS, _WHITE, _ATTITUDE_WALK, _BIAS_WALK, _DRIFT) = map(
+    Levels._fields.index, ("wheels", "white_torque", "attitude_walk", "bias_walk", "size_drift")
 )
+TORQUES = ("white_torque", "turning_torque", "coloured_torque")
+DRIFTS = Levels._fields[_DRIFT : _DRIFT + 3]
 COLOURED, CORNERS = map(Levels._fields.index, ("coloured_torque", "torque_corner"))
 """The places of the torque's Gauss-Markov process. The attitude's and the gyro's are the next."""
 
@@ -118,7 +137,10 @@ def add_process_noise(
     at, dt, levels, fixed = len(p) - 6, step[st.DURATION], noise.levels[row], 1.0 * (row == 0)
     a, scale = inverse(j), (j[0] + j[3] + j[5]) / 3
     white, coloured = levels[_WHITE] + fixed * step[st.DISTURBANCE], model.places[q.DISTURBANCE]
-    slow = levels[COLOURED] + fixed * step[st.DISTURBANCE] * noise.gustiness
+    # An outside torque depends on the attitude, so it changes most while the body turns.
+    rate = vector_at(mean, q.RATE)
+    slow = levels[COLOURED] + levels[COLOURED - 1] * min(3 * dot(rate, rate) / noise.rate**2, 8.0)
+    slow += fixed * step[st.DISTURBANCE] * noise.gustiness
     impulse = fixed * (noise.torque_density**2 * dt + noise.use[TORQUE] * step[st.IMPULSE_VARIANCE])
     if impulse + white + slow > 0.0:
         columns = ((a[0], a[1], a[2]), (a[1], a[3], a[4]), (a[2], a[4], a[5]))
@@ -134,15 +156,20 @@ def add_process_noise(
     if model.places[q.WHEEL_ERROR] >= 0 and levels[_WHEELS] > 0.0:
         _add_wheel_noise(levels[_WHEELS], p, a, scale, step, scratch)
     # An inertia that drifts takes the rate with it, as the momentum is kept.
-    rate, drift = vector_at(mean, q.RATE), fixed * noise.drift**2 * dt
+    kept, lost, shape = scaled(dt, vector_at(levels, _DRIFT))
+    stated, size = fixed * noise.drift**2 * dt, model.places[q.DRIFT]
     turn = levels[_ATTITUDE_WALK] * dt + fixed * (noise.attitude_walk**2 * dt + _ROUNDING**2)
     for k in range(3):
-        p[at + k, at + k] += (drift + fixed * _ROUNDING**2) * dot(rate, rate)
+        p[at + k, at + k] += (stated + fixed * _ROUNDING**2) * dot(rate, rate)
+        if kept:
+            p[size, at + k] = p[at + k, size] = p[size, at + k] - kept * rate[k]
+            for i in range(3):
+                p[at + k, at + i] += kept * rate[k] * rate[i]
         p[at + 3 + k, at + 3 + k] += turn
     for i in range(model.estimated, len(p) - model.moving):
         state = model.states[i]
         if state < q.BIAS:
-            p[i, i] += drift
+            p[i, i] += stated + (kept + lost if i == size else shape)
         elif state < q.BIAS + 3:
             p[i, i] += (levels[_BIAS_WALK] + fixed * noise.bias_walk**2) * dt
         elif q.ATTITUDE_BIAS <= state < q.VIBRATION + 3:

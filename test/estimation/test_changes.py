@@ -21,7 +21,7 @@ PERSISTENT = {"profile": "persistent", "duration": 400}
 def test_a_change_raises_one_event_and_is_learned(change):
     result = fly(PERSISTENT | {"change.time": 200} | change)
     assert result.events == ["inertia_change"]
-    assert 200 < result.estimate.events[0].t < 230
+    assert 200 < result.estimate.events[0].t < 235  # the next torque pulse may be needed
     result.assert_within(5e-3)
 
 
@@ -88,3 +88,17 @@ def test_the_phase_is_suspecting_from_an_alarm_until_the_same_body_explains_the_
         suspected += [block[-1, 0]] * (estimator.status().phase == "suspecting")
     assert 60 < suspected[0] < 80 and suspected[-1] < 260
     assert estimator.status().phase == "tracking" and not estimator.estimate().events
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        {"body.drift": -1e-3},
+        {"change.time": 40, "change.ramp": 160, "change.inertia": [100, 6, -4, 84, 8, 66]},
+    ],
+)
+def test_a_drift_that_was_not_declared_is_followed_and_not_cut_into_steps(drift):
+    result = fly({"duration": 200, "rate": 25} | drift)
+    assert not result.events
+    assert "inertia_drift" in [each.name for each in result.estimate.effects]
+    result.assert_within(0.02)  # the body has changed by 8 to 18%

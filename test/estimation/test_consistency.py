@@ -15,6 +15,7 @@ ROUGH = {
     "effects.drag.value": [0.6, 0.5, 0.7],
     "effects.attitude_delay.value": 0.03,
 }
+LAGGING = {"effects.actuator_lag.value": 0.09, "gyro.sigma": 0.001}
 FAINT = pytest.mark.xfail(
     reason="a disturbance that the noise hides is taken for none; see the limits in docs/method.md",
     strict=True,
@@ -35,6 +36,7 @@ def errors_on_the_way(flight, instants=40):
     [
         pytest.param({}, 0, id="clean"),
         pytest.param(ROUGH, 0, id="rough"),
+        pytest.param(LAGGING, 0, id="with a lag, which is much like a delay"),
         pytest.param({"disturbance.density": 0.3}, 8, id="once a disturbance has shown"),
         pytest.param({"disturbance.density": 0.3}, 0, id="before it has", marks=FAINT),
         pytest.param({"disturbance.density": 0.01}, 0, id="faintly disturbed", marks=FAINT),

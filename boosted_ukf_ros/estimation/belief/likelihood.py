@@ -32,6 +32,11 @@ def decisive(chi_square: float, freedom: int) -> bool:
     return chi_square > chi_square_limit(freedom, DECISIVE_SIGMAS)
 
 
+def hinted(chi_square: float, freedom: int) -> bool:
+    """Whether a chi-square is large enough to be worth a closer look: 3 in a thousand by chance."""
+    return chi_square > chi_square_limit(freedom, 3.0)
+
+
 class Gaussian(NamedTuple):
     """A distribution over parameters."""
 

@@ -21,6 +21,7 @@ from .likelihood import DECISIVE, UNUSUAL, Gaussian, Likelihood, block, decisive
 # a factor of a few; a torque that nobody reports can be of any order.
 _INSTRUMENT = np.array([[3.0, 1.0, 0.3], [0.1, 0.45, 0.45]])
 _TORQUE = np.array([[3.0, 1.0, 0.3, 0.1, 0.03], [0.1, 0.3, 0.2, 0.2, 0.2]])
+_TAIL = np.array([[10.0], [0.01]])
 _NEGLIGIBLE = 0.1  # of a variance; an effect that adds less in all directions together is left out
 _USUAL = {"gyro_gain"}  # what every real vehicle has; one that shows any effect is a real one
 _WATCHED = 1e-4  # the least size of an effect that may fail, which is never left out
@@ -54,10 +55,11 @@ class _Odds(NamedTuple):
 
 
 def _weigh(
-    effect: Effect, information: Array, gradient: Array, total: Array, indirect: bool
+    effect: Effect, information: Array, gradient: Array, total: Array, indirect: bool, tail: bool
 ) -> _Odds:
     """`total` sums the effect's parameters, whose sign says whether it is positive."""
-    sigmas, weights = _TORQUE if effect.per_moment else _INSTRUMENT
+    grid = _TORQUE if effect.per_moment else _INSTRUMENT
+    sigmas, weights = np.hstack([_TAIL, grid]) if tail else grid
     sizes, (sharpness, axes) = sigmas**2, np.linalg.eigh(information)
     sharpness, pull = np.maximum(sharpness, 0.0), gradient @ axes
     likeliest = pull / (sharpness + 1 / sizes[0])
@@ -101,6 +103,7 @@ class _Search:
         inertia: Likelihood,
         scales: Mapping[str, Array],
         indirect: Collection[str],
+        tailed: Collection[str],
     ) -> None:
         size = len(inertia.centre)
         rows, point = rows_of(stated.including(scales).covariances, size), stated.centre.copy()
@@ -115,7 +118,7 @@ class _Search:
             root[at, at] = np.linalg.cholesky(covariance)
             self._totals[name] = root[at, at].sum(axis=0)
         self._information, self._gradient = root.T @ total.information @ root, total.gradient @ root
-        self._indirect = indirect
+        self._indirect, self._tailed = indirect, tailed
 
     def switch_on(self, sizes: Mapping[str, float]) -> None:
         """Solve with these effects on, at these factors on their prior scales."""
@@ -142,7 +145,8 @@ class _Search:
             alone = (sharp - np.eye(len(sharp)) / self._sizes[name], sharp @ mean)
         else:
             alone = (self._information[at, at] - self._absorbed[at, at], self._left[at])
-        return _weigh(EFFECTS[name], *alone, self._totals[name], name in self._indirect)
+        traits = name in self._indirect, name in self._tailed
+        return _weigh(EFFECTS[name], *alone, self._totals[name], *traits)
 
     def doubt(self, name: str, odds: _Odds, expected: bool) -> float:
         """The size at which to estimate an effect that is off, or 0."""
@@ -179,14 +183,15 @@ def select(
     scales: Mapping[str, Array],
     on: Collection[str],
     indirect: Collection[str] = (),
+    tailed: Collection[str] = (),
 ) -> Selection:
     """Turn effects on and off, the clearest first, until each has the odds on its side.
 
     The search starts from those that are `on`. An effect that stays off, but is neither ruled out
     nor harmless, is estimated too, under a narrower prior. An `indirect` one is not believed far
-    beyond its prior scale.
+    beyond its prior scale, and a `tailed` one may be ten times that.
     """
-    search = _Search(data, stated, inertia, scales, indirect)
+    search = _Search(data, stated, inertia, scales, indirect, tailed)
     sizes = {name: 1.0 for name in scales if name in on}
     for _ in range(2 * len(scales) + 1):
         search.switch_on(sizes)

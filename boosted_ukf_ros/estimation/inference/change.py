@@ -26,6 +26,7 @@ from .solver import inertia_prior
 from .window import Window
 
 LARGE_CHANGE = 0.3  # the relative sigma of a change of which nothing is known yet
+_OUTWEIGHED = 4.0  # times the earlier information; more of the later then tells nothing new
 # The kinds of change: the relative sigmas of the size and of the shape, and the prior odds.
 _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
@@ -43,7 +44,7 @@ class Change(NamedTuple):
     log_odds: Array
     """Of each kind of change, against one too small to count."""
     known: float
-    """The relative change that the earlier inertia's own sigma covers."""
+    """The relative change that the earlier inertia's own sigma covers, or that no data can show."""
     cost: float
     """That of `Solution.cost`, for all steps with a large change."""
 
@@ -130,4 +131,6 @@ def fit_change(
     # While the later steps show less than the earlier, a change may hide in the best-known element.
     before_it, since = (each.covariance.diagonal()[:size] for each in (earlier, now))
     known = before_it.max() if since.max() < before_it.max() else before_it.min()
+    if (_OUTWEIGHED * since < before_it).all():
+        known = math.inf
     return Change(after, now.marginal(inertia), odds, math.sqrt(known), cost)

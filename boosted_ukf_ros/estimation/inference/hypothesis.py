@@ -124,7 +124,7 @@ class Setup:
             tuple(name for name in EFFECTS if name in on),
             self.statements.in_units,
             tuple(rows_of(self.priors(hypothesis).covariances, self.size)) if as_states else (),
-            self.size if settings["inertia.drift"] else 0,
+            self.size if settings["inertia.drift"] or any(levels.drifts) else 0,
             bias=settings["gyro.bias_sigma"] != 0,
             wheel_error=self.wheels_are_noisy(hypothesis),
             coloured_torque=bool(levels.coloured_torque) or "coloured_torque" in on,

@@ -9,7 +9,7 @@ from ...model.effects import EFFECTS, PLACES
 from ...model.effects.modes import MODES, mode_error
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
-from ..belief.likelihood import DECISIVE_SIGMAS, Likelihood, block, invert
+from ..belief.likelihood import DECISIVE_SIGMAS, Likelihood, block, hinted, invert
 from ..belief.prior_belief import any_body
 from .hypothesis import Hypothesis, Setup
 from .window import Checkpoint
@@ -25,50 +25,64 @@ def evenly(checkpoints: Sequence[Checkpoint], parts: int) -> list[Checkpoint]:
     return [checkpoints[index] for index in np.unique(np.searchsorted(steps, wanted))]
 
 
-def sandwich_factor(
-    checkpoints: Sequence[Checkpoint], priors: Priors, inertia: Likelihood, noisy: bool
-) -> float:
-    """The factor on the inertia's variance that the scatter of the parts' scores calls for.
+class Parts:
+    """Each part's score and information for the inertia, in the sigmas of the whole's posterior."""
 
-    Where the model holds, the covariance of a part's score is its information, less what fitting
-    the estimate has absorbed. The scatter must be decisive, unless the data is `noisy`: it has
-    needed more noise than its sensors show.
-    """
-    size, factor = len(inertia.centre), 1.0
-    rows = rows_of(priors.covariances, size)
-    mean, covariance = priors.posterior(checkpoints[-1].likelihood, inertia)
-    covariance = block(covariance, rows)
-    # The first column of the Cholesky factor is the direction in which the scale alone moves.
-    response = np.linalg.solve(np.linalg.cholesky(covariance[:size, :size]), covariance[:size])
-    for parts in _PARTS:
-        totals = [each.likelihood for each in evenly(checkpoints, parts)]
-        scores = np.diff([total.slope_at(mean)[rows] for total in totals], axis=0) @ response.T
-        seen = np.diff([block(total.information, rows) @ response.T for total in totals], axis=0)
-        expected = response @ seen - seen.transpose(0, 2, 1) @ covariance @ seen
-        trend = _trend(scores[:, 0], seen[..., 0], response[0], covariance)
-        for count in (size, 1):
-            part = expected[:, :count, :count]
-            usual = np.trace(part.sum(axis=0))
-            if 0.1 < usual < math.inf:
+    def __init__(self, checkpoints: Sequence[Checkpoint], priors: Priors, inertia: Likelihood):
+        self._checkpoints, size = checkpoints, len(inertia.centre)
+        self._rows = rows_of(priors.covariances, size)
+        self._mean, covariance = priors.posterior(checkpoints[-1].likelihood, inertia)
+        self._covariance = block(covariance, self._rows)
+        # The first column of the Cholesky factor is the direction in which the scale alone moves.
+        self._root = np.linalg.cholesky(self._covariance[:size, :size])
+        self._response = np.linalg.solve(self._root, self._covariance[:size])
+
+    def _cut(self, parts: int) -> tuple[Array, Array]:
+        """The scores, and their derivatives by all parameters."""
+        totals, rows = [each.likelihood for each in evenly(self._checkpoints, parts)], self._rows
+        scores = [total.slope_at(self._mean)[rows] @ self._response.T for total in totals]
+        seen = [block(total.information, rows) @ self._response.T for total in totals]
+        return np.diff(scores, axis=0), np.diff(seen, axis=0)
+
+    def sandwich_factor(self, noisy: bool) -> float:
+        """The factor on the inertia's variance that the scatter of the scores calls for.
+
+        Where the model holds, the covariance of a part's score is its information, less what
+        fitting the estimate has absorbed. The scatter must be decisive, unless the data is `noisy`:
+        it has needed more noise than its sensors show.
+        """
+        factor = 1.0
+        for scores, seen in map(self._cut, _PARTS):
+            expected = self._response @ seen - seen.transpose(0, 2, 1) @ self._covariance @ seen
+            for count in (len(self._root), 1):
+                part = expected[:, :count, :count]
+                if not 0.1 < (usual := np.trace(part.sum(axis=0))) < math.inf:
+                    continue
                 # The sum's tail is that of its largest term, so that sets the freedom.
                 ratio, freedom = (scores[:, :count] ** 2).sum() / usual, usual / np.abs(part).max()
                 # Wilson and Hilferty: the cube root of a chi-square is nearly normal.
                 sigmas = (ratio ** (1 / 3) - 1) * math.sqrt(4.5 * freedom) + (4.5 * freedom) ** -0.5
                 if sigmas > DECISIVE_SIGMAS or (noisy and (count > 1 or sigmas > 2)):
                     factor = max(factor, float(ratio))
-                # A scale that drifts evenly ends the root of 3 times its trend from its mean.
-                if count > 1 and trend > DECISIVE_SIGMAS**2 * max(ratio, 1.0):
-                    factor = max(factor, 3 * trend)
-    return factor
+        return factor
 
-
-def _trend(scores: Array, seen: Array, response: Array, covariance: Array) -> float:
-    """The chi-square of a score test for a scale that drifts from part to part."""
-    time, own = np.arange(len(scores), dtype=float), seen @ response
-    time -= time @ own / (own.sum() + 1e-300)
-    information = time**2 @ own - (time @ seen) @ covariance @ (time @ seen)
-    # An effect that drifts too absorbs nearly all of it, and rounding would decide the rest.
-    return float((time @ scores) ** 2 / max(information, abs(time**2 @ own) / 20, 1e-6))
+    def trend(self) -> tuple[float, float]:
+        """How far size and shape drift over all parts, each if a score test hints that it does."""
+        scores, seen = self._cut(_PARTS[-1])
+        own = self._response @ seen
+        time, weights = np.linspace(0.0, 1.0, len(scores)), own.trace(axis1=1, axis2=2)
+        time -= time @ weights / (weights.sum() + 1e-300)
+        across, alone = np.tensordot(time, seen, 1), np.tensordot(time**2, own, 1)
+        # An effect that drifts too absorbs nearly all of it, and rounding would decide the rest.
+        information = 1.05 * alone + 1e-3 * np.eye(len(alone))
+        information -= across.T @ self._covariance @ across
+        drifts = []
+        for rows in ([0], [*range(1, len(alone))]):
+            score = time @ scores[:, rows]
+            slopes = invert(block(information, rows)) @ score
+            shown = hinted(float(slopes @ score), len(rows))
+            drifts.append(shown * float(np.abs(self._root[:, rows] @ slopes).max()))
+        return drifts[0], drifts[1]
 
 
 def model_error(
@@ -82,7 +96,7 @@ def model_error(
     """
     size, stats, priors = setup.size, setup.stats, setup.priors(hypothesis)
     modes = sum(mode_error(hypothesis.point[PLACES[mode.name]], stats.rate) for mode in MODES)
-    error = (modes**2 + hypothesis.driven * stats.coarseness**2) * np.eye(size)
+    error = modes**2 * np.eye(size)
     bias = np.zeros((size, size))
     others = [name for name in priors.covariances if EFFECTS[name].unit not in ("1", "rad")]
     for samples, free in ((opposed, []), (wheels, others)):

@@ -54,6 +54,11 @@ def recentred(data: Likelihood, point: Array, w: Array) -> tuple[Likelihood, flo
     return Likelihood(point, information, data.slope_at(there) @ slopes), data.cost_at(there)
 
 
+def holds_at(moved: Array, information: Array) -> bool:
+    """Whether the error of second order in a move of the shape is within the data's sigma."""
+    return bool(np.abs(moved).max() ** 4 * information.trace() < 1)
+
+
 def moment_slopes(parameters: Gaussian, size: int) -> tuple[Array, Array]:
     """The three moments, and the slopes of their logs by the parameters."""
     point = coordinates.physical_point(*parameters.marginal(range(size)))

@@ -28,10 +28,13 @@ _FEW_SAMPLES = 100.0  # a density that explains fewer can be set to zero without
 # Fitted parameters absorb part of a disturbance, so the likelihood at their best values puts it too
 # low. The marginal likelihood gains about this much for each factor of e on a level.
 # The coloured torque's power at low frequencies goes with its density over its corner squared.
-_OCCAM_SLOPES = {"white_torque": 0.5, "coloured_torque": 3.0, "torque_corner": -6.0}
-_FIRST_PARTS = (
-    3.0  # an expected disturbance starts at what one of so many parts of the window shows
-)
+_OCCAM_SLOPES = {
+    "white_torque": 0.5,
+    "coloured_torque": 2.0,
+    "turning_torque": 1.0,
+    "torque_corner": -6.0,
+}
+_FIRST_PARTS = 3.0  # an expected disturbance starts at what such a part of the window shows
 
 
 def _stated(setup: Setup) -> set[str]:
@@ -57,12 +60,14 @@ def added_noise(levels: Levels) -> list[str]:
 
 def is_noisy(hypothesis: Hypothesis) -> bool:
     """Whether it needs more noise than the sensors show."""
-    return bool(hypothesis.regimes or added_noise(hypothesis.levels))
+    levels = hypothesis.levels._asdict()
+    more = any(levels[name] > _REST[name] for name in added_noise(hypothesis.levels))
+    return more or bool(hypothesis.regimes)
 
 
 def level_cost(levels: Levels, setup: Setup) -> float:
     """-log of the prior odds of the levels."""
-    return sum(_odds_against(name, setup) for name in added_noise(levels))
+    return sum(_odds_against(name, setup) for name in {*added_noise(levels)} - {"turning_torque"})
 
 
 def _corner_limits(window: Window, name: str) -> tuple[float, float]:
@@ -101,7 +106,7 @@ def free_levels(
         "coloured_attitude": attitude and (levels.attitude_walk or (disturbed and not gyro)),
         "coloured_gyro": gyro and bool(setup.rotors),
     }
-    free = [name for name, worth in tried.items() if worth or name in added_noise(levels)]
+    free = [name for name in Levels._fields if tried.get(name) or name in added_noise(levels)]
     corners = {"torque_corner": 0.0, "attitude_corner": 1 / (_FIRST_MEMORY * (attitude or 1.0))}
     corners["gyro_corner"] = 0.5 / stats.period
     for name, density in _CORNERS.items():
@@ -136,14 +141,17 @@ def improved_levels(
     if expected and not (levels.white_torque and levels.coloured_torque):
         span = window.span / _FIRST_PARTS
         white = setup.stats.disturbances(span)[0]
-        coloured = levels.coloured_torque or white * (math.pi / span) ** 2
-        return levels._replace(
-            white_torque=levels.white_torque or white, coloured_torque=coloured
-        ), UNUSUAL
+        slow, turns = white * (math.pi / span) ** 2, 0.0 if setup.rotors else 0.5
+        coloured = levels.coloured_torque or slow * (1 - turns)
+        turning = levels.turning_torque or slow * turns
+        levels = levels._replace(coloured_torque=coloured, turning_torque=turning)
+        return levels._replace(white_torque=levels.white_torque or white), UNUSUAL
     count, table = len(end.held), end.belief.information
     lower, move = np.tril(table[count:-1, count:]), (moved.point - done.hypothesis.point)[end.held]
     gradient = table[-1, count:] - table[count:-1, :count] @ move
-    occam = bool(expected) * np.array([_OCCAM_SLOPES.get(name, 0.0) for name in done.free])
+    alone = _OCCAM_SLOPES["turning_torque"] * ("turning_torque" not in done.free)
+    slopes = _OCCAM_SLOPES | {"coloured_torque": _OCCAM_SLOPES["coloured_torque"] + alone}
+    occam = bool(expected) * np.array([slopes.get(name, 0.0) for name in done.free])
     values, gain = _scored(window, done, gradient, lower + np.tril(lower, -1).T, occam, share)
     return levels._replace(**dict(zip(done.free, values.tolist(), strict=True))), share * gain
 

@@ -3,8 +3,6 @@
 from bisect import bisect_right
 from dataclasses import replace
 
-import numpy as np
-
 from ...model.effects import EFFECTS, PLACES
 from ...model.hinge import hinge_about
 from ...samples import Array
@@ -14,6 +12,7 @@ from .buffer import StepBuffer
 from .fit import fit
 from .hypothesis import Hypothesis, Setup
 from .inflation import evenly
+from .mobility import holds_at
 from .signal_stats import measure_signals, wheel_sigma
 from .single_axis import fixed_axis, leaves
 from .solution import Solution
@@ -82,8 +81,7 @@ def fit_tail(
 def is_linear(before: Solution, after: Solution) -> bool:
     """Whether the likelihood of the steps `before` still holds at the shape found `after`."""
     data, shape = before.checkpoints[-1].likelihood, slice(1, before.setup.size)
-    moved = np.abs(after.hypothesis.point - data.centre)[shape].max()
-    return bool(moved**4 * data.information[shape, shape].trace() < 1)
+    return holds_at((after.hypothesis.point - data.centre)[shape], data.information[shape, shape])
 
 
 def up_to(solution: Solution, buffer: StepBuffer, index: int) -> Solution:

@@ -55,8 +55,6 @@ class SignalStats(NamedTuple):
     """Whether the rate has been seen to change. Until then, only the noise is learned."""
     wheel_sigma: float = 0.0
     """The RMS error of the wheel momentum in the steps."""
-    coarseness: float = 0.0
-    """With no gyro, the relative error of a turn from taking that as straight between steps."""
     logged: frozenset[str] = frozenset()
     """The further signals that have been seen."""
 
@@ -128,8 +126,6 @@ def measure_signals(
     moved = (
         previous.moved or not settings["replay.enabled"] or varies(rate_series(whole, usable)[1])
     )
-    wheels = whole[:, st.WHEELS_AFTER : st.WHEELS_AFTER + 3]
-    spread = 0.0 if periods[0] else float(wheels.var(axis=0).sum())
     return SignalStats(
         sensors=found,
         usable=usable,
@@ -141,7 +137,6 @@ def measure_signals(
         moved=moved,
         wheel_sigma=wheel_sigma(whole),
         logged=previous.logged | logged_in(whole),
-        coarseness=spread and float(np.diff(wheels, axis=0).var(axis=0).sum()) / spread / 12,
     )
 
 

@@ -13,6 +13,7 @@ from ...physics.constants import GRAVITY
 from ...samples import Array
 from ..belief.likelihood import (
     UNUSUAL,
+    Gaussian,
     Likelihood,
     decisive,
     flat_likelihood,
@@ -30,6 +31,7 @@ from .noise_levels import (
 from .segmentation import density_quantile, regime_cost
 from .window import Checkpoint
 
+NOT_FITTING = 4.0  # a factor on the variance
 _IMPLAUSIBLE = 10.0  # a factor on a moment of a usual multirotor
 
 
@@ -42,6 +44,8 @@ class Solution(NamedTuple):
     monitor: Array
     variance_factor: float = 1.0
     """The sandwich estimate of the inertia's variance, over that of the likelihood."""
+    trend: tuple[float, float] = (0.0, 0.0)
+    """The relative drift of size and shape over its steps, if they hint at one that it lacks."""
     explained: Mapping[str, float] = MappingProxyType({})
     """For each noise level, the effective number of samples that it explains."""
     rivals: tuple[Array, ...] = ()
@@ -66,6 +70,16 @@ class Solution(NamedTuple):
         return not is_noisy(self.hypothesis) and self.variance_factor == 1
 
     @property
+    def misfits(self) -> bool:
+        """Whether parts of the data disagree so much that the model cannot be said to fit."""
+        return self.variance_factor >= NOT_FITTING
+
+    def posterior(self) -> Gaussian:
+        """All parameters, by the data and the effects' priors."""
+        inertia = any_body(self.hypothesis.point[: self.setup.size])
+        return self.setup.priors(self.hypothesis).posterior(self.likelihood, inertia)
+
+    @property
     def is_free_body(self) -> bool:
         """False if the motion is no likelier for this body than under the disturbance alone.
 
@@ -79,14 +93,12 @@ class Solution(NamedTuple):
             thin = coordinates.least_moment(hypothesis.point[:size]) < 1 / _IMPLAUSIBLE
             return not (heavy or thin)
         disturbed = (
-            hypothesis.levels.white_torque + hypothesis.levels.coloured_torque + self.usual_density
+            hypothesis.levels.white_torque + hypothesis.levels.slow_density + self.usual_density
         )
         if hypothesis.driven or not (disturbed and self.is_learning):
             return True
-        data = self.likelihood.discounted(self.variance_factor)
-        posterior = self.setup.priors(hypothesis).posterior(data, any_body(hypothesis.point[:size]))
-        shape, covariance = posterior.marginal(range(1, size))
-        return decisive(float(shape @ invert(covariance) @ shape), size - 1)
+        shape, covariance = self.posterior().marginal(range(1, size))
+        return decisive(float(shape @ invert(covariance) @ shape) / self.variance_factor, size - 1)
 
     @property
     def usual_density(self) -> float:
@@ -137,7 +149,7 @@ class Solution(NamedTuple):
         levels, stats = self.hypothesis.levels, self.setup.stats
         share = self.explained_by("white_torque") / (3 * self.checkpoints[-1].samples + 1)
         white = levels.white_torque * share * sum(1 / each for each in stats.periods if each)
-        coloured = levels.coloured_torque and levels.coloured_torque / (2 * levels.torque_corner)
+        coloured = levels.slow_density and levels.slow_density / (2 * levels.torque_corner)
         return math.sqrt(white + coloured) / stats.acceleration
 
     def explained_by(self, *levels: str) -> float:

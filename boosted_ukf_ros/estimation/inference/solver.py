@@ -13,6 +13,7 @@ from ...filters.innovations import ALARMS
 from ...model import coordinates
 from ...model.effects import EFFECTS, PLACES
 from ...model.effects.modes import DAMPER
+from ...model.noise import TORQUES
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.faults import allowing_for_faults
@@ -25,7 +26,7 @@ from ..belief.likelihood import (
 from ..belief.prior_belief import any_body, broad
 from ..belief.selection import select
 from .hypothesis import Hypothesis, Setup
-from .inflation import sandwich_factor
+from .inflation import Parts
 from .mobility import point_at, recentred
 from .noise_levels import (
     explained_samples,
@@ -79,26 +80,21 @@ def solve(
 
 def evaluate(window: Window, start: Hypothesis, centre: Array | None) -> Solution:
     """One step of the parameters, with the noise as it is."""
-    done = window.run(start, free=["coloured_torque"])
-    inertia = inertia_prior(start.point[: window.setup.size], centre)
-    hypothesis = _gauss_newton(
-        window.setup, _averaged(window, done, inertia), done.likelihood, inertia, 1.0
-    )[0]
-    return _solution(window, hypothesis, done, centre)
+    done = window.run(start, free=TORQUES[1:])
+    return _solution(window, _step(window, done, centre, 1.0)[0], done, centre)
 
 
 def _solution(window: Window, hypothesis: Hypothesis, done: Pass, centre: Array | None) -> Solution:
     setup = window.setup
     inertia = inertia_prior(hypothesis.point[: setup.size], centre)
-    factor = sandwich_factor(
-        done.checkpoints, setup.priors(hypothesis), inertia, is_noisy(hypothesis)
-    )
+    parts = Parts(done.checkpoints, setup.priors(hypothesis), inertia)
     return Solution(
         setup,
         hypothesis,
         done.checkpoints,
         done.monitor,
-        factor,
+        parts.sandwich_factor(is_noisy(hypothesis)),
+        parts.trend() if window.may_drift else (0.0, 0.0),
         explained_samples(done),
     )
 
@@ -107,23 +103,23 @@ def _score(
     window: Window, hypothesis: Hypothesis, centre: Array | None, to_beat: float = math.inf
 ) -> tuple[Hypothesis, Pass]:
     """Fisher scoring, with shorter steps where a full one does harm."""
-    setup, best, share, predicted = window.setup, None, 1.0, 0.0
-    for _ in range(_MOST_PASSES):
+    best, share, predicted, detour = None, 1.0, 0.0, False
+    for left in reversed(range(_MOST_PASSES)):
         levels, free = free_levels(window, hypothesis, best)
         done = window.run(replace(hypothesis, levels=levels), free=free)
         # A step may raise the cost, as where an effect is dropped for its odds.
         if best is None or done.cost < best.cost + DECISIVE + max(-predicted, 0.0):
-            best, share = done, min(1.0, 2 * share)
+            best, share, detour = done, min(1.0, 2 * share), False
         else:
-            share /= 3
+            # A step along a curved valley leaves its floor, and the next one finds that again.
+            if left and not detour and done.cost < math.inf:
+                hypothesis, _, promised = _step(window, done, centre, 1.0)
+                if detour := done.cost - promised < best.cost - predicted / 2:
+                    continue
+            share, detour = share / 3, True
         if best.cost == math.inf:
             raise np.linalg.LinAlgError("the filter diverged")
-        hypothesis, settled, data = best.hypothesis, True, best.likelihood
-        if setup.stats.moved or hypothesis.driven:
-            inertia = inertia_prior(hypothesis.point[: setup.size], centre)
-            hypothesis = _averaged(window, best, inertia)
-            hypothesis, settled = _gauss_newton(setup, hypothesis, data, inertia, share)
-        predicted = -recentred(data, hypothesis.point, setup.apparent_scale)[1]
+        hypothesis, settled, predicted = _step(window, best, centre, share)
         levels, gain = improved_levels(window, best, hypothesis, share)
         if settled or gain > predicted:  # or else it is the noise of a misfit that is about to go
             hypothesis = replace(hypothesis, levels=levels)
@@ -140,6 +136,19 @@ def _score(
     return hypothesis, best
 
 
+def _step(
+    window: Window, done: Pass, centre: Array | None, share: float
+) -> tuple[Hypothesis, bool, float]:
+    """The parameters' next values; whether the pass holds there; and the predicted gain."""
+    setup, hypothesis, settled = window.setup, done.hypothesis, True
+    if setup.stats.moved or hypothesis.driven:
+        inertia = inertia_prior(hypothesis.point[: setup.size], centre)
+        hypothesis = _averaged(window, done, inertia)
+        hypothesis, settled = _gauss_newton(setup, hypothesis, done.likelihood, inertia, share)
+    rise = recentred(done.likelihood, hypothesis.point, setup.apparent_scale)[1]
+    return hypothesis, settled, -rise
+
+
 def _averaged(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
     """The hypothesis with each effect's prior set by its posterior odds."""
     setup, hypothesis, data = window.setup, done.hypothesis, done.likelihood
@@ -153,15 +162,19 @@ def _averaged(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
     scales = {name: each for name, each in scales.items() if name not in kept}
     stated = setup.statements.priors.including(kept)
     indirect = {name for name in scales if EFFECTS[name].indirect(flight)}
+    # A multirotor's prior scales are set by its quick corrections, and so are generous already.
+    tailed = {name for name in scales if EFFECTS[name].heavy_tailed and not flight.arm}
+    weighed = hypothesis.found, indirect, tailed
     wide = allowing_for_faults(data, stated, inertia, scales)
-    covariances, found = select(data, stated, inertia, wide, hypothesis.found, indirect)
+    covariances, found = select(data, stated, inertia, wide, *weighed)
     if found - hypothesis.found and is_noisy(hypothesis):
-        # A new effect must stand out from what no effect explains.
-        factor = sandwich_factor(done.checkpoints, stated.including(scales), inertia, True)
+        # A new effect must stand out from what no effect explains. The others stay as they are.
+        factor = Parts(done.checkpoints, stated.including(scales), inertia).sandwich_factor(True)
         if factor > 1:
-            covariances, found = select(
-                data.discounted(factor), stated, inertia, wide, hypothesis.found, indirect
-            )
+            kept |= {name: covariances[name] for name in found & hypothesis.found}
+            rest = {name: each for name, each in wide.items() if name not in kept}
+            data, stated = data.discounted(factor), stated.including(kept)
+            covariances, found = select(data, stated, inertia, rest, *weighed)
     if flight.arm and setup.settings["actuators.measured"] and "actuator_lag" not in found:
         # Speeds seldom lag. A doubtful lag can go below zero, and then foresees the controller.
         covariances.pop("actuator_lag", None)

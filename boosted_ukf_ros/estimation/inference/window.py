@@ -180,6 +180,13 @@ class Window:
         axes = np.ones(3) if setup.hinge is None else setup.hinge.axis**2
         self._usual = np.array([(0.5 + np.log(setup.stats.sigma(k))) @ axes for k in range(2)])
 
+    @property
+    def may_drift(self) -> bool:
+        """Whether to look for a drift of the inertia that was not declared."""
+        settings = self.setup.settings
+        undeclared = settings["change.detect"] and not settings["inertia.drift"]
+        return undeclared and self.is_whole and self.shows_spectrum and not self.setup.rotors
+
     def flight(self, hypothesis: Hypothesis) -> Flight:
         """The orders of magnitude, which set the effects' prior scales."""
         stats, earlier = self.setup.stats, self.origin.likelihood.information.diagonal()
@@ -245,7 +252,7 @@ class Window:
         belief.monitor[ACCELEROMETER, AVERAGES:] = 0.0  # they are in the sigma of an earlier fit
         if levels.coloured_torque and q.DISTURBANCE not in self.origin.states:
             at = model.places[q.DISTURBANCE : q.DISTURBANCE + 3]
-            variance = levels.coloured_torque / (2 * levels.torque_corner)
+            variance = levels.slow_density / (2 * levels.torque_corner)
             belief.covariance[np.ix_(at, at)] = variance * noise.response
         return belief, lambda belief, steps: run_steps(model, method, noise, belief, steps)
 

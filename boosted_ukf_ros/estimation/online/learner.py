@@ -45,7 +45,6 @@ _GLANCE, _LONGEST_INTERVAL = 128, 1024  # steps to the next look: after an alarm
 _YOUNG = 1024  # steps, up to which every fit is of all of them
 _SETTLED = 64  # steps, before which nothing is known well enough to change
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
-_INFORMATION_GROWTH = 64.0
 _MOST_WEIGHED = 1 << 16  # steps
 _WEIGHING, _LEAST_LOAD = 2.0, 0.04  # s; and the share of the mass that stands out in that time
 _TRIFLE = 0.05  # a share of disturbance that is no reason to look for a fault in the input
@@ -185,7 +184,7 @@ class Learner:
         explained = not solution or not (
             solution.hypothesis.regimes
             or solution.disturbance_share > _TRIFLE
-            or solution.variance_factor > 4
+            or solution.misfits
             or self.filter.alarm() is not None
         )
         was_free = self.screen.decided == math.inf
@@ -254,6 +253,7 @@ class Learner:
         )
         self.filter = RunningFilter(solution, self.buffer, estimate, self.began, ledger.every_step)
         self.solution, self._fitted_at = solution, self.buffer.end
+        ledger.prior_belief.drift = math.sqrt(self.filter.drift.max())
         self.filter.advance()
 
     def _adopt(self, solution: Solution, since: int) -> None:
@@ -330,6 +330,7 @@ class Learner:
         fresh = onset is not None and self._suspect(solution, onset := max(onset, start))
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
+        grown |= onset is None and not young and self.filter.has_strayed(solution.variance_factor)
         refine |= (
             ending
             and (young or bool(setup.rotors))
@@ -340,7 +341,7 @@ class Learner:
         if refine or (grown and not self._is_patient()):
             self._fit_whole(solution, rough=onset is not None and not self.driven)
         elif onset is None:
-            if solution.is_learning and self.filter.information_growth() > _INFORMATION_GROWTH:
+            if solution.is_learning and not self.filter.is_linear():
                 self._fit_from(solution, self._news, rough=False)
         elif fresh or ending or (not self.suspicion and rest >= lasted // 3):
             self._fit_from(solution, min(onset, solution.disturbed_since), rough=not self.driven)
@@ -381,7 +382,7 @@ class Learner:
             self.suspicion.body = None
             return False
         before = up_to(solution, self.buffer, min(onset, self._end(solution) - 1))
-        self.suspicion = Suspicion(before, time + wait, before.checkpoints[-1].at)
+        self.suspicion = Suspicion(before, time + wait, before.checkpoints[-1].at, self.buffer.end)
         return True
 
     def _decide(self, solution: Solution, suspicion: Suspicion) -> None:
@@ -400,7 +401,8 @@ class Learner:
             ledger.note_change(
                 before, onset.time - self._last_change > self.settings["change.confirm_time"]
             )
-            ledger.vehicle, self.first, self._last_change = vehicle, suspicion.calm, ledger.elapsed
+            ledger.vehicle, self._last_change = vehicle, ledger.elapsed
+            self.first = suspicion.first_changed(self.buffer.end)
             setup = replace(solution.setup, reference=after.setup.reference)
             self._begin(setup, replace(after.hypothesis, regimes=()))
             self._fit_whole(self.solution or solution, rough=True)

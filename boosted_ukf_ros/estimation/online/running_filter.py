@@ -25,9 +25,9 @@ from ...model.effects import CARRIED
 from ...model.noise import ATTITUDE
 from ...samples import Array
 from ..belief.effect_priors import rows_of
-from ..belief.likelihood import Gaussian, Likelihood, block, invert, likelihood_ratio
+from ..belief.likelihood import Gaussian, Likelihood, block, hinted, invert, likelihood_ratio
 from ..inference.buffer import StepBuffer
-from ..inference.mobility import offset_to, point_at, recentred
+from ..inference.mobility import holds_at, offset_to, point_at, recentred
 from ..inference.solution import Solution
 
 _ANCHOR_WIDTH = 100.0  # in variance
@@ -78,7 +78,10 @@ class RunningFilter:
         self._rows, count = rows_of(priors.covariances, size), len(self.model.states)
         # From the states to the estimated parameters as they are now, with the inertia's drift.
         self._present = np.eye(count)[: len(self._rows)]
-        if self.noise.drift:
+        learned = np.repeat(levels.drifts, [1, size - 1])
+        self.drift = np.pad(self.noise.drift**2 + learned, (0, len(self._rows) - size))
+        """The variance that each parameter gains in a second."""
+        if self.drift.any():
             self._present[range(size), self.model.places[q.DRIFT : q.DRIFT + size]] = 1.0
         self.method = make_method(
             settings["filter"].removeprefix("boosted_"),
@@ -103,10 +106,9 @@ class RunningFilter:
             )
         last, point = solution.checkpoints[-1], priors.centre.copy()
         point[self._rows] = self._anchor.mean
-        self._centre, self._w = (
-            point,
-            setup.apparent_scale * (hypothesis.driven and settings["replay.enabled"]),
-        )
+        # A drift adds to the log of the scale, so then the filter does not work in the mobility.
+        in_mobility = hypothesis.driven and settings["replay.enabled"] and not self.drift.any()
+        self._centre, self._w = point, setup.apparent_scale * in_mobility
         self.model.origin[q.BODY] = self._w @ point + (setup.hinge.offset if setup.hinge else 0.0)
         self.model = self.model._replace(
             linear_in_mobility=bool(self._w.any()), carried=point[CARRIED].copy()
@@ -191,22 +193,27 @@ class RunningFilter:
             _, time, belief = next(earlier, self._snapshots[0])
         now = self._present
         known = Gaussian(now @ belief.mean[self.model.states], now @ belief.covariance @ now.T)
-        grown = (
-            self.noise.drift**2 * (time - self._began) * (np.arange(len(now)) < self._setup.size)
-        )
+        grown = self.drift * (time - self._began)
         anchor = Gaussian(self._anchor.mean, self._anchor.covariance + np.diag(grown))
         data = likelihood_ratio(known, anchor).among(self._centre, self._rows)
         point = point_at(self._centre, data.centre - self._centre, self._w)
         return recentred(data.about(self._centre), point, self._w)[0]
 
-    def information_growth(self) -> float:
-        """The largest factor by which it has shrunk a variance of the inertia since its start."""
+    def is_linear(self) -> bool:
+        """Whether its shape is still so near that of the fit that the fit's likelihood holds."""
+        shape, belief = slice(1, self._setup.size), self.head.belief
+        moved = belief.mean[shape] - self._snapshots[0].belief.mean[shape]
+        count = len(self._rows)
+        return holds_at(moved, invert(belief.covariance[:count, :count])[shape, shape])
+
+    def has_strayed(self, variance_factor: float) -> bool:
+        """Whether the inertia has moved further than the new information allows (Hausman)."""
         inertia = slice(0, self._setup.size)
-        then, now = (
-            each.belief.covariance[inertia, inertia] for each in (self._snapshots[0], self.head)
-        )
-        root = np.linalg.cholesky(invert(now))
-        return float(np.linalg.eigvalsh(root.T @ then @ root)[-1])
+        then, now = self._snapshots[0].belief, self.head.belief
+        moved, before = now.mean[inertia] - then.mean[inertia], then.covariance[inertia, inertia]
+        spread = variance_factor * (1.01 * before - now.covariance[inertia, inertia])
+        scale = moved[0] ** 2 / spread[0, 0]
+        return hinted(float(moved @ invert(spread) @ moved), len(moved)) or hinted(scale, 1)
 
     def states(self, estimate: Gaussian) -> Gaussian:
         """The head's states, after the virtual-sensor update that gives the `estimate`."""

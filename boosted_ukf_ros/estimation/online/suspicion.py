@@ -33,8 +33,14 @@ class Suspicion:
     """The time at which to weigh it."""
     calm: int
     """The step from which a changed body has explained the motion. Before it, parts moved."""
+    raised: int
+    """The step of the alarm, by which any change had begun."""
     body: Gaussian | None = None
     """What the steps since then say of that body."""
+
+    def first_changed(self, end: int) -> int:
+        """The step from which to learn a changed body, with at least half of those up to `end`."""
+        return max(self.calm, min(self.raised, (self.calm + end) // 2))
 
     def is_explained_by(self, solution: Solution) -> bool:
         """Whether one inertia explains the steps since the alarm as well as those before it."""

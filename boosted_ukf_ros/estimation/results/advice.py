@@ -9,14 +9,13 @@ from ...model.effects import PLACES
 from ...parameters.parameter_file import format_value
 from ..belief.likelihood import Gaussian, Likelihood
 from ..belief.prior_belief import STATED_CLAIMS
-from ..inference.solution import Solution
+from ..inference.solution import NOT_FITTING, Solution
 from ..intake.timeline import Timeline
 from ..online.learner import Learner
 from .records import InputStatus
 from .rotor_result import about_thrust
 
 _CLOCKS_APART = 1.0  # s
-_NOT_FITTING = 4.0  # the factor on the variance from which the model does not fit
 _STRONG = 0.15  # of the body's angular acceleration
 _OPEN_SHAPE = 0.1  # relative sigma
 
@@ -28,7 +27,7 @@ def model_fits(learner: Learner) -> bool:
         return True
     return (
         solution.is_free_body
-        and _excess(learner, solution) < _NOT_FITTING
+        and _excess(learner, solution) < NOT_FITTING
         and not _overruled(solution)
     )
 
@@ -154,12 +153,12 @@ def _about_fit(learner: Learner, solution: Solution) -> Iterator[str]:
             "The motion does not fit the model of a free rigid body: it is held, standing or "
             "driven by a torque that was not recorded. The covariance has been widened."
         )
-    elif excess >= _NOT_FITTING and not learner.settings["replay.enabled"]:
+    elif excess >= NOT_FITTING and not learner.settings["replay.enabled"]:
         yield (
             "The model does not fit the data, and a single pass cannot find out why, so the "
             "covariance has been widened. Set replay.enabled to true."
         )
-    elif excess >= _NOT_FITTING:
+    elif excess >= NOT_FITTING:
         yield (
             "The model does not fit the data within its noise: parts of the data disagree on the "
             f"inertia, so sigma has been widened {excess**0.5:.2g} times."

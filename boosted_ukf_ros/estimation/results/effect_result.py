@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.effects import EFFECTS, PARAMETER_COUNT, PLACES
 from ...model.effects.modes import MODES
+from ...model.noise import DRIFTS, TORQUES
 from ..belief.likelihood import Gaussian, decisive, invert
 from ..inference.solution import Solution
 from .actuator_result import actuator_gains
@@ -23,12 +24,14 @@ NOISE_PROPERTIES = {
     "wheel_noise": ("N m s", "The noise of a sample of the wheels' summed momentum, on each axis."),
     "disturbance": ("N m", "The RMS of the slow part of the torque that is not reported, an axis."),
     "disturbance_corner": ("Hz", "The corner frequency of its spectrum."),
+    "inertia_drift": ("1/√s", "The inertia changes slowly, and is followed as this random walk."),
     "attitude_noise": ("rad", "The part of the attitude's noise that has a memory, an axis."),
     "attitude_memory": ("s", "The time constant of that memory."),
 }
 _NOISE_RESOLUTION = 0.3  # the relative sigma with which those are reported
 _NOTABLE_NOISE = 0.03  # of the wheels after smoothing, over that of the gyro
 _NOTABLE_SAMPLES = 100.0  # that a disturbance explains, far more than the effects can absorb
+_NOTABLE_DRIFT = 12.0  # samples that a drift explains: two for each element
 _FINEST_TIMING = 0.1  # of the sample period
 
 
@@ -92,14 +95,16 @@ def noise_effects(solution: Solution, wheel_sigma: float, scale: float) -> Itera
     levels, values = solution.hypothesis.levels, {}
     if wheel_sigma and solution.setup.wheel_noise_share(solution.hypothesis) > _NOTABLE_NOISE:
         values["wheel_noise"] = wheel_sigma * math.sqrt(levels.wheels)
+    if any(levels.drifts) and solution.explained_by(*DRIFTS) > _NOTABLE_DRIFT:
+        values["inertia_drift"] = math.sqrt(max(levels.drifts))
     if levels.coloured_attitude:
         values["attitude_noise"] = math.sqrt(
             levels.coloured_attitude / (2 * levels.attitude_corner)
         )
         values["attitude_memory"] = 1 / levels.attitude_corner
-    if solution.explained_by("coloured_torque") > _NOTABLE_SAMPLES:
+    if solution.explained_by(*TORQUES[1:]) > _NOTABLE_SAMPLES:
         values["disturbance"] = (scale or 1.0) * math.sqrt(
-            levels.coloured_torque / (2 * levels.torque_corner)
+            levels.slow_density / (2 * levels.torque_corner)
         )
         values["disturbance_corner"] = levels.torque_corner / (2 * math.pi)
     for name, value in values.items():

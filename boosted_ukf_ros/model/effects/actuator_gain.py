@@ -86,6 +86,7 @@ WHEEL_GAIN = Effect(
         *_without_mean(range(0, 9, 4)),
     ),
     lambda flight: related(_WHEEL, _ALL_WHEELS, np.eye(3).ravel()) if flight.wheels else None,
+    heavy_tailed=True,
 )
 WHEEL_OFFSET = Effect(
     "wheel_offset",

@@ -26,6 +26,7 @@ DRAG = Effect(
     _linear,
     per_moment=True,
     positive=True,
+    heavy_tailed=True,
 )
 QUADRATIC_DRAG = Effect(
     "quadratic_drag",
@@ -47,4 +48,5 @@ QUADRATIC_DRAG = Effect(
     twin="drag",
     per_moment=True,
     positive=True,
+    heavy_tailed=True,
 )

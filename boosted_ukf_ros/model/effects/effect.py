@@ -106,6 +106,8 @@ class Effect:
     """The logged signal through which it acts, if it is one that the simulator cannot be given."""
     may_fail: bool = False
     """Any one parameter may be far off, in one flight and not the next. Each flight checks it."""
+    heavy_tailed: bool = False
+    """It can be ten times its prior scale, as with a broken wheel, or in water."""
     largest: float = 0.9
     """That a user may state, where it is neither a time nor a torque."""
 

@@ -19,4 +19,5 @@ GRAVITY_OFFSET = Effect(
         independent(_SHARE * flight.acceleration / GRAVITY, 3) if flight.attitude else None
     ),
     per_moment=True,
+    heavy_tailed=True,
 )
