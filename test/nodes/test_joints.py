@@ -1,5 +1,7 @@
 """The node follows an arm and weighs its payload, over DDS."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from nodes.harness import HELD, LATCHED
@@ -7,8 +9,10 @@ from robots import NOW, serialised
 from vehicles import JOINTS, arm, free_flyer
 
 from boosted_ukf_ros import samples
+from boosted_ukf_ros.parameters.parameter_file import read_parameter_file
 from boosted_ukf_ros.urdf import parse_urdf
 
+CONFIG = Path(__file__).parents[2] / "config"
 geometry, sensors, texts = (
     pytest.importorskip(f"{name}_msgs.msg") for name in ("geometry", "sensor", "std")
 )
@@ -57,3 +61,20 @@ def test_a_rigid_vehicle_has_the_mass_and_centre_of_its_urdf_unless_they_are_sta
     centre = parse_urdf(arm()).total().centre
     probe.wait(lambda: inertias and inertias[-1].inertia.com.x == pytest.approx(centre[0]))
     assert inertias[-1].inertia.m == 12
+
+
+@pytest.mark.slow
+def test_a_grasped_payload_is_weighed_within_ten_seconds_of_motion(probe):
+    grasp, mass = 20.0, 4.0
+    flight = read_parameter_file(CONFIG / "free_flyer_flight.yaml", "simulator")
+    flight |= {"payload.time": grasp, "duration": grasp + 10, "speedup": 2.0}
+    payloads = probe.listen(geometry.InertiaStamped, "payload", LATCHED)
+    estimator = probe.start_estimator({"payload.link": "hand"})
+    urdf = (CONFIG / "free_flyer.urdf").read_text()
+    assert probe.finish(probe.start("simulator", flight | {"robot_description": urdf})) == 0
+    probe.reach(grasp + 9.9)
+    assert estimator.stop() == 0
+    probe.wait(lambda: payloads and payloads[-1].inertia.m)
+    assert payloads[-1].inertia.m == pytest.approx(mass, rel=0.05)
+    stamps = [each.header.stamp.sec for each in payloads if each.inertia.m]
+    assert min(stamps) >= grasp
