@@ -67,8 +67,8 @@ class Lift(NamedTuple):
         return Gaussian(np.array([log]), np.eye(1) * variance)
 
 
-def measure_lift(steps: Array, up: Array, began: float) -> Lift | None:
-    """From steps in flight, of a recording that `began` then."""
+def _lifted(steps: Array, up: Array) -> tuple[Array, Array, Array, float] | None:
+    """The sound steps, their specific force and thrust, and the relative sigma of that force."""
     steps = steps[(steps[:, st.FLAGS] == 0) & (steps[:, st.IMPULSE_VARIANCE] == 0)]
     felt = steps[:, st.ACCELEROMETER : st.ACCELEROMETER + 3] @ up
     sigma, read = _CALIBRATION, ~np.isnan(felt)
@@ -76,8 +76,23 @@ def measure_lift(steps: Array, up: Array, began: float) -> Lift | None:
         sigma, read, felt = _MANOEUVRES, np.ones(len(felt), bool), np.full(len(felt), GRAVITY)
     steps, felt = steps[read], felt[read]
     thrust = steps[:, st.FORCE : st.FORCE + 3] @ up
-    if not (len(felt) >= _PARTS and felt.sum() > 0 < thrust.sum()):
+    lifts = len(felt) >= _PARTS and felt.sum() > 0 < thrust.sum()
+    return (steps, felt, thrust, sigma) if lifts else None
+
+
+def load_change(steps: Array, up: Array, usual: Lift) -> float:
+    """The share by which the mass in these steps may differ from the usual; 1 if none shows."""
+    if not (lifted := _lifted(steps, up)):
+        return 1.0
+    _, felt, thrust, _ = lifted
+    return math.hypot(math.log(felt.sum() / thrust.sum() / usual.per_mass), usual.sigma)
+
+
+def measure_lift(steps: Array, up: Array, began: float) -> Lift | None:
+    """From steps in flight, of a recording that `began` then."""
+    if not (lifted := _lifted(steps, up)):
         return None
+    steps, felt, thrust, sigma = lifted
     per_mass = float(felt.sum() / thrust.sum())
     left = [part.mean() for part in np.array_split(felt - per_mass * thrust, _PARTS)]
     sigma = math.hypot(sigma, float(np.std(left) / felt.mean()) / 2)
@@ -120,7 +135,7 @@ def with_lift(learned: Learned, lift: Lift, rotors: int, settings: Values) -> Le
         seen, centre = np.eye(PARAMETER_COUNT), data.centre.copy()
         seen[0] += gain
         centre[0] += factor.mean[0] - gain @ data.centre
-        data = Likelihood(centre, seen.T @ data.information @ seen, data.gradient @ seen)
+        data = data.through(centre, data.centre, seen)
         return learned._replace(data=data.blurred(factor.covariance))
     slopes, point = gain.copy(), np.zeros(PARAMETER_COUNT)
     slopes[row], point[row] = 1 / lift.per_mass, lift.per_mass

@@ -1,7 +1,7 @@
 """Steps in, knowledge out: runs the filter, decides when to fit, and acts on alarms.
 
-A fit is due on an alarm, and when the steps or the information have grown by a set factor. Every
-decision is taken at a step number that the data alone determines.
+A fit is due on an alarm, when the steps have grown by a set factor, and when the filter has moved
+far from the last fit. Every decision is taken at a step number that the data alone determines.
 """
 
 import copy
@@ -27,7 +27,7 @@ from ..belief.vehicle import Vehicle, vehicle_of
 from ..inference.accelerometer import with_accelerometer
 from ..inference.buffer import StepBuffer
 from ..inference.hypothesis import Hypothesis, Setup
-from ..inference.lift import measure_lift, with_lift
+from ..inference.lift import load_change, measure_lift, with_lift
 from ..inference.mobility import recentred
 from ..inference.refit import fit_tail, fit_whole, is_linear, unfitted, up_to
 from ..inference.signals import flagged, rate_series, varies
@@ -95,8 +95,7 @@ class Learner:
         if not (rotors and self.solution and (usual := self.solution.lift)):
             return 1.0
         steps = buffer.free(buffer.index_at(self.ledger.elapsed - _WEIGHING), buffer.end)
-        lift = measure_lift(steps, rotors.up, 0.0)
-        return math.hypot(math.log(lift.per_mass / usual.per_mass), usual.sigma) if lift else 1.0
+        return load_change(steps, rotors.up, usual)
 
     def present(self, weighed: bool = True) -> Learned:
         """What the steps of the present inertia say; if not `weighed`, in the inputs' own unit."""
