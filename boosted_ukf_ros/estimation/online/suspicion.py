@@ -3,6 +3,7 @@
 import enum
 from dataclasses import dataclass, replace
 
+from ...model.noise import TORQUES
 from ...samples import Array
 from ..belief.likelihood import DECISIVE, Gaussian
 from ..inference.buffer import StepBuffer
@@ -89,10 +90,15 @@ class Suspicion:
             replace(old, regimes=()),
             centre,
         )
-        two, same = (
+        # A change does not end the disturbance, and must also explain more than a long push does.
+        kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
+        kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
+        new = replace(new, levels=new.levels._replace(**kept))
+        two, pushed = (
             fit_change(earlier, buffer, onset.at, end, new),
-            one.cost(inertia_prior(old.point[:size], None)),
+            fit_tail(before, buffer, end, centre, True),
         )
+        same = min(each.cost(inertia_prior(old.point[:size], None)) for each in (one, pushed))
         if two.is_decisive and two.cost < same - DECISIVE:
             return Outcome.CHANGED, change.solution
         open_still = two.is_decisive and two.cost < same + DECISIVE
