@@ -25,6 +25,7 @@ ACCELEROMETER = 2  # among the sensors, after the first two
 # Relative error of a step's arithmetic. Without it, hours free of disturbance make the covariance
 # so thin that rounding takes it over.
 _ROUNDING = 1e-10
+_MOST_TURNING = 4.0  # times the usual rate; a first slew must still raise an alarm
 
 
 class Levels(NamedTuple):
@@ -47,7 +48,7 @@ class Levels(NamedTuple):
     """The same as mass leaves, and the rate is kept."""
     shape_drift: float = 0.0
     turning_torque: float = 0.0
-    """What the coloured torque's density gains at the usual rate. It goes with the rate squared."""
+    """What the coloured torque's density gains at the usual rate. It goes with the rate."""
     coloured_torque: float = 0.0
     coloured_attitude: float = 0.0
     coloured_gyro: float = 0.0
@@ -137,9 +138,10 @@ def add_process_noise(
     at, dt, levels, fixed = len(p) - 6, step[st.DURATION], noise.levels[row], 1.0 * (row == 0)
     a, scale = inverse(j), (j[0] + j[3] + j[5]) / 3
     white, coloured = levels[_WHITE] + fixed * step[st.DISTURBANCE], model.places[q.DISTURBANCE]
-    # An outside torque depends on the attitude, so it changes most while the body turns.
+    # An outside torque depends on the attitude, so it loses its memory as the body turns.
     rate = vector_at(mean, q.RATE)
-    slow = levels[COLOURED] + levels[COLOURED - 1] * min(3 * dot(rate, rate) / noise.rate**2, 8.0)
+    turning = min(math.sqrt(3 * dot(rate, rate)) / noise.rate, _MOST_TURNING)
+    slow = levels[COLOURED] + turning * levels[COLOURED - 1]
     slow += fixed * step[st.DISTURBANCE] * noise.gustiness
     impulse = fixed * (noise.torque_density**2 * dt + noise.use[TORQUE] * step[st.IMPULSE_VARIANCE])
     if impulse + white + slow > 0.0:
