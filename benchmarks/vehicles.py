@@ -72,10 +72,11 @@ def score(estimate: Estimate, truth: Array, case: str) -> Score:
     if case == "target_flips":
         slopes = np.eye(6) - np.outer(found, np.isin(range(6), DIAGONAL)) / found[DIAGONAL].sum()
         off = scores.sigmas_off(size * found, size**2 * slopes @ covariance @ slopes.T, truth)
-        error = scores.tensor_error(size * found, truth)
+        error = scores.shape_error(found, truth)
         return Score(float(error), float(np.abs(off).max()), math.nan, changes)
+    error_of = scores.shape_error if case in _SIZE_IS_HIDDEN else scores.tensor_error
     return Score(
-        float(scores.tensor_error(found * (size if case in _SIZE_IS_HIDDEN else 1.0), truth)),
+        float(error_of(found, truth)),
         float(np.abs(scores.sigmas_off(found, covariance, truth)).max()),
         float(scores.nees(found, covariance, truth)),
         changes,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..estimation.results.records import Estimate, Status
 from ..estimation.results.verdict import percent
-from ..evaluation import budget, mass
+from ..evaluation import budget, mass, scores
 from ..evaluation.outcome import Outcome
 from ..evaluation.report.effect_wording import sentence
 from ..evaluation.report.wording import (
@@ -43,8 +43,8 @@ def as_text(outcome: Outcome) -> str:
     facts.append(("Verdict", f"{estimate.verdict}. {estimate.reason}"))
     if fix := outcome.fix:
         facts.append(("Fix", f"add {shlex.join(fix)}"))
-    if truth is not None:
-        facts.append(("Error", _error(estimate, outcome)))
+    if usable and truth is not None:
+        facts.append(("Error", _error(estimate, outcome, truth[4:])))
     if usable:
         facts.append(("Budget", budget_line(budget.shares(estimate))))
     if outcome.accuracy is not None:
@@ -125,7 +125,10 @@ def budget_line(shares: Mapping[str, float]) -> str:
     return f"{', '.join(notable)} of the variance"
 
 
-def _error(estimate: Estimate, outcome: Outcome) -> str:
+def _error(estimate: Estimate, outcome: Outcome, truth: Array) -> str:
+    if not shown_tensor(estimate).sized:
+        error = percent(float(scores.shape_error(estimate.elements, truth)))
+        return f"{error} of the true shape; the size is unknown"
     score = scored(estimate, outcome)["score"]
     return (
         f"{percent(score['tensor_error'])} of the true tensor; "

@@ -23,6 +23,12 @@ def tensor_error(elements: Array, truth: Array) -> Array:
     return np.asarray(difference / np.linalg.norm(to_matrix(truth), axis=(-2, -1)))
 
 
+def shape_error(elements: Array, truth: Array) -> Array:
+    """The tensor's error once it is scaled to the true mean moment."""
+    size = truth[..., DIAGONAL].sum(axis=-1) / elements[..., DIAGONAL].sum(axis=-1)
+    return tensor_error(elements * size[..., None], truth)
+
+
 def principal_error(elements: Array, truth: Array) -> Array:
     """|principal moments - true ones| / |true ones|, which ignores the axes."""
     found, true = np.linalg.eigvalsh(to_matrix(elements)), np.linalg.eigvalsh(to_matrix(truth))

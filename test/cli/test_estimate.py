@@ -78,6 +78,17 @@ def test_the_truth_only_scores(estimate):
         assert scored["score"]["tensor_error"] == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_tumble_is_scored_by_its_shape_alone(capsys):
+    tumble = ["-p", "profile:=none", "-p", "duration:=100"]
+    assert main(["simulate", "tumble.csv", *SCENARIO, *tumble]) == 0
+    line = r"^Error +(\S+)% of the true shape; the size is unknown$"
+    right, larger, wrong = (
+        float(re.search(line, printed(capsys, "tumble.csv", "--truth", truth), re.MULTILINE)[1])
+        for truth in ("100,80,70", "1000,800,700", "70,80,100")
+    )
+    assert right == larger < 10 < wrong
+
+
 def test_the_summary_goes_to_standard_output_and_progress_to_standard_error(capsys, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     assert main(["estimate", "run"]) == 0

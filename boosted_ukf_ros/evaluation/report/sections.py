@@ -17,7 +17,7 @@ from . import plots
 from .effect_wording import figures, title
 from .facts import Facts
 from .markup import Html, join, note, table, tag
-from .wording import rejected, segments
+from .wording import rejected, segments, shown_tensor
 
 _MOST_EVENTS = 20
 _LONGEST_LIST = 36
@@ -168,7 +168,10 @@ def against_truth(facts: Facts, truth: Array) -> Html:
             "never" if settled is None else f"{settled:.4g} s",
         ),
     ]
-    if facts.has_joints:
+    if not shown_tensor(facts.estimate).sized:
+        shape = percent(float(scores.shape_error(elements, truth)))
+        overall = [("Error of the shape (Frobenius); the size is unknown", shape)]
+    elif facts.has_joints:
         overall.pop()  # nothing settles while the pose moves
     each = [
         (ELEMENT_NAMES[k], f"{truth[k]:.6g}", f"{elements[k] - truth[k]:+.2g}", f"{off:+.1f}")
