@@ -67,6 +67,7 @@ def watched(recording: Recording, label: str) -> Iterator[Array]:
                 bar = _bar(f"{label} {recording.name}", recording.fraction, 1)
     finally:
         if bar is not None:
+            bar.leave = bar.n > 0.999  # a pass may need only the first part
             bar.close()
 
 
