@@ -73,7 +73,8 @@ class Diagnostics:
         patient = self._is_patient(snapshot)
         news = [each for each in warnings if not (patient and each.startswith(_KNOWS_LITTLE))]
         self._log_news(news, snapshot.estimate.events)
-        self._log_effects(snapshot.estimate.effects)
+        if snapshot.estimate.verdict != "unusable":  # until then, an effect is only its prior
+            self._log_effects(snapshot.estimate.effects)
         self._log_accelerometer(snapshot.estimate)
         self._log_estimate(snapshot)
         level = _level(snapshot, bool(warnings), patient)
