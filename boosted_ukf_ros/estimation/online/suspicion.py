@@ -96,7 +96,7 @@ class Suspicion:
         new = replace(new, levels=new.levels._replace(**kept))
         two, pushed = (
             fit_change(earlier, buffer, onset.at, end, new),
-            fit_tail(before, buffer, end, centre, True),
+            fit_tail(earlier, buffer, end, centre, True),
         )
         same = min(each.cost(inertia_prior(old.point[:size], None)) for each in (one, pushed))
         if two.is_decisive and two.cost < same - DECISIVE:
