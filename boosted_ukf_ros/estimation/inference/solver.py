@@ -29,6 +29,7 @@ from .hypothesis import Hypothesis, Setup
 from .inflation import Parts
 from .mobility import point_at, recentred
 from .noise_levels import (
+    added_noise,
     explained_samples,
     free_levels,
     improved_levels,
@@ -130,7 +131,8 @@ def _score(
             new > 1.5 * old for new, old in zip(levels, best.hypothesis.levels, strict=True)
         )
         untried = {*free_levels(window, best.hypothesis, best)[1]} - {*best.free}
-        if settled and gain < (UNUSUAL - 1 if rises else 2 * DECISIVE) and not untried:
+        dropped = {*added_noise(best.hypothesis.levels)} - {*added_noise(hypothesis.levels)}
+        if settled and gain < (UNUSUAL - 1 if rises else 2 * DECISIVE) and not (untried or dropped):
             break
     assert best is not None
     return hypothesis, best
