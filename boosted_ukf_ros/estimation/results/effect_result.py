@@ -31,7 +31,7 @@ NOISE_PROPERTIES = {
 _NOISE_RESOLUTION = 0.3  # the relative sigma with which those are reported
 _NOTABLE_NOISE = 0.03  # of the wheels after smoothing, over that of the gyro
 _NOTABLE_SAMPLES = 100.0  # that a disturbance explains, far more than the effects can absorb
-_NOTABLE_DRIFT = 12.0  # samples that a drift explains: two for each element
+_NOTABLE_DRIFT = 2.0  # samples that a drift explains, for each coordinate that drifts
 _FINEST_TIMING = 0.1  # of the sample period
 
 
@@ -95,7 +95,8 @@ def noise_effects(solution: Solution, wheel_sigma: float, scale: float) -> Itera
     levels, values = solution.hypothesis.levels, {}
     if wheel_sigma and solution.setup.wheel_noise_share(solution.hypothesis) > _NOTABLE_NOISE:
         values["wheel_noise"] = wheel_sigma * math.sqrt(levels.wheels)
-    if any(levels.drifts) and solution.explained_by(*DRIFTS) > _NOTABLE_DRIFT:
+    drifting = np.count_nonzero(np.repeat(levels.drifts, [1, solution.setup.size - 1]))
+    if drifting and solution.explained_by(*DRIFTS) > _NOTABLE_DRIFT * drifting:
         values["inertia_drift"] = math.sqrt(max(levels.drifts))
     if levels.coloured_attitude:
         values["attitude_noise"] = math.sqrt(
