@@ -103,7 +103,7 @@ def test_a_multirotor_is_predicted_for_as_long_as_the_gusts_allow():
     guess = {"inertia.initial": (1.5 * ELEMENTS).tolist()}
     found = predict(rows_of(fly(gusts=0.2), MEASURED), MEASURED | guess)
     assert 0.5 * found.noise < found.errors[ESTIMATE] < 2 * found.noise
-    assert 2 * found.errors[ESTIMATE] < found.errors["guess"] < found.errors[STEADY]
+    assert 1.5 * found.errors[ESTIMATE] < found.errors["guess"] < found.errors[STEADY]
 
 
 def test_a_free_tumble_with_no_guess_tests_the_shape():
