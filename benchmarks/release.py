@@ -1,4 +1,4 @@
-"""The first start, and the CPU on rough flights, beside those of an earlier commit in the same run.
+"""The first start, and the CPU on three flights, beside those of an earlier commit in the same run.
 
 It needs a git clone, and for the CPU the flights that `benchmarks.vehicles` uses.
 """
@@ -24,7 +24,8 @@ from .results import Result, at_most, within
 from .vehicles import data_folder, flights
 
 EARLIER = "e1e796f"
-_ROOT, _TIMES = Path(__file__).parents[1], 3
+_ROOT = Path(__file__).parents[1]
+_SPEEDUPS = {"clean": 1, "everything": 3, "panels": 3}
 _TIMED = """
 import sys, time
 from pathlib import Path
@@ -119,8 +120,8 @@ def measure() -> Iterator[Result]:
     load = max(multirotor(path, quadrotor.with_suffix(".yaml"))[1] for path in quadrotor.iterdir())
     yield within("CPU for each second of a real quadrotor's flight, at worst", load, 1)
     with _earlier() as earlier:
-        for case in ("everything", "panels"):
+        for case, times in _SPEEDUPS.items():
             paths = [each.path for each in flights(data / "flights", case)]
             ours, peer = (_seconds(tree, paths) for tree in (_ROOT, earlier))
-            cells = f"{ours:.2g} s", f"{peer:.2g} s", f"{peer / ours:.2g}× as fast", f"{_TIMES}×"
-            yield Result(f"`{case}`: CPU, against {EARLIER}", *cells, peer >= _TIMES * ours)
+            cells = f"{ours:.2g} s", f"{peer:.2g} s", f"{peer / ours:.2g}× as fast", f"{times}×"
+            yield Result(f"`{case}`: CPU, against {EARLIER}", *cells, peer >= times * ours)
