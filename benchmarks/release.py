@@ -1,4 +1,4 @@
-"""The first start, and the CPU on three flights, beside those of an earlier commit in the same run.
+"""The first start, and the CPU on whole flights, beside those of an earlier commit in the same run.
 
 It needs a git clone, and for the CPU the flights that `benchmarks.vehicles` uses.
 """
