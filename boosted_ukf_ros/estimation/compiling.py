@@ -1,7 +1,7 @@
 """Shares the first compilation between two cores.
 
 Run as a program, this module compiles about half into the cache: the filter's measurement update,
-and then the kernels of the intake.
+and then the kernels that prepare the steps.
 """
 
 import gc
@@ -35,7 +35,11 @@ def compile_on_two_cores(name: str = "ukf") -> None:
     with on_compiling(_start_helper), _without_collecting():
         for each in dict.fromkeys(["ukf", name]):  # the fits use the UKF's kernel
             run_steps(*_any_filter(each), np.empty((0, st.ALIGNED_WIDTH)))
-        align(np.zeros((2, st.WIDTH)), 0, 0, Timing())
+        _align_nothing()
+
+
+def _align_nothing() -> None:
+    align(np.zeros((2, st.WIDTH)), 0, 0, Timing())
 
 
 @contextmanager
@@ -83,6 +87,7 @@ def _compile_the_rest() -> None:
     estimator = Estimator()
     estimator.add(Gyro(0.0, (0.0, 0.0, 0.0)))
     estimator.flush()
+    _align_nothing()
 
 
 def _end_with_parent() -> None:

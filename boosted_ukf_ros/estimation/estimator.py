@@ -144,7 +144,10 @@ class Estimator:
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
-        learner, repeats = Learner(self._learner.settings, self._learner.payload_at_zero), Repeats()
+        learner, repeats = (
+            Learner(self._learner.settings, self._learner.changes.payload_at_zero),
+            Repeats(),
+        )
         elapsed, measurements, impulse = state_file.load(path, learner, repeats)
         self.reset()
         self._learner = learner

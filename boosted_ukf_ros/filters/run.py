@@ -293,8 +293,9 @@ def _run(
     """Numba drops the branches for an argument that is None, so only an EnKF compiles its own."""
     belief.mean[q.ONE] = 1.0
     for quantity in range(q.COUNT):
-        fill(work.lanes, quantity, work.width, belief.mean[quantity] if quantity < q.BIAS else 0.0)
-    fill(work.lanes, q.ONE, work.width, 1.0)
+        if not q.ONE < quantity < q.SCALE:  # those are the same for all points, and have no lanes
+            value = belief.mean[quantity] if quantity < q.BIAS else 1.0 * (quantity == q.ONE)
+            fill(work.lanes, quantity, work.width, value)
     if method.kind == DIFFERENCES:
         perturb_parameters(model, method, work.lanes, work.first[model.moving])
     for k in range(6):

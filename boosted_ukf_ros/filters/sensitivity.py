@@ -5,8 +5,10 @@ parameter. With the Jacobians F by the states and G by the parameters, P <- F P 
 S <- F S + G. The states come in threes.
 """
 
+import numpy as np
+
 from ..model.lanes import fill
-from ..model.layout import Model
+from ..model.layout import Indices, Model
 from ..model.quantities import LANES
 from ..physics.compiled import part
 from ..physics.simd import add_rows, set_row, three_dots
@@ -14,6 +16,14 @@ from ..samples import Array
 from .belief import Belief
 from .method import Method
 from .points import put_symmetric
+
+
+def with_sole_points(model: Model, held: Indices, parameters: Array) -> Model:
+    """Most held parameters are at zero. Their terms then need working out for one point alone."""
+    points = np.zeros_like(model.sole_point)
+    points[held] = 1 + len(model.states) + np.arange(len(held))
+    points[held] *= parameters[held] == model.origin[held]
+    return model._replace(sole_point=points)
 
 
 @part

@@ -52,10 +52,12 @@ def _add_terms(model: Model, stage: int, mean: Array, lanes: Array, width: int) 
         factor = model.factors[n] * mean[model.terms[n, 2]]
         if factor != 0.0:
             target, parameter, own = model.terms[n, 0], model.terms[n, 1], model.terms[n, 3]
-            origin = model.origin[parameter]
-            add_products(
-                lanes, target * LANES, width, factor, parameter * LANES, origin, own * LANES
-            )
+            origin, p = model.origin[parameter], model.sole_point[parameter]
+            at, first, second = target * LANES, parameter * LANES, own * LANES
+            if p == 0:
+                add_products(lanes, at, width, factor, first, origin, second)
+            elif p < width:
+                lanes[at + p] += factor * (lanes[first + p] - origin) * lanes[second + p]
 
 
 @part

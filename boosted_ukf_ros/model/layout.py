@@ -84,6 +84,8 @@ class Model(NamedTuple):
     """Whether the first coordinate x gives the scale exp(o) / (1 - x + o), about its origin o."""
     carried: Array = np.zeros(CARRIED.stop - CARRIED.start)
     """Then each of these parameters is off its value here by what its state is, over 1 - x + o."""
+    sole_point: Indices = np.zeros(q.COUNT, dtype=np.int64)
+    """For each parameter, the only point at which it is off its origin; or 0 if there are more."""
 
 
 def make_model(

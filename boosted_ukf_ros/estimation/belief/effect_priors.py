@@ -67,8 +67,11 @@ class Priors(NamedTuple):
 
     def on_inertia(self, data: Likelihood, size: int) -> Likelihood:
         """What the data says of the inertia, whatever the effects are."""
-        averaged = self.averaged(data, self.covariances)
-        return Priors(self.centre, {}).held(averaged, size)
+        held, effects = self.held(data, size), self.gaussian().marginal(rows_of(self.covariances))
+        if len(effects.mean):
+            held = held.about(np.append(held.centre[:size], effects.mean))
+            held = held.blurred(effects.covariance, range(size, len(held.centre)))
+        return held.only(range(size))
 
     def negative_log_evidence(self, data: Likelihood, inertia: Likelihood) -> float:
         """-log of the marginal likelihood, counted from the likelihood at the data's centre."""

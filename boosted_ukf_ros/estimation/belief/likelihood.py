@@ -138,6 +138,11 @@ def block(matrix: Array, rows: Rows, columns: Rows | None = None) -> Array:
     return matrix.take(rows, axis=0).take(rows if columns is None else columns, axis=1)
 
 
+def symmetric(lower: Array) -> Array:
+    """The matrix with that lower triangle."""
+    return np.where(np.tri(len(lower), dtype=bool), lower, lower.T)
+
+
 def invert(matrix: Array) -> Array:
     """The inverse of a positive definite matrix, kept so against rounding."""
     unit = 1.0 / np.sqrt(np.maximum(matrix.diagonal(), 1e-300))

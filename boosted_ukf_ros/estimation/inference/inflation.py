@@ -36,13 +36,20 @@ class Parts:
         # The first column of the Cholesky factor is the direction in which the scale alone moves.
         self._root = np.linalg.cholesky(self._covariance[:size, :size])
         self._response = np.linalg.solve(self._root, self._covariance[:size])
+        self._totals: dict[int, Array] = {}
 
     def _cut(self, parts: int) -> tuple[Array, Array]:
         """The scores, and their derivatives by all parameters."""
-        totals, rows = [each.likelihood for each in evenly(self._checkpoints, parts)], self._rows
-        scores = [total.slope_at(self._mean)[rows] @ self._response.T for total in totals]
-        seen = [block(total.information, rows) @ self._response.T for total in totals]
-        return np.diff(scores, axis=0), np.diff(seen, axis=0)
+        chosen = evenly(self._checkpoints, parts)
+        for each in chosen:
+            if each.at not in self._totals:
+                total, rows = each.likelihood, self._rows
+                table = np.vstack(
+                    [total.slope_at(self._mean)[rows], block(total.information, rows)]
+                )
+                self._totals[each.at] = table @ self._response.T
+        tables = np.diff([self._totals[each.at] for each in chosen], axis=0)
+        return tables[:, 0], tables[:, 1:]
 
     def sandwich_factor(self, noisy: bool) -> float:
         """The factor on the inertia's variance that the scatter of the scores calls for.

@@ -19,6 +19,7 @@ from ...physics.inertia import DIAGONAL
 from ...samples import Array
 from ..belief.likelihood import Gaussian, Likelihood
 
+LINEAR = 0.02  # a step in the inertia's coordinates over which the likelihood needs no new pass
 _REACH = 3.0  # sigmas of the mobility that the covariance of the inertia must cover
 _LEAST_SHARE = 0.25  # of the mobility, which is left however far an offset or a sigma reaches
 
@@ -49,8 +50,9 @@ def recentred(data: Likelihood, point: Array, w: Array) -> tuple[Likelihood, flo
     there, change = data.centre + offset, slopes[0] - np.eye(1, len(w))[0]
     if data.information[CARRIED].any():
         return data.through(point, there, slopes), data.cost_at(there)
-    information = data.information + np.outer(data.information[0], change)
-    information += np.outer(change, information[0])
+    information, rows = data.information.copy(), np.flatnonzero(change)
+    information[:, rows] += information[:, :1] * change[rows]
+    information[rows] += change[rows, None] * information[0]
     return Likelihood(point, information, data.slope_at(there) @ slopes), data.cost_at(there)
 
 

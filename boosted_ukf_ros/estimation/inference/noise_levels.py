@@ -11,7 +11,7 @@ import numpy as np
 from ...filters.innovations import ALARMS, SCORED, is_white
 from ...model.noise import Levels
 from ...samples import Array, Mask
-from ..belief.likelihood import DECISIVE, UNUSUAL, block, invert
+from ..belief.likelihood import DECISIVE, UNUSUAL, block, invert, symmetric
 from .hypothesis import Hypothesis, Setup
 from .window import Pass, Window
 
@@ -147,12 +147,13 @@ def improved_levels(
         levels = levels._replace(coloured_torque=coloured, turning_torque=turning)
         return levels._replace(white_torque=levels.white_torque or white), UNUSUAL
     count, table = len(end.held), end.belief.information
-    lower, move = np.tril(table[count:-1, count:]), (moved.point - done.hypothesis.point)[end.held]
+    move = (moved.point - done.hypothesis.point)[end.held]
     gradient = table[-1, count:] - table[count:-1, :count] @ move
     alone = _OCCAM_SLOPES["turning_torque"] * ("turning_torque" not in done.free)
     slopes = _OCCAM_SLOPES | {"coloured_torque": _OCCAM_SLOPES["coloured_torque"] + alone}
     occam = bool(expected) * np.array([slopes.get(name, 0.0) for name in done.free])
-    values, gain = _scored(window, done, gradient, lower + np.tril(lower, -1).T, occam, share)
+    information = symmetric(table[count:-1, count:])
+    values, gain = _scored(window, done, gradient, information, occam, share)
     return levels._replace(**dict(zip(done.free, values.tolist(), strict=True))), share * gain
 
 

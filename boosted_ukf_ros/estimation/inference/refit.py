@@ -19,6 +19,7 @@ from .solution import Solution
 from .window import Window, first_checkpoint
 
 _MOST_CHECKPOINTS = 96
+_SPARE_SHARE, MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for delays yet to be found
 
 
 def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) -> Solution:
@@ -29,6 +30,15 @@ def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) ->
     setup = replace(setup, stats=stats, reference=reference)
     origin = first_checkpoint(setup, buffer, first, start.point)
     return Solution(setup, start, [origin], origin.belief.monitor)
+
+
+def reach(solution: Solution, buffer: StepBuffer) -> int:
+    """The step up to which the next fit can go now."""
+    first, last = solution.checkpoints[0].at, solution.checkpoints[-1].at
+    span = buffer.usable(first, buffer.end).sum() * solution.setup.stats.period
+    spare = min(_SPARE_SHARE * span, MOST_SPARE)
+    ready = buffer.ready(solution.setup.timing(solution.hypothesis).ahead + spare)
+    return max(ready, (first + buffer.end + 1) // 2, last)
 
 
 def fit_whole(

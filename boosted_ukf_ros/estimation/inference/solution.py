@@ -11,6 +11,8 @@ import numpy as np
 from ...model import coordinates
 from ...physics.constants import GRAVITY
 from ...samples import Array
+from ..belief.learned import Learned
+from ..belief.ledger import Ledger
 from ..belief.likelihood import (
     UNUSUAL,
     Gaussian,
@@ -23,11 +25,8 @@ from ..belief.prior_belief import any_body
 from .hypothesis import Hypothesis, Setup
 from .inflation import model_error
 from .lift import Lift
-from .mobility import recentred
-from .noise_levels import (
-    is_noisy,
-    level_cost,
-)
+from .mobility import LINEAR, recentred
+from .noise_levels import is_noisy, level_cost
 from .segmentation import density_quantile, regime_cost
 from .window import Checkpoint
 
@@ -172,6 +171,19 @@ class Solution(NamedTuple):
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
         data = data.discounted(self.variance_factor)
         return data.blurred(error) if error.any() else data
+
+    def learned(self, data: Likelihood, ledger: Ledger) -> Learned:
+        """The same with the effects' priors, about the result that it gives with the ledger."""
+        setup, hypothesis, w = self.setup, self.hypothesis, self.setup.apparent_scale
+        effects = setup.priors(hypothesis), setup.size, hypothesis.found, hypothesis.doubtful
+        learned = Learned(self.inflated(data), *effects, hinge=setup.hinge)
+        # The priors are in the log of the scale, so the likelihood must meet them at the result.
+        for _ in range(3 * hypothesis.driven):
+            point = coordinates.physical_point(*ledger.place(learned), setup.size)
+            if abs(w @ (point - learned.data.centre)) < LINEAR / 4:
+                break
+            learned = learned._replace(data=recentred(learned.data, point, w)[0])
+        return learned
 
     def cost(self, inertia: Likelihood) -> float:
         """-log of the marginal likelihood times the prior odds, under a prior of the `inertia`.

@@ -27,7 +27,7 @@ from ..belief.prior_belief import any_body, broad
 from ..belief.selection import select
 from .hypothesis import Hypothesis, Setup
 from .inflation import Parts
-from .mobility import point_at, recentred
+from .mobility import LINEAR, point_at, recentred
 from .noise_levels import (
     added_noise,
     explained_samples,
@@ -39,10 +39,10 @@ from .segmentation import regime_cost, segment, with_usual_level
 from .solution import Solution
 from .window import Pass, Window
 
-LINEAR = 0.02  # a step in the inertia's coordinates over which the likelihood needs no new pass
 _LONGEST_STEP, _LEAST_SHARE = 0.7, 0.1
 _OPTIMISM = 4.0  # far from the optimum, the robust loss hides part of what a step will gain
 _MOST_PASSES, _MOST_SEGMENTATIONS = 12, 3
+_MOST_IDLE = 3  # passes in a row that do not lower the cost, as where effects take turns
 
 
 def inertia_prior(point: Array, centre: Array | None) -> Likelihood:
@@ -104,10 +104,12 @@ def _score(
     window: Window, hypothesis: Hypothesis, centre: Array | None, to_beat: float = math.inf
 ) -> tuple[Hypothesis, Pass]:
     """Fisher scoring, with shorter steps where a full one does harm."""
-    best, share, predicted, detour = None, 1.0, 0.0, False
+    best, share, predicted, detour, near = None, 1.0, 0.0, False, False
+    lowest, idle = math.inf, 0
     for left in reversed(range(_MOST_PASSES)):
-        levels, free = free_levels(window, hypothesis, best)
+        levels, free = free_levels(window, hypothesis, best if near else None)
         done = window.run(replace(hypothesis, levels=levels), free=free)
+        lowest, idle = min(lowest, done.cost), 0 if done.cost < lowest - 1 else idle + 1
         # A step may raise the cost, as where an effect is dropped for its odds.
         if best is None or done.cost < best.cost + DECISIVE + max(-predicted, 0.0):
             best, share, detour = done, min(1.0, 2 * share), False
@@ -122,7 +124,7 @@ def _score(
             raise np.linalg.LinAlgError("the filter diverged")
         hypothesis, settled, predicted = _step(window, best, centre, share)
         levels, gain = improved_levels(window, best, hypothesis, share)
-        if settled or gain > predicted:  # or else it is the noise of a misfit that is about to go
+        if near := settled or gain > predicted:  # or else it is a misfit that is about to go
             hypothesis = replace(hypothesis, levels=levels)
         if best.cost - _OPTIMISM * (predicted + gain) / share > to_beat or share < _LEAST_SHARE:
             break
@@ -133,6 +135,8 @@ def _score(
         untried = {*free_levels(window, best.hypothesis, best)[1]} - {*best.free}
         dropped = {*added_noise(best.hypothesis.levels)} - {*added_noise(hypothesis.levels)}
         if settled and gain < (UNUSUAL - 1 if rises else 2 * DECISIVE) and not (untried or dropped):
+            break
+        if idle >= _MOST_IDLE and not (rises and near):
             break
     assert best is not None
     return hypothesis, best

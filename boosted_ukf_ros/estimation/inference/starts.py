@@ -10,11 +10,11 @@ from ...samples import Array
 from ..belief.effect_priors import rows_of
 from .articulated import Start, articulated_start
 from .hypothesis import Hypothesis
+from .mobility import LINEAR
 from .multirotor import flying, usual_inertia
 from .regressor import regression_start
 from .segmentation import segment
 from .solution import Solution
-from .solver import LINEAR
 from .window import Window
 
 _STEPS = 8192  # that a regression takes

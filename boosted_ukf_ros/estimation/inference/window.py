@@ -18,6 +18,7 @@ from ...filters.belief import Belief, make_belief
 from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED, STARTED
 from ...filters.method import make_batch_method
 from ...filters.run import run_steps
+from ...filters.sensitivity import with_sole_points
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
@@ -28,7 +29,7 @@ from ...model.noise import ACCELEROMETER
 from ...parameters.actuators import Actuators
 from ...samples import Array
 from ..belief.effect_priors import rows_of
-from ..belief.likelihood import Likelihood, Rows, block, flat_likelihood
+from ..belief.likelihood import Likelihood, Rows, block, flat_likelihood, symmetric
 from .buffer import StepBuffer
 from .hypothesis import Hypothesis, Setup
 from .mobility import offset_to, recentred
@@ -69,11 +70,11 @@ class Checkpoint:
     def likelihood(self) -> Likelihood:
         """Of all steps so far."""
         own, count = self.belief.information, len(self.held)
-        lower = np.tril(own[:count, :count])
-        added = Likelihood(
-            self.earlier.centre[self.held], lower + np.tril(lower, -1).T, own[-1, :count]
-        )
-        return self.earlier.plus(added.among(self.earlier.centre, self.held))
+        information, gradient = self.earlier.information.copy(), self.earlier.gradient.copy()
+        places = self.held[:, None] * len(gradient) + self.held
+        information.ravel()[places] += symmetric(own[:count, :count])
+        gradient[self.held] += own[-1, :count]
+        return Likelihood(self.earlier.centre, information, gradient)
 
     def resumed(self, buffer: StepBuffer, at: int) -> "Checkpoint":
         """To go on from a later step, where the motion is taken afresh."""
@@ -246,6 +247,7 @@ class Window:
         increments[q.BIAS : q.ERROR] *= noise.rate
         gate = setup.settings["gate.sigmas"]
         method = make_batch_method(np.array(held, dtype=np.int64), increments, gate)
+        model = with_sole_points(model, method.held, hypothesis.point)
         belief = self.origin.belief_at(
             model, hypothesis.point, setup.apparent_scale, held, len(free)
         )

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...filters.innovations import ACCEPTED, FAILURES
-from ...model import coordinates
 from ...model import steps as st
 from ...model.effects import EFFECTS
 from ...model.noise import Levels
@@ -21,21 +20,18 @@ from ...samples import Array
 from ..belief.effect_priors import read_statements
 from ..belief.learned import Learned, nothing_learned
 from ..belief.ledger import Ledger
-from ..belief.likelihood import Likelihood
 from ..belief.prior_belief import read_prior_belief
-from ..belief.vehicle import Vehicle, vehicle_of
 from ..inference.accelerometer import with_accelerometer
 from ..inference.buffer import StepBuffer
 from ..inference.hypothesis import Hypothesis, Setup
-from ..inference.lift import load_change, measure_lift, with_lift
-from ..inference.mobility import recentred
-from ..inference.refit import fit_tail, fit_whole, is_linear, unfitted, up_to
+from ..inference.lift import measure_lift, with_lift
+from ..inference.refit import MOST_SPARE, fit_tail, fit_whole, is_linear, reach, unfitted, up_to
 from ..inference.signals import flagged, rate_series, varies
 from ..inference.single_axis import leaves
 from ..inference.solution import Solution
-from ..inference.solver import LINEAR
 from ..intake.conditioning import actuator_columns
-from ..known.pose import Reference, payload_slopes
+from ..known.pose import Reference
+from .change_detector import ChangeDetector
 from .running_filter import RunningFilter
 from .screen import Screen
 from .suspicion import Outcome, Suspicion
@@ -43,20 +39,14 @@ from .suspicion import Outcome, Suspicion
 _FEWEST_SAMPLES = 12
 _GLANCE, _LONGEST_INTERVAL = 128, 1024  # steps to the next look: after an alarm, and without one
 _YOUNG = 1024  # steps, up to which every fit is of all of them
-_SETTLED = 64  # steps, before which nothing is known well enough to change
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
 _MOST_WEIGHED = 1 << 16  # steps
-_WEIGHING, _LEAST_LOAD = 2.0, 0.04  # s; and the share of the mass that stands out in that time
-_TRIFLE = 0.05  # a share of disturbance that is no reason to look for a fault in the input
-_PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
-_SPARE_SHARE, _MOST_SPARE = 0.02, 0.3  # of a fit's span, and in s: left for delays yet to be found
 
 
 class Learner:
     """Owns the buffer, the solution for the present inertia, and the filter that follows it."""
 
     def __init__(self, settings: Values, payload_at_zero: Reference = ()) -> None:
-        self.payload_at_zero = payload_at_zero
         self.settings, self.ledger = settings, Ledger(read_prior_belief(settings))
         if settings["virtual_sensor.mode"] == "every_step":
             self.ledger.count_prior_at_every_step()
@@ -70,10 +60,10 @@ class Learner:
         self.screen = Screen(settings, self.buffer)
         self.solution: Solution | None = None
         self.filter: RunningFilter
-        self.suspicion: Suspicion | None = None
+        self.changes = ChangeDetector(settings, self.buffer, payload_at_zero)
         self.first, self.began = 0, 0.0
         """The step and the time from which the present inertia has been learned."""
-        self._first_ledger, self._last_change = self.ledger, -math.inf
+        self._first_ledger = self.ledger
         self._look_at, self._whole_fit_at, self._fitted_at, self._news = _FEWEST_SAMPLES, 0, 0, 0
 
     @property
@@ -84,44 +74,18 @@ class Learner:
     @property
     def is_suspecting(self) -> bool:
         """Whether motion that was not explained may yet turn out to be a change of inertia."""
-        return bool(self.solution and (self.suspicion or self.filter.alarm() is not None))
-
-    def load_change(self) -> float:
-        """The share by which a multirotor's mass may just have changed; 1 for any other vehicle.
-
-        It often meets gusts. Only a load changes its inertia, and its lift shows that at once.
-        """
-        rotors, buffer = self.setup.rotors, self.buffer
-        if not (rotors and self.solution and (usual := self.solution.lift)):
-            return 1.0
-        steps = buffer.free(buffer.index_at(self.ledger.elapsed - _WEIGHING), buffer.end)
-        return load_change(steps, rotors.up, usual)
+        return bool(self.solution and (self.changes.suspicion or self.filter.alarm() is not None))
 
     def present(self, weighed: bool = True) -> Learned:
         """What the steps of the present inertia say; if not `weighed`, in the inputs' own unit."""
         if (solution := self.solution) and not self.screen.blocks:
-            learned = self._learned(solution, self.filter.likelihood())
+            learned = solution.learned(self.filter.likelihood(), self.ledger)
             if not (weighed and solution.lift):
                 return learned
             return with_lift(learned, solution.lift, len(self.setup.actuators), self.settings)
         centre = self.ledger.centre()
         inertia = np.zeros(self.setup.size) if centre is None else centre
         return nothing_learned(self.setup.statements.priors, inertia)
-
-    def _learned(self, solution: Solution, data: Likelihood) -> Learned:
-        setup, hypothesis = solution.setup, solution.hypothesis
-        data = solution.inflated(data)
-        priors = setup.priors(hypothesis)
-        learned = Learned(
-            data, priors, setup.size, hypothesis.found, hypothesis.doubtful, hinge=setup.hinge
-        )
-        # The priors are in the log of the scale, so the likelihood must meet them at the result.
-        for _ in range(3 * hypothesis.driven):
-            point = coordinates.physical_point(*self.ledger.place(learned), setup.size)
-            if abs(setup.apparent_scale @ (point - learned.data.centre)) < LINEAR / 4:
-                break
-            learned = learned._replace(data=recentred(learned.data, point, setup.apparent_scale)[0])
-        return learned
 
     def feed(self, steps: Array) -> None:
         """Run the steps, stopping to look at the state of things wherever that is due."""
@@ -172,31 +136,25 @@ class Learner:
             interval = interval if replays else _LONGEST_INTERVAL
         if self.ledger.conflict_due:
             interval = min(interval, _GLANCE)
-        if self.suspicion and self.solution and self.suspicion.due > self.ledger.elapsed - 1:
-            wait = self.suspicion.due + _MOST_SPARE - self.ledger.elapsed
+        suspicion = self.changes.suspicion
+        if suspicion and self.solution and suspicion.due > self.ledger.elapsed - 1:
+            wait = suspicion.due + MOST_SPARE - self.ledger.elapsed
             interval = min(interval, max(math.ceil(wait / self.solution.setup.stats.period), 4))
         self._look_at = now + interval
 
     def _review(self, ending: bool) -> None:
-        solution = self.solution
-        usable = solution.setup.stats.usable if solution else (True, True)
-        explained = not solution or not (
-            solution.hypothesis.regimes
-            or solution.disturbance_share > _TRIFLE
-            or solution.misfits
-            or self.filter.alarm() is not None
-        )
-        was_free = self.screen.decided == math.inf
-        if not self.screen.review(usable, explained, self.driven, ending):
+        solution, was_free = self.solution, self.screen.decided == math.inf
+        alarmed = bool(solution) and self.filter.alarm() is not None
+        if not self.screen.review(solution, alarmed, self.driven, ending):
             return
-        self.suspicion = None
+        self.changes.suspicion = None
         changes = [each.t for each in self.ledger.events if each.kind == "inertia_change"]
         if not self.buffer.start and any(a < t <= b for t in changes for a, b in self.screen.held):
             # Those were no changes of inertia, so what they swept away holds again.
             events = [each for each in self.ledger.events if each.kind == "time_jump"]
             self.ledger = replace(copy.deepcopy(self._first_ledger), elapsed=self.ledger.elapsed)
             self.ledger.events, self.first = sorted({*self.ledger.events, *events}), 0
-            self._last_change = -math.inf
+            self.changes.last_change = -math.inf
         if self.first >= self.buffer.start and (
             was_free or not solution or not solution.is_learning
         ):
@@ -241,12 +199,12 @@ class Learner:
         if self.solution and self.solution.is_learning and self.solution.is_free_body:
             self.ledger.prelude = self.ledger.this_run(self.present()).lasting()
             self.ledger.vehicle, self.was_driven = None, self.was_driven or self.driven
-        self.solution = self.suspicion = None
+        self.solution = self.changes.suspicion = None
         self.first = self._news = self.buffer.end
         self._look_at = self.first + _FEWEST_SAMPLES
 
     def _restart_filter(self, solution: Solution) -> None:
-        learned, ledger = self._learned(solution, solution.likelihood), self.ledger
+        learned, ledger = solution.learned(solution.likelihood, self.ledger), self.ledger
         estimate = ledger.place(
             learned if self.settings["replay.enabled"] else ledger.all_runs(learned)
         )
@@ -266,47 +224,31 @@ class Learner:
             with_accelerometer(solution, self.buffer, since, self.screen.reads_in_g)
         )
 
-    def _end(self, solution: Solution) -> int:
-        """Up to where a fit can go now."""
-        first, last = solution.checkpoints[0].at, solution.checkpoints[-1].at
-        span = self.buffer.usable(first, self.buffer.end).sum() * solution.setup.stats.period
-        spare = min(_SPARE_SHARE * span, _MOST_SPARE)
-        ready = self.buffer.ready(solution.setup.timing(solution.hypothesis).ahead + spare)
-        return max(ready, (first + self.buffer.end + 1) // 2, last)
-
     def _fit_whole(self, previous: Solution, rough: bool) -> None:
         rough |= len(previous.checkpoints) == 1
         solution = fit_whole(
-            previous, self.buffer, self._end(previous), self.ledger.centre(), rough
+            previous, self.buffer, reach(previous, self.buffer), self.ledger.centre(), rough
         )
         self._adopt(solution, solution.checkpoints[0].at)
         self._whole_fit_at = self.buffer.end
 
     def _fit_from(self, previous: Solution, index: int, rough: bool) -> None:
         """Fit the latest steps; or all, if that costs little more or the rest no longer holds."""
-        now, start, end = self.buffer.end, previous.checkpoints[0].at, self._end(previous)
+        now, start, end = self.buffer.end, previous.checkpoints[0].at, reach(previous, self.buffer)
         if not previous.hypothesis.driven:  # inputs that were ignored may have acted
             acting = self.buffer[start:now][:, st.TORQUE : st.WHEELS_AFTER + 3].any(axis=1)
             index = min([index, *(start - 1 + np.flatnonzero(acting)[:1]).tolist()])
         cheap = now - self.first < _YOUNG or index - start < (now - index) // 2
-        if index > start and (self._is_patient() or not cheap):
+        patient = self.changes.is_patient(self.ledger.elapsed)
+        if index > start and (patient or not cheap):
             before = up_to(previous, self.buffer, min(index, end - 1))
             solution = fit_tail(before, self.buffer, end, self.ledger.centre(), rough)
-            if is_linear(before, solution) and (
-                self._is_patient() or solution.hypothesis.found <= previous.hypothesis.found
-            ):
+            nothing_new = solution.hypothesis.found <= previous.hypothesis.found
+            if is_linear(before, solution) and (patient or nothing_new):
                 self._adopt(solution, before.checkpoints[-1].at)
                 return
             previous = solution
         self._fit_whole(previous, rough)
-
-    def _is_patient(self) -> bool:
-        """A fresh change must not be explained away as noise before it can be confirmed."""
-        wait = _PATIENCE * self.settings["change.confirm_time"]
-        return bool(
-            self.suspicion
-            and self.ledger.elapsed - self.suspicion.before.checkpoints[-1].time < wait
-        )
 
     def _supervise(self, solution: Solution, ending: bool, refine: bool) -> None:
         now, setup, start = self.buffer.end, solution.setup, solution.checkpoints[0].at
@@ -323,10 +265,10 @@ class Learner:
                 else varies(rate_series(steps, setup.stats.usable)[1])
             )
         ):
-            self.suspicion = None
+            self.changes.suspicion = None
             self._fit_whole(solution, rough=True)
             return
-        fresh = onset is not None and self._suspect(solution, onset := max(onset, start))
+        fresh = onset is not None and self._meet_alarm(solution, onset := max(onset, start))
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
         grown |= onset is None and not young and self.filter.has_strayed(solution.variance_factor)
@@ -337,88 +279,49 @@ class Learner:
             and not solution.is_clean
         )
         rest, lasted = now - self._fitted_at, now - max(self._news, start)
-        if refine or (grown and not self._is_patient()):
+        if refine or (grown and not self.changes.is_patient(self.ledger.elapsed)):
             self._fit_whole(solution, rough=onset is not None and not self.driven)
         elif onset is None:
             if solution.is_learning and not self.filter.is_linear():
                 self._fit_from(solution, self._news, rough=False)
-        elif fresh or ending or (not self.suspicion and rest >= lasted // 3):
+        elif fresh or ending or (not self.changes.suspicion and rest >= lasted // 3):
             self._fit_from(solution, min(onset, solution.disturbed_since), rough=not self.driven)
         assert self.solution
-        if (
-            self.suspicion
-            and self._fitted_at == now
-            and self.suspicion.is_explained_by(self.solution)
-        ):
-            self.suspicion = None
-        suspicion = self.suspicion
-        if suspicion and (ending or self.buffer.time_at(self._end(self.solution)) >= suspicion.due):
-            self._decide(self.solution, suspicion)
+        if suspicion := self.changes.suspicion:
+            reached = self.buffer.time_at(reach(self.solution, self.buffer))
+            if self._fitted_at == now and suspicion.is_explained_by(self.solution):
+                self.changes.suspicion = None
+            elif ending or reached >= suspicion.due:
+                self._decide(self.solution, suspicion)
         if self.ledger.can_be_contradicted:
             confirmed = self.ledger.elapsed - self.began >= self.settings["change.confirm_time"]
             fits = self.solution.is_free_body and not self.solution.usual_density
             self.ledger.note_conflicts(self.present(), now, now - start, confirmed and fits)
 
-    def _suspect(self, solution: Solution, onset: int) -> bool:
-        """Open a suspicion from the step `onset`, unless one is open or it is too early."""
-        wait, time = self.settings["change.confirm_time"], self.buffer.time_at(onset)
-        calm = time - self.buffer.time_at(max(solution.last_disturbed, self._news)) > wait
-        if calm:
+    def _meet_alarm(self, solution: Solution, onset: int) -> bool:
+        """Return whether it opens a suspicion."""
+        calm_since = self.buffer.time_at(max(solution.last_disturbed, self._news))
+        if self.buffer.time_at(onset) - calm_since > self.settings["change.confirm_time"]:
             self._news = onset
-        settled = (
-            time - self.began >= wait and onset - self.first >= _SETTLED and solution.is_learning
-        )
-        if not (self.settings["change.detect"] and (settled or self._last_change > -math.inf)):
-            return False
-        if not self.suspicion and self.load_change() < _LEAST_LOAD:
-            return False
-        if self.suspicion:
-            self.suspicion.due = (
-                min(self.suspicion.due, max(time, self.buffer.time_at(self.suspicion.calm)) + wait)
-                if self.suspicion.body
-                else self.suspicion.due
-            )
-            self.suspicion.body = None
-            return False
-        before = up_to(solution, self.buffer, min(onset, self._end(solution) - 1))
-        self.suspicion = Suspicion(before, time + wait, before.checkpoints[-1].at, self.buffer.end)
-        return True
+        return self.changes.suspect(solution, onset, self.first, self.began, self.ledger.elapsed)
 
     def _decide(self, solution: Solution, suspicion: Suspicion) -> None:
         """Weigh the suspicion, and learn the inertia anew if it has changed."""
         ledger, onset = self.ledger, suspicion.before.checkpoints[-1]
         outcome, after = suspicion.weigh(
-            solution, self.buffer, self._end(solution), ledger.centre()
+            solution, self.buffer, reach(solution, self.buffer), ledger.centre()
         )
         if outcome is not Outcome.UNCLEAR:
-            self.suspicion = None
+            self.changes.suspicion = None
         if outcome is Outcome.CHANGED:
-            sized = solution.hypothesis.driven or ledger.centre() is not None
-            before = suspicion.before.hypothesis.point[: self.setup.size] if sized else None
-            vehicle = self._vehicle(suspicion.before, after.setup.reference)
-            # A change that follows the last at once continues it, as a deployment does.
-            ledger.note_change(
-                before, onset.time - self._last_change > self.settings["change.confirm_time"]
-            )
-            ledger.vehicle, self._last_change = vehicle, ledger.elapsed
+            since, driven = after.setup.reference, solution.hypothesis.driven
+            self.changes.record(ledger, suspicion.before, since, driven)
             self.first = suspicion.first_changed(self.buffer.end)
-            setup = replace(solution.setup, reference=after.setup.reference)
+            setup = replace(solution.setup, reference=since)
             self._begin(setup, replace(after.hypothesis, regimes=()))
             self._fit_whole(self.solution or solution, rough=True)
         elif after is not solution:
             self._adopt(after, after.checkpoints[0].at if outcome is Outcome.REFITTED else onset.at)
-
-    def _vehicle(self, before: Solution, since: Reference) -> Vehicle | None:
-        """What was learned `before` a change, if that may be one of the payload alone."""
-        if not (since and before.hypothesis.driven) or before.setup.hinge:
-            return None
-        learned, earlier = self._learned(before, before.likelihood), self.ledger.vehicle
-        whole = learned if earlier else self.ledger.all_runs(learned)
-        held, now = (
-            payload_slopes(self.payload_at_zero) + payload_slopes(each)
-            for each in (before.setup.reference, since)
-        )
-        return vehicle_of(whole, held, now, self.settings["joints.tolerance"], earlier)
 
     def _slide(self) -> None:
         """Keep the buffer within its bound. Its older half lives on in the first checkpoint."""
@@ -436,6 +339,6 @@ class Learner:
                 solution = self.solution or solution
             kept = [each for each in solution.checkpoints if each.at >= first]
             self.solution, first = solution.from_checkpoints(kept), kept[0].at
-            if self.suspicion and self.suspicion.before.checkpoints[-1].at <= first:
-                self.suspicion = None
+            if self.changes.suspicion and self.changes.suspicion.before.checkpoints[-1].at <= first:
+                self.changes.suspicion = None
         self.buffer.drop_before(first)

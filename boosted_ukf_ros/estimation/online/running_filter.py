@@ -202,7 +202,7 @@ class RunningFilter:
     def is_linear(self) -> bool:
         """Whether its shape is still so near that of the fit that the fit's likelihood holds."""
         shape, belief = slice(1, self._setup.size), self.head.belief
-        moved = belief.mean[shape] - self._snapshots[0].belief.mean[shape]
+        moved = (belief.mean - self._snapshots[0].belief.mean)[: self._setup.size]
         count = len(self._rows)
         return holds_at(moved, invert(belief.covariance[:count, :count])[shape, shape])
 

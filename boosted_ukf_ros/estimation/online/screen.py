@@ -13,6 +13,7 @@ from ..inference.buffer import StepBuffer
 from ..inference.frame_search import find_frame_error
 from ..inference.held import ROUGH_RUN, Body, find_held_spans
 from ..inference.rotor_screen import find_ground_spans, find_rotor_fault
+from ..inference.solution import Solution
 
 _FIRST_REVIEW, _LONGEST_INTERVAL = 64, 4096  # steps
 _ROTOR_INTERVAL = 256  # a multirotor may land at any time
@@ -20,6 +21,7 @@ _WINDOW = 16384  # the latest steps, which a review looks at
 _CONTEXT = 2 * ROUGH_RUN  # cells that it looks back beyond the last decision
 _LONG_FLIGHT = 1024  # steps, after which new ones are taken for free again
 _MOST_SPANS = 1000
+_TRIFLE = 0.05  # a share of disturbance that is no reason to look for a fault in the input
 _NEAR_ONE = 0.4  # in the log: a hand adds to the weight, and the Moon's 1.6 m/s² is beyond
 
 
@@ -57,17 +59,23 @@ class Screen:
         """Whether an error in the input leaves nothing to learn from."""
         return self.finding is not None and not self.finding.left_out
 
-    def review(
-        self, usable: tuple[bool, bool], explained: bool, driven: bool, ending: bool
-    ) -> bool:
+    def review(self, solution: Solution | None, alarmed: bool, driven: bool, ending: bool) -> bool:
         """Return whether steps have become usable or ceased to be."""
+        usable = solution.setup.stats.usable if solution else (True, True)
+        explained = not solution or not (
+            alarmed
+            or solution.hypothesis.regimes
+            or solution.disturbance_share > _TRIFLE
+            or solution.misfits
+        )
         end, blocked, changed = self._buffer.end, self.blocks, False
         rotors = self._buffer.rotors
         with suppress(np.linalg.LinAlgError):
             if end >= self._errors_at or ending:
                 content = explained and driven and not self.finding
                 self._errors_at += end if content else min(end, _LONGEST_INTERVAL)
-                self._review_errors()
+                if not (content and solution and _leaves_only_noise(solution)):
+                    self._review_errors()
             if not self.blocks and (self.decided < math.inf or not explained or rotors):
                 changed = self._review_motion(usable, ending)
         if end >= self._motion_at:
@@ -132,6 +140,12 @@ class Screen:
         old = steps[:, st.FLAGS].astype(int)
         steps[:, st.FLAGS] = old & ~st.HELD | st.HELD * (held | (t > self.decided))
         return bool((steps[:, st.FLAGS] != old).any())
+
+
+def _leaves_only_noise(solution: Solution) -> bool:
+    """Whether gyro, attitude and inputs agree as they are, so no error can explain them better."""
+    both = all(solution.setup.stats.periods) and all(solution.setup.stats.usable)
+    return both and solution.is_clean and not solution.hypothesis.found
 
 
 def _merged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
