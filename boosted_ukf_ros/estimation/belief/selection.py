@@ -75,17 +75,17 @@ def _weigh(
     return _Odds(log, sizes, shares, sharpness, pull, axes)
 
 
-def _doubt(odds: _Odds, influence: Array, expected: bool) -> float:
+def _doubt(odds: _Odds, influence: Array, support: float) -> float:
     """The size of a Gaussian prior that inflates the result as the doubtful effect does, or 0.
 
-    `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas. An
-    `expected` effect has the prior odds on its side.
+    `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas.
+    `support` adds to the log of its prior odds.
     """
     moves = odds.axes.T @ influence @ odds.axes
     variances = 1 / (1 / odds.sizes[:, None] + odds.sharpness)
     means = variances * odds.pull
     added = odds.shares @ (variances @ moves.diagonal() + ((means @ moves) * means).sum(axis=1))
-    added *= math.exp(-np.logaddexp(0.0, -odds.log - expected * DECISIVE))
+    added *= math.exp(-np.logaddexp(0.0, -odds.log - support))
     if not added > _NEGLIGIBLE:
         return 0.0
     sizes = odds.size * _NARROWER
@@ -148,9 +148,9 @@ class _Search:
         traits = name in self._indirect, name in self._tailed
         return _weigh(EFFECTS[name], *alone, self._totals[name], *traits)
 
-    def doubt(self, name: str, odds: _Odds, expected: bool) -> float:
+    def doubt(self, name: str, odds: _Odds, support: float) -> float:
         """The size at which to estimate an effect that is off, or 0."""
-        return _doubt(odds, self._absorbed[self._own[name], self._own[name]], expected)
+        return _doubt(odds, self._absorbed[self._own[name], self._own[name]], support)
 
     def is_negative(self, name: str) -> bool:
         """Whether the sum of an effect's parameters is clearly below zero."""
@@ -210,10 +210,11 @@ def select(
         search.switch_on(sizes)
         odds = {name: search.odds(name) for name in scales}
     found = {name for name in sizes if odds[name].log > DECISIVE}
-    imperfect = bool(found or {*on} - scales.keys())
+    # By Laplace's rule of succession, each effect that a vehicle shows makes another likelier.
+    shown = len(found | ({*on} - scales.keys()))
+    support = {name: DECISIVE if shown and name in _USUAL else math.log1p(shown) for name in scales}
     chosen = {
-        name: sizes.get(name) or search.doubt(name, odds[name], imperfect and name in _USUAL)
-        for name in scales
+        name: sizes.get(name) or search.doubt(name, odds[name], support[name]) for name in scales
     }
     chosen |= {name: max(chosen[name], _WATCHED) for name in scales if EFFECTS[name].may_fail}
 
