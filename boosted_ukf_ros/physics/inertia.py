@@ -26,6 +26,11 @@ def to_elements(matrix: Array) -> Array:
     return matrix[..., _ROWS, _COLUMNS]
 
 
+def moment_about(axes: Array) -> Array:
+    """(..., 3) to (..., 6): the moment about a unit vector is this times the elements."""
+    return to_elements(axes[..., :, None] * axes[..., None, :] * (2 - np.eye(3)))
+
+
 def is_physical(elements: Array) -> bool:
     """Whether the moments are positive and none exceeds the sum of the other two."""
     if not np.isfinite(elements).all():

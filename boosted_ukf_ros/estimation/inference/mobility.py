@@ -15,7 +15,7 @@ import numpy as np
 
 from ...model import coordinates
 from ...model.effects import CARRIED
-from ...physics.inertia import DIAGONAL
+from ...physics.inertia import moment_about, to_matrix
 from ...samples import Array
 from ..belief.likelihood import Gaussian, Likelihood
 
@@ -61,20 +61,24 @@ def holds_at(moved: Array, information: Array) -> bool:
     return bool(np.abs(moved).max() ** 4 * information.trace() < 1)
 
 
-def moment_slopes(parameters: Gaussian, size: int) -> tuple[Array, Array]:
+def moment_slopes(parameters: Gaussian, size: int, principal: bool = False) -> tuple[Array, Array]:
     """The three moments, and the slopes of their logs by the parameters."""
     point = coordinates.physical_point(*parameters.marginal(range(size)))
-    moments, slopes = coordinates.elements_of(point)[DIAGONAL], np.zeros((3, len(parameters.mean)))
-    slopes[:, :size] = coordinates.jacobian(point)[DIAGONAL] / moments[:, None]
-    return moments, slopes
+    elements, slopes = coordinates.elements_of(point), np.zeros((3, len(parameters.mean)))
+    rows = moment_about(np.linalg.eigh(to_matrix(elements))[1].T if principal else np.eye(3))
+    slopes[:, :size] = rows @ coordinates.jacobian(point) / (rows @ elements)[:, None]
+    return rows @ elements, slopes
 
 
 def with_heavy_tail(posterior: Gaussian, w: Array, size: int) -> Gaussian:
-    """Cover the heavier bodies: where 1 over a moment is unsure, the moment's own tail is long.
+    """Cover the heavier bodies: where 1 over a principal moment is unsure, its own tail is long.
 
     It ends at the sum of the other two moments, which no body exceeds.
     """
-    (moments, slopes), covariance = moment_slopes(posterior, size), posterior.covariance
+    (moments, slopes), covariance = (
+        moment_slopes(posterior, size, principal=True),
+        posterior.covariance,
+    )
     slopes += w - np.eye(1, len(w))
     sigmas = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
     wide = sigmas / np.maximum(1 - _REACH * sigmas, _LEAST_SHARE)

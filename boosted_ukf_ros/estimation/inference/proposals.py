@@ -8,7 +8,7 @@ import numpy as np
 from ...model.effects import EFFECTS, PLACES
 from ...model.effects.modes import DAMPER, MODES
 from ...model.noise import DRIFTS, TORQUES
-from ...physics.inertia import to_elements, to_matrix
+from ...physics.inertia import moment_about, to_matrix
 from ...samples import Array
 from ..belief.likelihood import decisive, invert
 from .hypothesis import Hypothesis
@@ -137,7 +137,7 @@ def has_negative_damper(solution: Solution) -> bool:
         return False
     mean, covariance = solution.posterior().marginal(PLACES[DAMPER.name][1:])
     moments, axes = np.linalg.eigh(to_matrix(mean))
-    slopes = to_elements(np.outer(axes[:, 0], axes[:, 0]) * (2 - np.eye(3)))
+    slopes = moment_about(axes[:, 0])
     return bool(moments[0] < -max(2 * math.sqrt(slopes @ covariance @ slopes), moments[2] / 4))
 
 

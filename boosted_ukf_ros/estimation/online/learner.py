@@ -28,7 +28,7 @@ from ..inference.lift import measure_lift, with_lift
 from ..inference.refit import MOST_SPARE, fit_tail, fit_whole, is_linear, reach, unfitted, up_to
 from ..inference.signals import flagged, rate_series, varies
 from ..inference.single_axis import leaves
-from ..inference.solution import Solution
+from ..inference.solution import NOT_FITTING, Solution
 from ..intake.conditioning import actuator_columns
 from ..known.pose import Reference
 from .change_detector import ChangeDetector
@@ -65,6 +65,7 @@ class Learner:
         """The step and the time from which the present inertia has been learned."""
         self._first_ledger = self.ledger
         self._look_at, self._whole_fit_at, self._fitted_at, self._news = _FEWEST_SAMPLES, 0, 0, 0
+        self._whole_factor = 1.0
 
     @property
     def driven(self) -> bool:
@@ -230,7 +231,7 @@ class Learner:
             previous, self.buffer, reach(previous, self.buffer), self.ledger.centre(), rough
         )
         self._adopt(solution, solution.checkpoints[0].at)
-        self._whole_fit_at = self.buffer.end
+        self._whole_fit_at, self._whole_factor = self.buffer.end, solution.variance_factor
 
     def _fit_from(self, previous: Solution, index: int, rough: bool) -> None:
         """Fit the latest steps; or all, if that costs little more or the rest no longer holds."""
@@ -244,7 +245,8 @@ class Learner:
             before = up_to(previous, self.buffer, min(index, end - 1))
             solution = fit_tail(before, self.buffer, end, self.ledger.centre(), rough)
             nothing_new = solution.hypothesis.found <= previous.hypothesis.found
-            if is_linear(before, solution) and (patient or nothing_new):
+            agrees = solution.variance_factor < NOT_FITTING * self._whole_factor
+            if is_linear(before, solution) and (patient or (nothing_new and agrees)):
                 self._adopt(solution, before.checkpoints[-1].at)
                 return
             previous = solution

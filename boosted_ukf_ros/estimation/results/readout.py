@@ -59,20 +59,14 @@ class Knowledge(NamedTuple):
 def knowledge_of(learner: Learner, present: Learned) -> Knowledge:
     """A learner's own, with the runs before it."""
     ledger, solution, size = learner.ledger, learner.solution, present.size
-    fits, others = model_fits(learner), []
+    fits, others, suspicion = model_fits(learner), [], learner.changes.suspicion
     free = solution is None or solution.is_free_body
     if solution and solution.lift and not free:
         others.append(Gaussian(present.data.centre[:size], np.eye(size)))
-    elif (
-        learner.changes.suspicion
-        and learner.changes.suspicion.body
-        and learner.filter.alarm() is None
-    ):
-        others.append(learner.changes.suspicion.body)
+    elif suspicion and suspicion.body and learner.filter.alarm() is None:
+        others.append(suspicion.body)
     elif learner.is_suspecting or not (fits or learner.settings["replay.enabled"]):
-        change = min(
-            2 * learner.changes.load_change(learner.solution, learner.ledger.elapsed), LARGE_CHANGE
-        )
+        change = min(2 * learner.changes.load_change(solution, ledger.elapsed), LARGE_CHANGE)
         others.append(Gaussian(present.data.centre[:size], change**2 * np.eye(size)))
     learned = ledger.all_runs(present)
     return Knowledge(
