@@ -190,8 +190,9 @@ class Window:
 
     def flight(self, hypothesis: Hypothesis) -> Flight:
         """The orders of magnitude, which set the effects' prior scales."""
-        stats, earlier = self.setup.stats, self.origin.likelihood.information.diagonal()
-        torque = self.torque or bool(earlier[rows_of(["torque_gain", "actuator_gain"])].any())
+        stats, earlier = self.setup.stats, self.origin.held.tolist()
+        thrusts = PLACES["actuator_gain"][0] in earlier
+        torque = self.torque or thrusts or PLACES["torque_gain"][0] in earlier
         rotors = self.setup.rotors if self.thrust else None
         return Flight(
             stats.rate,
@@ -201,7 +202,7 @@ class Window:
             bool(stats.periods[1]),
             hypothesis.driven and torque,
             hypothesis.driven * self.wheels * math.exp(-hypothesis.point[0]),
-            bool(self.thrust or earlier[PLACES["actuator_gain"]].any()),
+            bool(self.thrust) or thrusts,
             logged=stats.logged,
             lever=Actuators(self.setup.settings).reach if "supply" in stats.logged else 0.0,
             log_moment=hypothesis.point[0] if "supply" in stats.logged else 0.0,

@@ -9,7 +9,7 @@ from ..belief.likelihood import DECISIVE, Gaussian
 from ..inference.buffer import StepBuffer
 from ..inference.change import fit_change
 from ..inference.refit import fit_tail, fit_whole
-from ..inference.solution import Solution
+from ..inference.solution import NOT_FITTING, Solution
 from ..inference.solver import inertia_prior, solve
 from ..inference.window import Window
 
@@ -47,7 +47,12 @@ class Suspicion:
         """Whether one inertia explains the steps since the alarm as well as those before it."""
         onset, usual = self.before.checkpoints[-1].at, self.before.usual_density
         calm = all(r.last <= onset or r.density <= usual for r in solution.hypothesis.regimes)
+        calm = calm and not self._parts_disagree(solution)
         return calm or solution.hypothesis.driven != self.before.hypothesis.driven
+
+    def _parts_disagree(self, solution: Solution) -> bool:
+        """More noise can make one inertia as likely as two, but not make them agree."""
+        return solution.variance_factor >= NOT_FITTING * self.before.variance_factor
 
     def weigh(
         self, present: Solution, buffer: StepBuffer, end: int, centre: Array | None
@@ -102,6 +107,6 @@ class Suspicion:
         if two.is_decisive and two.cost < same - DECISIVE:
             return Outcome.CHANGED, change.solution
         open_still = two.is_decisive and two.cost < same + DECISIVE
-        if open_still or one.last_disturbed > first:
+        if open_still or one.last_disturbed > first or self._parts_disagree(one):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
