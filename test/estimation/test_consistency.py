@@ -6,8 +6,10 @@ from flights import TENSOR, fed, fly, outcome, scenario
 from scipy.signal import lfilter
 from scipy.stats import chi2
 
-from boosted_ukf_ros import Estimator
+from boosted_ukf_ros import Estimator, refine
+from boosted_ukf_ros.physics.inertia import DIAGONAL
 from boosted_ukf_ros.samples import MOMENTUM, TIME, TORQUE, present
+from boosted_ukf_ros.simulation.scenario import Scenario
 
 FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 50}
 ROUGH = {
@@ -152,3 +154,32 @@ def test_a_calibration_that_flights_share_does_not_average_out_along_a_chain_of_
             "prior.covariance": estimate.covariance.ravel().tolist(),
             "prior.made_by": "estimate of a flight",
         }
+
+
+def test_a_satellite_at_rest_between_two_star_fixes_is_not_taken_to_move(tmp_path):
+    """Until the second fix, a rate and a bias look alike. Stored momentum makes either wander."""
+    t = np.arange(0, 60.05, 0.1)
+    slew = np.sin(np.pi * np.clip((t - 10) / 30, 0, 1))[:, None] ** 2
+    table = np.column_stack([t, [1.0, -1.0, 1.5] + slew * [1.5, 1.0, -1.0]])
+    np.savetxt(
+        path := tmp_path / "slew.csv", table, delimiter=",", header="t,hx,hy,hz", comments=""
+    )
+    flight = {"body.inertia": TENSOR, "body.initial_rate": [0, 0, 0], "duration": 60, "rate": 10}
+    flight |= {"profile": "file", "profile_file": str(path), "effects.attitude_delay.value": 0.03}
+    flight |= {"gyro.sigma": 5e-5, "attitude.rate": 1, "attitude.sigma": 1e-4, "wheels.sigma": 4e-4}
+    for seed in range(6):
+        result = fly(flight | {"seed": seed})
+        assert "gyro_gain" not in [effect.name for effect in result.estimate.effects]
+        assert result.sigmas < 4
+
+
+@pytest.mark.slow
+def test_short_pulses_after_a_long_tumble_teach_as_much_online_as_in_one_fit():
+    told = {"gyro.bias_sigma": 0.0, "inertia.model": "principal"}
+    slender = {"profile": "windowed", "body.inertia": [100, 92, 15]}
+    for seed in range(6):
+        flight = Scenario(slender | {"seed": seed})
+        online = fed(*flight.blocks(), parameters=told).estimate()
+        whole = refine([flight.blocks()], told)
+        apart, covariance = (online.elements - whole.elements)[DIAGONAL], whole.covariance
+        assert apart @ np.linalg.solve(covariance[np.ix_(DIAGONAL, DIAGONAL)], apart) < 1

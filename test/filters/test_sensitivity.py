@@ -9,6 +9,7 @@ from boosted_ukf_ros.filters.belief import make_belief
 from boosted_ukf_ros.filters.innovations import COST
 from boosted_ukf_ros.filters.method import make_batch_method, make_method
 from boosted_ukf_ros.filters.run import run_steps
+from boosted_ukf_ros.filters.sensitivity import with_sole_points
 from boosted_ukf_ros.model import coordinates
 from boosted_ukf_ros.model import quantities as q
 from boosted_ukf_ros.model.effects import PLACES
@@ -37,9 +38,12 @@ def run(problem, model, method, point):
     return belief
 
 
-def batch(problem, point):
+def batch(problem, point, sparse=False):
     method = make_batch_method(HELD, np.full(q.COUNT, 1e-7), 30.0)
-    belief = run(problem, make_model(Choice(EFFECTS)), method, point)
+    model, parameters = make_model(Choice(EFFECTS)), np.zeros(q.COUNT)
+    parameters[HELD] = point
+    model = with_sole_points(model, HELD, parameters) if sparse else model
+    belief = run(problem, model, method, point)
     lower = np.tril(belief.information[:-1])
     likelihood = Likelihood(point, lower + np.tril(lower, -1).T, belief.information[-1])
     return belief.monitor[:, COST].sum(), likelihood
@@ -54,6 +58,16 @@ def test_the_gradient_and_the_information_predict_the_cost_nearby(problem):
     for move in np.diag(3 / np.sqrt(likelihood.information.diagonal())):
         point = truth() + move
         assert batch(problem, point)[0] - cost == pytest.approx(likelihood.cost_at(point), abs=0.4)
+
+
+def test_skipping_the_points_at_which_an_effect_is_zero_changes_nothing(problem):
+    point = truth()
+    point[6::3] = 0.01
+    (cost, dense), (same, sparse) = batch(problem, point), batch(problem, point, sparse=True)
+    sigmas = dense.information.diagonal() ** -0.5
+    assert same == pytest.approx(cost)
+    assert np.abs((sparse.gradient - dense.gradient) * sigmas).max() < 1e-3
+    assert np.abs((sparse.information - dense.information) * sigmas * sigmas[:, None]).max() < 1e-3
 
 
 def test_the_ukf_learns_what_the_batch_pass_does(problem):
