@@ -21,7 +21,7 @@ PERSISTENT = {"profile": "persistent", "duration": 400}
 def test_a_change_raises_one_event_and_is_learned(change):
     result = fly(PERSISTENT | {"change.time": 200} | change)
     assert result.events == ["inertia_change"]
-    assert 200 < result.estimate.events[0].t < 250  # the pulse at 225 s may be needed
+    assert 200 < result.estimate.events[0].t < 235  # the pulse at 225 s may be needed
     result.assert_within(5e-3)
 
 

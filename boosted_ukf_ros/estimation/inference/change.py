@@ -46,7 +46,7 @@ class Change(NamedTuple):
     known: float
     """The relative change that the earlier inertia's own sigma covers, or that no data can show."""
     cost: float
-    """That of `Solution.cost`, for all steps with a large change."""
+    """That of `Solution.cost`, for all steps with a change of any of the kinds."""
 
     @property
     def is_decisive(self) -> bool:
@@ -123,11 +123,12 @@ def fit_change(
         Gaussian(offset, spread),
         Gaussian(np.zeros(size), invert(near.information) + earlier.marginal(inertia).covariance),
     )
-    none = log_density(LEAST_CHANGE, LEAST_CHANGE)
-    odds = np.array(
-        [log_density(scale, shape) + math.log(prior) - none for scale, shape, prior in _KINDS]
+    kinds = np.array(
+        [log_density(scale, shape) + math.log(prior) for scale, shape, prior in _KINDS]
     )
+    odds = kinds - log_density(LEAST_CHANGE, LEAST_CHANGE)
     cost = after.cost(near) + regime_cost(old, before.checkpoints[0].at, last.at)
+    cost -= shown.negative_log_evidence(broad(np.zeros(size))) + np.logaddexp.reduce(kinds)
     # While the later steps show less than the earlier, a change may hide in the best-known element.
     before_it, since = (each.covariance.diagonal()[:size] for each in (earlier, now))
     known = before_it.max() if since.max() < before_it.max() else before_it.min()
