@@ -21,6 +21,7 @@ AXES = np.array([[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]) / 3**0.5
 TORQUE = {"inertia.initial": DESIGN.tolist(), **SENSORS, "plan.duration": 150, "plan.rate": 4}
 TORQUE |= {"plan.max_rate": 0.03, "plan.max_torque": 0.02}
 WHEELS = TORQUE | {"plan.max_momentum": 0.15, "wheels.axes": AXES.ravel().tolist()}
+FROM_REST = {"duration": 150, "body.initial_rate": [0, 0, 0]}
 
 
 def run(*words, **parameters):
@@ -39,11 +40,11 @@ def size(covariance):
     return np.sqrt(FROBENIUS @ np.diag(covariance))
 
 
-def flown(path, stated=(), **changes):
+def estimated(path, stated=(), **changes):
     own = {"profile": "file", "profile_file": str(path), "rate": 4, "body.inertia": AS_BUILT}
     scenario = Scenario(own | SENSORS | {"seed": 17} | changes)
     known = SENSORS | {"inertia.initial": DESIGN} | dict(stated)
-    return fed(*scenario.blocks(), parameters=known).estimate().covariance
+    return fed(*scenario.blocks(), parameters=known).estimate()
 
 
 def axis_by_axis(path, wheels):
@@ -85,17 +86,17 @@ def test_the_simulator_flies_a_plan_as_it_is_from_rest_to_rest_within_the_limits
 
 def test_a_body_off_the_design_gives_the_prediction_and_beats_slews(planned, tmp_path):
     path, wheels, predicted = planned
-    found = flown(path)
+    found = estimated(path).covariance
     np.testing.assert_allclose(np.diag(found) ** 0.5, np.diag(predicted) ** 0.5, rtol=0.3)
     slews = axis_by_axis(tmp_path / "slews.csv", wheels)
-    assert size(found) < size(flown(slews, **{"duration": 150, "body.initial_rate": [0, 0, 0]}))
+    assert size(found) < size(estimated(slews, **FROM_REST).covariance)
 
 
 @pytest.mark.slow
 def test_a_manoeuvre_of_one_s_own_is_predicted_and_held_to_the_limits(tmp_path, capsys):
     path = axis_by_axis(tmp_path / "slews.csv", wheels=True)
     status, printed = run("--manoeuvre", path, **WHEELS)
-    found = flown(path, **{"duration": 150, "body.initial_rate": [0, 0, 0]})
+    found = estimated(path, **FROM_REST).covariance
     assert status == 0 and size(found) == pytest.approx(size(printed["covariance"]), rel=0.3)
     assert "gains are exact" in capsys.readouterr().err
     unsure = run("--manoeuvre", path, **WHEELS | {"torque.scale_sigma": 0.01})[1]
@@ -178,8 +179,9 @@ def test_a_body_with_one_axis_is_planned_for_and_gives_the_prediction(changes, t
     gyro_alone = "attitude.sigma" in changes
     assert ("State effects.gyro_gain.sigma" in capsys.readouterr().err) == gyro_alone
     table = {"body.inertia": [8.7, 10.4, AS_BUILT[5]], "attitude.rate": 4 * (not gyro_alone)}
-    found = flown(path, {k: x for k, x in changes.items() if k.startswith("effects.")}, **table)
-    assert found[5, 5] ** 0.5 == pytest.approx(printed["one_axis"]["sigma"], rel=0.3)
+    stated = {k: x for k, x in changes.items() if k.startswith("effects.")}
+    found = [estimated(path, stated, seed=seed, **table).one_axis.sigma for seed in range(17, 26)]
+    assert np.median(found) == pytest.approx(printed["one_axis"]["sigma"], rel=0.3)
 
 
 def test_a_recording_is_not_replaced_by_a_plan(tmp_path):

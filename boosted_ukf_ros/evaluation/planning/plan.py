@@ -197,5 +197,11 @@ def _predicted(profile: Profile, flight: Mapping[str, Any], settings: Values) ->
         run_estimator(own, Scenario({**flight, "seed": seed}, profile).blocks())[0]
         for seed in range(count - 1 + count % 2)
     ]
-    found.sort(key=lambda each: FROBENIUS @ each.covariance.diagonal())
-    return found[len(found) // 2]
+    return sorted(found, key=_variance)[len(found) // 2]
+
+
+def _variance(estimate: Estimate) -> float:
+    """Of what the manoeuvre measures: the moment about its one axis, or else the tensor."""
+    if estimate.one_axis:
+        return estimate.one_axis.sigma**2
+    return float(FROBENIUS @ estimate.covariance.diagonal())
