@@ -93,21 +93,28 @@ class Parts:
 
 
 def model_error(
-    data: Likelihood, setup: Setup, hypothesis: Hypothesis, opposed: float, wheels: float
+    data: Likelihood,
+    setup: Setup,
+    hypothesis: Hypothesis,
+    opposed: float,
+    wheels: float,
+    span: float,
 ) -> Array:
     """The covariance of the inertia's errors that no amount of data averages away.
 
     A controller opposes a slow torque, and noise in the wheels moves no gyro. Either makes the
     inputs seem to act less, with as much information as the samples that it explains, which are
     `opposed` and `wheels`. Against the wheels' noise, every effect but a gain can give way too.
+    A drift Q makes information I fade at the rate I Q I. All that the `span` has brought counts.
     """
     size, stats, priors = setup.size, setup.stats, setup.priors(hypothesis)
     modes = sum(mode_error(hypothesis.point[PLACES[mode.name]], stats.rate) for mode in MODES)
     error = modes**2 * np.eye(size)
-    bias = np.zeros((size, size))
+    bias, walk = np.zeros((size, size)), span * np.repeat(hypothesis.levels.drifts, [1, size - 1])
     others = [name for name in priors.covariances if EFFECTS[name].unit not in ("1", "rad")]
     for samples, free in ((opposed, []), (wheels, others)):
         if hypothesis.driven and samples:
-            own = priors.averaged(data, free).only(range(size)).plus(any_body(data.centre[:size]))
-            bias += _MARGIN * samples * invert(own.information)
+            own = priors.averaged(data, free).only(range(size)).information
+            own = own + own * walk @ own + any_body(data.centre[:size]).information
+            bias += _MARGIN * samples * invert(own)
     return np.asarray(error + bias @ bias)

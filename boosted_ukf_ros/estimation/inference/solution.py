@@ -167,7 +167,7 @@ class Solution(NamedTuple):
         # A multirotor's disturbance has a model of its own, which removes half of that bias.
         opposed = min(disturbed, band) / (2 if self.setup.rotors else 1)
         size, wheels = self.setup.size, self.explained_by("wheels")
-        error = model_error(data, self.setup, self.hypothesis, opposed, wheels)
+        error = model_error(data, self.setup, self.hypothesis, opposed, wheels, seconds)
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
         data = data.discounted(self.variance_factor)
         return data.blurred(error) if error.any() else data
