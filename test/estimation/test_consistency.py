@@ -34,25 +34,20 @@ def errors_on_the_way(flight, instants=40):
 
 
 @pytest.mark.parametrize(
-    ("kind", "since"),
+    "kind",
     [
-        pytest.param({}, 0, id="clean"),
-        pytest.param(ROUGH, 0, id="rough"),
-        pytest.param(LAGGING, 0, id="with a lag, which is much like a delay"),
-        pytest.param({"disturbance.density": 0.3}, 8, id="once a disturbance has shown"),
-        pytest.param({"disturbance.density": 0.3}, 0, id="before it has", marks=FAINT),
-        pytest.param({"disturbance.density": 0.01}, 0, id="faintly disturbed", marks=FAINT),
+        pytest.param({}, id="clean"),
+        pytest.param(ROUGH, id="rough"),
+        pytest.param(LAGGING, id="with a lag, which is much like a delay"),
+        pytest.param({"disturbance.density": 0.3}, id="disturbed"),
+        pytest.param({"disturbance.density": 0.01}, id="faintly disturbed", marks=FAINT),
     ],
 )
-def test_the_covariance_is_never_too_small(kind, since):
+def test_the_covariance_is_never_too_small(kind):
     seeds, beyond, ends = range(100, 108), [], []
     for seed in seeds:
         found = [*errors_on_the_way(scenario(FLIGHT | kind | {"seed": seed}))]
-        beyond += [
-            np.abs(error / estimate.sigma).max() > 4
-            for estimate, error in found
-            if estimate.t > since
-        ]
+        beyond += [np.abs(error / estimate.sigma).max() > 4 for estimate, error in found]
         estimate, error = found[-1]
         ends.append(error @ np.linalg.solve(estimate.covariance, error))
         assert estimate.model_fits and not estimate.events

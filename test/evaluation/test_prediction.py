@@ -94,9 +94,9 @@ def test_stated_effects_are_flown(flight, effects):
     ],
 )
 def test_found_effects_are_flown(flight, named):
-    found = predict(simulate(**flight))
-    assert named in [each.name for each in found.early.effects]
-    assert found.errors[ESTIMATE] < 1.4 * found.noise
+    flights = [predict(simulate(**flight, seed=seed)) for seed in range(3)]
+    assert all(named in [each.name for each in found.early.effects] for found in flights)
+    assert np.median([found.errors[ESTIMATE] / found.noise for found in flights]) < 1.4
 
 
 def test_a_multirotor_is_predicted_for_as_long_as_the_gusts_allow():

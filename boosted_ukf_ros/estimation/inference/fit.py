@@ -41,7 +41,8 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         return best
     while proposal := proposals.louder(best):
         other = evaluate(window, proposal, centre)
-        if not _log_odds(other, best, centre) > -math.log(proposals.LOUDER) / 2:
+        if not (odds := _log_odds(other, best, centre)) > -math.log(proposals.LOUDER) / 2:
+            best = _with_rival(best, other, odds)
             break
         best = other._replace(explained={**best.explained, **other.explained})
     others = () if rotors else (proposals.corner, proposals.lag, proposals.damper, proposals.modes)
@@ -61,14 +62,18 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
 
 
 def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array | None) -> Solution:
-    """A proposal that is neither accepted nor ruled out stays as a rival, by its odds."""
     to_beat = best.checkpoints[-1].cost + DECISIVE
     other = solve(window, proposal, centre, to_beat)
     if other.checkpoints[-1].cost > to_beat + _FURTHEST:
         return best
     odds = _log_odds(other, best, centre)
-    if not -DECISIVE < odds <= DECISIVE:
-        return other if odds > DECISIVE else best
+    return other if odds > DECISIVE else _with_rival(best, other, odds)
+
+
+def _with_rival(best: Solution, other: Solution, odds: float) -> Solution:
+    """A hypothesis that is neither accepted nor ruled out widens sigma, by its log `odds`."""
+    if not odds > -DECISIVE:
+        return best
     share = min(math.exp((odds + DECISIVE / 2) / 2), 1.0)
     offset = share * (other.hypothesis.point - best.hypothesis.point)
     return best._replace(rivals=(*best.rivals, offset))

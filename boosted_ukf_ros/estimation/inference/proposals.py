@@ -24,6 +24,7 @@ _COLOUR_LEFT = 0.1  # of a coloured torque that stands in for modes, the share t
 _CLEAR_CORNER = 32.0  # in rad over the window, a corner whose gradient shows the way
 _POOR_FIT = 2.0  # a factor on the variance
 _UNEXPLAINED = 40.0  # samples that a disturbance explains, beyond which it may be missing physics
+_ABSORBED = 160.0  # and beyond which no effects can absorb much more of it
 _FIRST_DRIFT = 4.0  # a walk starts this far below the trend, as scoring is quicker from below
 _STOOD_IN = 30.0  # and the density of a disturbance that may have stood in for it
 
@@ -31,7 +32,7 @@ _STOOD_IN = 30.0  # and the density of a disturbance that may have stood in for 
 def louder(solution: Solution) -> Hypothesis | None:
     """With more slow disturbance, which effects can absorb so well that scoring never raises it."""
     start, levels = solution.hypothesis, solution.hypothesis.levels
-    if not (start.found and 0 < solution.explained_by(*TORQUES[1:]) < _UNEXPLAINED):
+    if not (start.found and 0 < solution.explained_by(*TORQUES[1:]) < _ABSORBED):
         return None
     raised = {name: LOUDER * getattr(levels, name) for name in TORQUES[1:]}
     return replace(start, levels=levels._replace(**raised))
