@@ -30,7 +30,7 @@ _OUTWEIGHED = 4.0  # times the earlier information; more of the later then tells
 # The kinds of change: the relative sigmas of the size and of the shape, and the prior odds.
 _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
-    *((size, LEAST_CHANGE, 0.1) for size in (0.05, LARGE_CHANGE)),
+    *((size, LEAST_CHANGE, 0.1) for size in (0.01, 0.05, LARGE_CHANGE)),
 )
 
 

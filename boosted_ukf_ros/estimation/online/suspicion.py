@@ -45,14 +45,17 @@ class Suspicion:
 
     def is_explained_by(self, solution: Solution) -> bool:
         """Whether one inertia explains the steps since the alarm as well as those before it."""
-        onset, usual = self.before.checkpoints[-1].at, self.before.usual_density
-        calm = all(r.last <= onset or r.density <= usual for r in solution.hypothesis.regimes)
-        calm = calm and not self._parts_disagree(solution)
-        return calm or solution.hypothesis.driven != self.before.hypothesis.driven
+        fits = self._fits_since(solution, self.before.checkpoints[-1].at)
+        return fits or solution.hypothesis.driven != self.before.hypothesis.driven
 
-    def _parts_disagree(self, solution: Solution) -> bool:
-        """More noise can make one inertia as likely as two, but not make them agree."""
-        return solution.variance_factor >= NOT_FITTING * self.before.variance_factor
+    def _fits_since(self, solution: Solution, step: int) -> bool:
+        """A disturbed regime hides a change, as its steps hardly test the inertia.
+
+        More noise can make one inertia as likely as two, but does not make the parts agree.
+        """
+        usual, factor = self.before.usual_density, NOT_FITTING * self.before.variance_factor
+        calm = all(r.last <= step or r.density <= usual for r in solution.hypothesis.regimes)
+        return calm and solution.variance_factor < factor
 
     def weigh(
         self, present: Solution, buffer: StepBuffer, end: int, centre: Array | None
@@ -84,8 +87,9 @@ class Suspicion:
         if change.is_decisive:  # unless the disturbance has grown
             change = fit_change(before, buffer, first, end, change.solution.hypothesis, whole=True)
         if not change.is_decisive:
-            outcome = Outcome.SAME if change.is_negligible else Outcome.UNCLEAR
-            return outcome, fit_tail(before, buffer, end, centre, True)
+            tail = fit_tail(before, buffer, end, centre, True)
+            same = change.is_negligible and self._fits_since(tail, end - 1)
+            return Outcome.SAME if same else Outcome.UNCLEAR, tail
         # The earlier steps may have been fitted wrongly, so both hypotheses get all steps afresh.
         new = change.solution.hypothesis
         start = replace(new, levels=old.levels, regimes=())
@@ -107,6 +111,6 @@ class Suspicion:
         if two.is_decisive and two.cost < same - DECISIVE:
             return Outcome.CHANGED, change.solution
         open_still = two.is_decisive and two.cost < same + DECISIVE
-        if open_still or one.last_disturbed > first or self._parts_disagree(one):
+        if open_still or not self._fits_since(one, first):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
