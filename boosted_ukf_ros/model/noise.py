@@ -47,6 +47,7 @@ class Levels(NamedTuple):
     size_loss: float = 0.0
     """The same as mass leaves, and the rate is kept."""
     shape_drift: float = 0.0
+    """It adds to the size's too, as mass that moves changes both."""
     turning_torque: float = 0.0
     """What the coloured torque's density gains at the usual rate. It goes with the rate."""
     coloured_torque: float = 0.0
@@ -65,7 +66,7 @@ class Levels(NamedTuple):
     @property
     def drifts(self) -> tuple[float, float]:
         """The densities of the inertia's size and shape."""
-        return self.size_drift + self.size_loss, self.shape_drift
+        return self.size_drift + self.size_loss + self.shape_drift, self.shape_drift
 
 
 (_WHEELS, _WHITE, _ATTITUDE_WALK, _BIAS_WALK, _DRIFT) = map(
@@ -171,7 +172,7 @@ def add_process_noise(
     for i in range(model.estimated, len(p) - model.moving):
         state = model.states[i]
         if state < q.BIAS:
-            p[i, i] += stated + (kept + lost if i == size else shape)
+            p[i, i] += stated + shape + (kept + lost if i == size else 0.0)
         elif state < q.BIAS + 3:
             p[i, i] += (levels[_BIAS_WALK] + fixed * noise.bias_walk**2) * dt
         elif q.ATTITUDE_BIAS <= state < q.VIBRATION + 3:

@@ -14,7 +14,7 @@ import numpy as np
 from ...model.effects import OF_THE_BODY, PARAMETER_COUNT
 from ...samples import Array
 from ..belief.effect_priors import Priors, rows_of
-from ..belief.likelihood import DECISIVE, Gaussian, block, invert, likelihood_ratio
+from ..belief.likelihood import DECISIVE, DECISIVE_SIGMAS, Gaussian, block, invert, likelihood_ratio
 from ..belief.prior_belief import LEAST_CHANGE, broad
 from ..known.pose import reference_of, referred
 from .buffer import StepBuffer
@@ -27,10 +27,11 @@ from .window import Window
 
 LARGE_CHANGE = 0.3  # the relative sigma of a change of which nothing is known yet
 _OUTWEIGHED = 4.0  # times the earlier information; more of the later then tells nothing new
+_NONE = LEAST_CHANGE / DECISIVE_SIGMAS  # the sigma of no change, which the least one rules out
 # The kinds of change: the relative sigmas of the size and of the shape, and the prior odds.
 _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
-    *((size, LEAST_CHANGE, 0.1) for size in (0.01, 0.05, LARGE_CHANGE)),
+    *((size, _NONE, 0.1) for size in (0.01, 0.05, LARGE_CHANGE)),
 )
 
 
@@ -126,7 +127,7 @@ def fit_change(
     kinds = np.array(
         [log_density(scale, shape) + math.log(prior) for scale, shape, prior in _KINDS]
     )
-    odds = kinds - log_density(LEAST_CHANGE, LEAST_CHANGE)
+    odds = kinds - log_density(_NONE, _NONE)
     cost = after.cost(near) + regime_cost(old, before.checkpoints[0].at, last.at)
     cost -= shown.negative_log_evidence(broad(np.zeros(size))) + np.logaddexp.reduce(kinds)
     # While the later steps show less than the earlier, a change may hide in the best-known element.
