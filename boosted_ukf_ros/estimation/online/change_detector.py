@@ -14,7 +14,6 @@ from .suspicion import Suspicion
 
 _SETTLED = 64  # steps, before which nothing is known well enough to change
 _WEIGHING, _LEAST_LOAD = 2.0, 0.04  # s; and the share of the mass that stands out in that time
-_PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
 
 
 class ChangeDetector:
@@ -39,9 +38,8 @@ class ChangeDetector:
         return load_change(steps, buffer.rotors.up, solution.lift)
 
     def is_patient(self, now: float) -> bool:
-        """A fresh change must not be explained away as noise before it can be confirmed."""
-        wait = _PATIENCE * self._settings["change.confirm_time"]
-        return bool(self.suspicion and now - self.suspicion.before.checkpoints[-1].time < wait)
+        """Whether a suspicion is open and still fresh."""
+        return bool(self.suspicion and self.suspicion.is_fresh(now))
 
     def suspect(self, solution: Solution, onset: int, first: int, began: float, now: float) -> bool:
         """Open a suspicion from the step `onset`, unless one is open or it is too early.

@@ -1,9 +1,10 @@
 """The suspicion that the inertia has changed, from an alarm until the data has decided it."""
 
 import enum
+import math
 from dataclasses import dataclass, replace
 
-from ...model.noise import TORQUES
+from ...model.noise import TORQUES, Levels
 from ...samples import Array
 from ..belief.likelihood import DECISIVE, Gaussian
 from ..inference.buffer import StepBuffer
@@ -14,6 +15,7 @@ from ..inference.solver import inertia_prior, solve
 from ..inference.window import Window
 
 _FEWEST_STEPS = 32
+_PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
 
 
 class Outcome(enum.Enum):
@@ -43,16 +45,23 @@ class Suspicion:
         """The step from which to learn a changed body, with at least half of those up to `end`."""
         return max(self.calm, min(self.raised, (self.calm + end) // 2))
 
+    def is_fresh(self, now: float) -> bool:
+        """A fresh change must not be explained away as noise before it can be confirmed."""
+        wait = _PATIENCE * self.before.setup.settings["change.confirm_time"]
+        return now - self.before.checkpoints[-1].time < wait
+
     def is_explained_by(self, solution: Solution) -> bool:
         """Whether one inertia explains the steps since the alarm as well as those before it."""
         fits = self._fits_since(solution, self.before.checkpoints[-1].at)
         return fits or solution.hypothesis.driven != self.before.hypothesis.driven
 
-    def _fits_since(self, solution: Solution, step: int) -> bool:
-        """A disturbed regime hides a change, as its steps hardly test the inertia.
+    def _fits_since(self, solution: Solution, step: int | None = None) -> bool:
+        """Whether the steps from that one, or else the last, bear out the solution's inertia.
 
-        More noise can make one inertia as likely as two, but does not make the parts agree.
+        Those in a disturbed regime hardly test it. And more noise can make one inertia as likely as
+        two, but does not make the parts agree.
         """
+        step = solution.checkpoints[-1].at - 1 if step is None else step
         usual, factor = self.before.usual_density, NOT_FITTING * self.before.variance_factor
         calm = all(r.last <= step or r.density <= usual for r in solution.hypothesis.regimes)
         return calm and solution.variance_factor < factor
@@ -64,15 +73,14 @@ class Suspicion:
 
         Either body must have explained the motion for `change.confirm_time`.
         """
-        onset, now, size = self.before.checkpoints[-1], buffer.time_at(end), present.setup.size
-        old = replace(self.before.hypothesis, levels=present.hypothesis.levels)
-        before, wait = (
-            self.before._replace(hypothesis=old),
-            present.setup.settings["change.confirm_time"],
-        )
-        if end - self.calm < _FEWEST_STEPS:
+        first, now = self.calm, buffer.time_at(end)
+        wait = present.setup.settings["change.confirm_time"]
+        before = _with_levels(self.before, present.hypothesis.levels)
+        if end - first < _FEWEST_STEPS:
             return Outcome.UNCLEAR, present
-        change, first = fit_change(before, buffer, self.calm, end, old), self.calm
+        # A disturbance that lasts may have grown for good, so the later steps get their own levels.
+        lasting = not (self.is_fresh(now) or self._fits_since(present))
+        change = fit_change(before, buffer, first, end, before.hypothesis, whole=lasting)
         # A multirotor has no parts that move for a while: what disturbs it is a gust.
         regimes = () if present.setup.rotors else change.solution.hypothesis.regimes
         # Fainter regimes may only be the misfit that the loudest has caused, so are tried anew.
@@ -82,35 +90,48 @@ class Suspicion:
         self.body = change.body if self.calm == first else None
         lasted = now - buffer.time_at(self.calm)
         self.due = now + (wait - lasted if lasted < wait else lasted / 4)
-        if self.body is None or now - buffer.time_at(first) < wait:
+        if self.body is None or lasted < wait:
             return Outcome.UNCLEAR, present
-        if change.is_decisive:  # unless the disturbance has grown
+        if change.is_decisive and not lasting:  # unless the disturbance has grown
             change = fit_change(before, buffer, first, end, change.solution.hypothesis, whole=True)
-        if not change.is_decisive:
-            tail = fit_tail(before, buffer, end, centre, True)
-            same = change.is_negligible and self._fits_since(tail, end - 1)
-            return Outcome.SAME if same else Outcome.UNCLEAR, tail
-        # The earlier steps may have been fitted wrongly, so both hypotheses get all steps afresh.
-        new = change.solution.hypothesis
+        if change.is_decisive:
+            return self._confirm(present, change.solution, buffer, end, centre)
+        if lasting:
+            before = _with_levels(before, change.solution.hypothesis.levels)
+        tail = fit_tail(before, buffer, end, centre, True)
+        same = change.is_negligible and self._fits_since(tail)
+        return Outcome.SAME if same else Outcome.UNCLEAR, tail
+
+    def _confirm(
+        self,
+        present: Solution,
+        changed: Solution,
+        buffer: StepBuffer,
+        end: int,
+        centre: Array | None,
+    ) -> tuple[Outcome, Solution]:
+        """The earlier steps may have been fitted wrongly, so each hypothesis gets them afresh."""
+        onset, new = self.before.checkpoints[-1].at, changed.hypothesis
+        old = replace(self.before.hypothesis, levels=present.hypothesis.levels, regimes=())
         start = replace(new, levels=old.levels, regimes=())
         one = fit_whole(present._replace(hypothesis=start), buffer, end, centre, True)
-        earlier = solve(
-            Window(one.setup, buffer, one.checkpoints[:1], onset.at),
-            replace(old, regimes=()),
-            centre,
-        )
+        earlier = solve(Window(one.setup, buffer, one.checkpoints[:1], onset), old, centre)
         # A change does not end the disturbance, and must also explain more than a long push does.
         kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
         kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
         new = replace(new, levels=new.levels._replace(**kept))
-        two, pushed = (
-            fit_change(earlier, buffer, onset.at, end, new),
-            fit_tail(earlier, buffer, end, centre, True),
-        )
-        same = min(each.cost(inertia_prior(old.point[:size], None)) for each in (one, pushed))
-        if two.is_decisive and two.cost < same - DECISIVE:
-            return Outcome.CHANGED, change.solution
-        open_still = two.is_decisive and two.cost < same + DECISIVE
-        if open_still or not self._fits_since(one, first):
+        two = fit_change(earlier, buffer, onset, end, new)
+        pushed = fit_tail(earlier, buffer, end, centre, True)
+        anywhere = inertia_prior(old.point[: present.setup.size], None)
+        same = min(each.cost(anywhere) for each in (one, pushed))
+        odds = same - two.cost if two.is_decisive else -math.inf
+        if odds > DECISIVE:
+            return Outcome.CHANGED, changed
+        if odds > -DECISIVE or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
+
+
+def _with_levels(solution: Solution, levels: Levels) -> Solution:
+    """For the steps to come. The likelihood of its own steps stays as it is."""
+    return solution._replace(hypothesis=replace(solution.hypothesis, levels=levels))
