@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
-from flights import TENSOR, fly, scenario
+from flights import TENSOR, fed, fly, outcome, scenario
 
 from boosted_ukf_ros import Estimator
+from boosted_ukf_ros.samples import TIME, TORQUE
+from boosted_ukf_ros.simulation.profiles import table_profile
+from boosted_ukf_ros.simulation.scenario import Scenario
 
 PERSISTENT = {"profile": "persistent", "duration": 400}
+LONG = {"duration": 400, "rate": 25}
 
 
 @pytest.mark.parametrize(
@@ -23,6 +27,34 @@ def test_a_change_raises_one_event_and_is_learned(change):
     assert result.events == ["inertia_change"]
     assert 200 < result.estimate.events[0].t < 235  # the pulse at 225 s may be needed
     result.assert_within(5e-3)
+
+
+@pytest.mark.parametrize("change", [{"change.factor": 1.005}, {"change.inertia": [101, 80, 70]}])
+def test_a_small_change_is_declared_and_not_taken_for_a_disturbance(change):
+    result = fly(LONG | {"change.time": 200, "seed": 50} | change)
+    assert result.events == ["inertia_change"]
+    result.assert_within(5e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(50, 56))
+def test_a_change_that_takes_a_minute_is_not_taken_for_a_long_push(seed):
+    ramp = {"change.time": 200, "change.factor": 1.05, "change.ramp": 60, "seed": seed}
+    fly(LONG | ramp).assert_within(0.01)
+
+
+@pytest.mark.parametrize("seed", [50, pytest.param(51, marks=pytest.mark.slow)])
+def test_a_disturbance_that_sets_in_for_good_leaves_the_inertia_known(seed):
+    rows = scenario(LONG | {"seed": seed}).rows()
+    t, commanded = rows[:, TIME], rows[:, TORQUE]
+    wind = (t > 200)[:, None] * np.random.default_rng(seed).normal(0, 3, commanded.shape)
+    torque = dict(zip(("tx", "ty", "tz"), (commanded + wind).T, strict=True))
+    flight = Scenario(LONG | {"seed": seed}, table_profile({"t": t} | torque))
+    rows = flight.rows()
+    rows[:, TORQUE] = commanded
+    result = outcome(fed(rows), flight)
+    result.assert_within(1e-3)
+    assert not result.events and result.estimate.sigma.max() < 5
 
 
 def test_a_change_is_not_reported_when_that_is_turned_off():

@@ -42,6 +42,8 @@ class Change(NamedTuple):
     """Of the changed body."""
     body: Gaussian
     """Its inertia."""
+    offset: Array
+    """From the earlier inertia to that."""
     log_odds: Array
     """Of each kind of change, against one too small to count."""
     known: float
@@ -50,14 +52,19 @@ class Change(NamedTuple):
     """That of `Solution.cost`, for all steps with a change of any of the kinds."""
 
     @property
+    def odds(self) -> float:
+        """The log odds of any kind."""
+        return float(np.logaddexp.reduce(self.log_odds))
+
+    @property
     def is_decisive(self) -> bool:
         """Whether the inertia has changed beyond doubt."""
-        return bool(np.logaddexp.reduce(self.log_odds) > DECISIVE)
+        return self.odds > DECISIVE
 
     @property
     def is_negligible(self) -> bool:
         """Whether the size of the change, averaged over its kinds and none, is negligible."""
-        shares = np.exp(self.log_odds - np.logaddexp.reduce(np.append(self.log_odds, 0.0)))
+        shares = np.exp(self.log_odds - np.logaddexp(self.odds, 0.0))
         return bool(shares @ [kind[0] for kind in _KINDS] < max(LEAST_CHANGE, self.known))
 
 
@@ -135,4 +142,4 @@ def fit_change(
     known = before_it.max() if since.max() < before_it.max() else before_it.min()
     if (_OUTWEIGHED * since < before_it).all():
         known = math.inf
-    return Change(after, now.marginal(inertia), odds, math.sqrt(known), cost)
+    return Change(after, now.marginal(inertia), offset, odds, math.sqrt(known), cost)

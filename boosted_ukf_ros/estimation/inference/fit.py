@@ -42,7 +42,7 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
     while proposal := proposals.louder(best):
         other = evaluate(window, proposal, centre)
         if not (odds := _log_odds(other, best, centre)) > -math.log(proposals.LOUDER) / 2:
-            best = _with_rival(best, other, odds)
+            best = best.with_rival(other.hypothesis.point - best.hypothesis.point, odds)
             break
         best = other._replace(explained={**best.explained, **other.explained})
     others = () if rotors else (proposals.corner, proposals.lag, proposals.damper, proposals.modes)
@@ -67,16 +67,9 @@ def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array 
     if other.checkpoints[-1].cost > to_beat + _FURTHEST:
         return best
     odds = _log_odds(other, best, centre)
-    return other if odds > DECISIVE else _with_rival(best, other, odds)
-
-
-def _with_rival(best: Solution, other: Solution, odds: float) -> Solution:
-    """A hypothesis that is neither accepted nor ruled out widens sigma, by its log `odds`."""
-    if not odds > -DECISIVE:
-        return best
-    share = min(math.exp((odds + DECISIVE / 2) / 2), 1.0)
-    offset = share * (other.hypothesis.point - best.hypothesis.point)
-    return best._replace(rivals=(*best.rivals, offset))
+    if odds > DECISIVE:
+        return other
+    return best.with_rival(other.hypothesis.point - best.hypothesis.point, odds)
 
 
 def _log_odds(new: Solution, old: Solution, centre: Array | None) -> float:

@@ -14,6 +14,7 @@ from ...samples import Array
 from ..belief.learned import Learned
 from ..belief.ledger import Ledger
 from ..belief.likelihood import (
+    DECISIVE,
     UNUSUAL,
     Gaussian,
     Likelihood,
@@ -124,6 +125,21 @@ class Solution(NamedTuple):
         """Where the push began that lasts to the end of the steps; or else far beyond them."""
         end = self.checkpoints[-1].at
         return next((first for first, last in self.pushes if last == end), 1 << 62)
+
+    @property
+    def lasting_since(self) -> int:
+        """Where the regime began that lasts to the end of the steps, however common; or 0."""
+        first, end = self.checkpoints[0].at, self.checkpoints[-1].at
+        return next(
+            (r.first for r in self.hypothesis.regimes if first < r.first and r.last == end), 0
+        )
+
+    def with_rival(self, offset: Array, odds: float) -> "Solution":
+        """A hypothesis that is neither accepted nor ruled out widens sigma, by its log `odds`."""
+        if not odds > -DECISIVE:
+            return self
+        share = math.exp(min(odds + DECISIVE / 2, 0.0) / 2)
+        return self._replace(rivals=(*self.rivals, share * offset))
 
     def from_checkpoints(self, kept: list[Checkpoint]) -> "Solution":
         """With only the latest checkpoints, so that earlier steps cannot be fitted again."""

@@ -289,6 +289,10 @@ class Learner:
         elif fresh or ending or (not self.changes.suspicion and rest >= lasted // 3):
             self._fit_from(solution, min(onset, solution.disturbed_since), rough=not self.driven)
         assert self.solution
+        # A fit may find a lasting disturbance that crept in with no alarm, and that hides a change.
+        crept = self.solution.lasting_since
+        if crept and not (self.changes.suspicion or solution.lasting_since):
+            self._meet_alarm(self.solution, crept)
         if suspicion := self.changes.suspicion:
             reached = self.buffer.time_at(reach(self.solution, self.buffer))
             if self._fitted_at == now and suspicion.is_explained_by(self.solution):
