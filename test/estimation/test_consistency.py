@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from flights import TENSOR, fed, fly, outcome, scenario
 from scipy.signal import lfilter
+from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
 from boosted_ukf_ros import Estimator, refine
+from boosted_ukf_ros.evaluation.scores import tensor_error
 from boosted_ukf_ros.physics.inertia import DIAGONAL
-from boosted_ukf_ros.samples import MOMENTUM, TIME, TORQUE, present
+from boosted_ukf_ros.samples import ATTITUDE, MOMENTUM, TIME, TORQUE, present
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 50}
@@ -111,6 +113,24 @@ def test_the_size_and_the_corner_of_a_coloured_disturbance_are_learned(tmp_path,
     assert result.estimate.verdict == "measured" and not result.events
     assert found["disturbance"] == pytest.approx(rms, rel=0.5)
     assert found["disturbance_corner"] == pytest.approx(corner, rel=0.6)
+
+
+@pytest.mark.slow
+def test_a_slight_nutation_shows_the_shape_through_a_camera_s_slow_noise():
+    spin = {
+        "body.inertia": [3000, 30, -100, 2400, 60, 1500],
+        "body.initial_rate": [0.035, 0.002, 0],
+    }
+    spin |= {"profile": "none", "duration": 3000, "rate": 1, "gyro.rate": 0, "attitude.sigma": 1e-3}
+    for seed in range(8):
+        rows = (flight := scenario(spin | {"seed": seed})).rows()
+        kicks = np.random.default_rng(seed).normal(0, 0.006, (len(rows), 3))
+        turns = Rotation.from_quat(np.roll(rows[:, ATTITUDE], -1, 1))
+        turns *= Rotation.from_rotvec(lfilter([1], [1, -0.93], kicks, axis=0))
+        rows[:, ATTITUDE] = np.roll(turns.as_quat(), 1, 1)
+        found, truth = fed(rows).estimate().elements, flight.truth(0.0)
+        size = truth[DIAGONAL].sum() / found[DIAGONAL].sum()
+        assert tensor_error(size * found, truth) < 0.08
 
 
 def test_a_damper_is_told_from_drag():

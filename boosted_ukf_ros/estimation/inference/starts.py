@@ -19,6 +19,7 @@ from .window import Window
 
 _STEPS = 8192  # that a regression takes
 _ASTRAY = 0.25  # from the balance of momentum's inertia, which delays and noise move far less
+_OPEN = 0.1  # a sigma of the shape
 _YOUNG = 2048  # steps
 
 
@@ -50,7 +51,8 @@ def follows_its_joints(window: Window) -> bool:
 def afresh(window: Window, solution: Solution) -> Hypothesis | None:
     """Where earlier fits may have led this one astray.
 
-    The first fits of a multirotor or an arm rest on little.
+    The first fits of a multirotor or an arm rest on little. And a body that nutates slightly has a
+    narrow optimum at the right frequency, outside of which its shape seems open.
     """
     hypothesis = solution.hypothesis
     if (usual := usual_inertia(window)) is not None:
@@ -64,6 +66,9 @@ def afresh(window: Window, solution: Solution) -> Hypothesis | None:
         return segment(window, _bare(window, hypothesis))[0]
     if solution.usual_density:  # regimes are found with the parameters held, and hide their error
         return replace(hypothesis, regimes=())
+    if doubted and solution.is_learning and not hypothesis.driven:
+        shape = solution.posterior().marginal(range(1, window.setup.size))
+        return _regressed(window, hypothesis) if shape.covariance.max() > _OPEN**2 else None
     return None
 
 
