@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model import steps as st
-from ...model.effects import EFFECTS, PLACES
+from ...model.effects import EFFECTS, OF_THE_BODY, PLACES
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from .articulated import Start, articulated_start
@@ -73,13 +73,20 @@ def afresh(window: Window, solution: Solution) -> Hypothesis | None:
 
 
 def _bare(window: Window, start: Hypothesis) -> Hypothesis:
-    """A driven body with that inertia and those modes, and no noise or effect that is in doubt."""
-    setup = window.setup
-    modes = {name: each for name, each in start.covariances.items() if EFFECTS[name].proposed}
+    """A driven body with that inertia and those modes, and no noise or effect that is in doubt.
+
+    What an undriven body has shown of its sensors is not in doubt.
+    """
+    setup, sensors = window.setup, set() if start.driven else start.found - {*OF_THE_BODY}
+    kept = {
+        name: each
+        for name, each in start.covariances.items()
+        if EFFECTS[name].proposed or name in sensors
+    }
     stated = setup.statements.priors.covariances if start.driven else {}
-    point, rows = setup.statements.priors.centre.copy(), rows_of([*modes, *stated], 6)
+    point, rows = setup.statements.priors.centre.copy(), rows_of([*kept, *stated], 6)
     point[rows] = start.point[rows]
-    return Hypothesis(point, covariances=modes, found=frozenset(modes), driven=True)
+    return Hypothesis(point, covariances=kept, found=frozenset(kept), driven=True)
 
 
 def _articulated(window: Window) -> Start | None:
