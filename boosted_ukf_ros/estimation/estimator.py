@@ -144,10 +144,8 @@ class Estimator:
 
     def restore(self, path: str | Path) -> None:
         """Start again from what `save` wrote. A bad file raises InputError and changes nothing."""
-        learner, repeats = (
-            Learner(self._learner.settings, self._learner.changes.payload_at_zero),
-            Repeats(),
-        )
+        learner = Learner(self._learner.settings, self._learner.changes.payload_at_zero)
+        repeats = Repeats()
         elapsed, measurements, impulse = state_file.load(path, learner, repeats)
         self.reset()
         self._learner = learner

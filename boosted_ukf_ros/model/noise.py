@@ -68,6 +68,10 @@ class Levels(NamedTuple):
         """The densities of the inertia's size and shape."""
         return self.size_drift + self.size_loss + self.shape_drift, self.shape_drift
 
+    def drift_densities(self, size: int) -> Array:
+        """That of each of the inertia's `size` coordinates."""
+        return np.repeat(self.drifts, [1, size - 1])
+
 
 (_WHEELS, _WHITE, _ATTITUDE_WALK, _BIAS_WALK, _DRIFT) = map(
     Levels._fields.index, ("wheels", "white_torque", "attitude_walk", "bias_walk", "size_drift")

@@ -27,7 +27,8 @@ from .window import Window
 
 LARGE_CHANGE = 0.3  # the relative sigma of a change of which nothing is known yet
 _OUTWEIGHED = 4.0  # times the earlier information; more of the later then tells nothing new
-_NONE = LEAST_CHANGE / DECISIVE_SIGMAS  # the sigma of no change, which the least one rules out
+# The relative sigma under the hypothesis of no change, so that the least change is just decisive.
+_NONE = LEAST_CHANGE / DECISIVE_SIGMAS
 # The kinds of change: the relative sigmas of the size and of the shape, and the prior odds.
 _KINDS = (
     *((size, size, 0.3) for size in (0.01, 0.05, LARGE_CHANGE)),
@@ -44,27 +45,27 @@ class Change(NamedTuple):
     """Its inertia."""
     offset: Array
     """From the earlier inertia to that."""
-    log_odds: Array
-    """Of each kind of change, against one too small to count."""
+    by_kind: Array
+    """The log odds of each kind of change, against one too small to count."""
     known: float
     """The relative change that the earlier inertia's own sigma covers, or that no data can show."""
     cost: float
     """That of `Solution.cost`, for all steps with a change of any of the kinds."""
 
     @property
-    def odds(self) -> float:
-        """The log odds of any kind."""
-        return float(np.logaddexp.reduce(self.log_odds))
+    def log_odds(self) -> float:
+        """Of a change of any kind."""
+        return float(np.logaddexp.reduce(self.by_kind))
 
     @property
     def is_decisive(self) -> bool:
         """Whether the inertia has changed beyond doubt."""
-        return self.odds > DECISIVE
+        return self.log_odds > DECISIVE
 
     @property
     def is_negligible(self) -> bool:
         """Whether the size of the change, averaged over its kinds and none, is negligible."""
-        shares = np.exp(self.log_odds - np.logaddexp(self.odds, 0.0))
+        shares = np.exp(self.by_kind - np.logaddexp(self.log_odds, 0.0))
         return bool(shares @ [kind[0] for kind in _KINDS] < max(LEAST_CHANGE, self.known))
 
 
@@ -136,6 +137,7 @@ def fit_change(
     )
     odds = kinds - log_density(_NONE, _NONE)
     cost = after.cost(near) + regime_cost(old, before.checkpoints[0].at, last.at)
+    # That is under the broad prior of the fit. Exchange it for the prior of the kinds.
     cost -= shown.negative_log_evidence(broad(np.zeros(size))) + np.logaddexp.reduce(kinds)
     # While the later steps show less than the earlier, a change may hide in the best-known element.
     before_it, since = (each.covariance.diagonal()[:size] for each in (earlier, now))

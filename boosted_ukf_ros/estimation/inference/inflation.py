@@ -105,12 +105,14 @@ def model_error(
     A controller opposes a slow torque, and noise in the wheels moves no gyro. Either makes the
     inputs seem to act less, with as much information as the samples that it explains, which are
     `opposed` and `wheels`. Against the wheels' noise, every effect but a gain can give way too.
-    A drift Q makes information I fade at the rate I Q I. All that the `span` has brought counts.
+
+    The bias is their share of all the information that the flight has brought. Under a drift of
+    density Q, the filter retains information I, and has lost I Q I in each second of the `span`.
     """
     size, stats, priors = setup.size, setup.stats, setup.priors(hypothesis)
     modes = sum(mode_error(hypothesis.point[PLACES[mode.name]], stats.rate) for mode in MODES)
     error = modes**2 * np.eye(size)
-    bias, walk = np.zeros((size, size)), span * np.repeat(hypothesis.levels.drifts, [1, size - 1])
+    bias, walk = np.zeros((size, size)), span * hypothesis.levels.drift_densities(size)
     others = [name for name in priors.covariances if EFFECTS[name].unit not in ("1", "rad")]
     for samples, free in ((opposed, []), (wheels, others)):
         if hypothesis.driven and samples:

@@ -75,10 +75,8 @@ def with_heavy_tail(posterior: Gaussian, w: Array, size: int) -> Gaussian:
 
     It ends at the sum of the other two moments, which no body exceeds.
     """
-    (moments, slopes), covariance = (
-        moment_slopes(posterior, size, principal=True),
-        posterior.covariance,
-    )
+    moments, slopes = moment_slopes(posterior, size, principal=True)
+    covariance = posterior.covariance
     slopes += w - np.eye(1, len(w))
     sigmas = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
     wide = sigmas / np.maximum(1 - _REACH * sigmas, _LEAST_SHARE)

@@ -37,8 +37,8 @@ class ChangeDetector:
         steps = buffer.free(buffer.index_at(now - _WEIGHING), buffer.end)
         return load_change(steps, buffer.rotors.up, solution.lift)
 
-    def is_patient(self, now: float) -> bool:
-        """Whether a suspicion is open and still fresh."""
+    def has_fresh_suspicion(self, now: float) -> bool:
+        """Whether one is open, and too recent to be explained as noise."""
         return bool(self.suspicion and self.suspicion.is_fresh(now))
 
     def suspect(self, solution: Solution, onset: int, first: int, began: float, now: float) -> bool:

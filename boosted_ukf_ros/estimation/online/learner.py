@@ -240,13 +240,13 @@ class Learner:
             acting = self.buffer[start:now][:, st.TORQUE : st.WHEELS_AFTER + 3].any(axis=1)
             index = min([index, *(start - 1 + np.flatnonzero(acting)[:1]).tolist()])
         cheap = now - self.first < _YOUNG or index - start < (now - index) // 2
-        patient = self.changes.is_patient(self.ledger.elapsed)
-        if index > start and (patient or not cheap):
+        suspected = self.changes.has_fresh_suspicion(self.ledger.elapsed)
+        if index > start and (suspected or not cheap):
             before = up_to(previous, self.buffer, min(index, end - 1))
             solution = fit_tail(before, self.buffer, end, self.ledger.centre(), rough)
             nothing_new = solution.hypothesis.found <= previous.hypothesis.found
             agrees = solution.variance_factor < NOT_FITTING * self._whole_factor
-            if is_linear(before, solution) and (patient or (nothing_new and agrees)):
+            if is_linear(before, solution) and (suspected or (nothing_new and agrees)):
                 self._adopt(solution, before.checkpoints[-1].at)
                 return
             previous = solution
@@ -281,7 +281,7 @@ class Learner:
             and not solution.is_clean
         )
         rest, lasted = now - self._fitted_at, now - max(self._news, start)
-        if refine or (grown and not self.changes.is_patient(self.ledger.elapsed)):
+        if refine or (grown and not self.changes.has_fresh_suspicion(self.ledger.elapsed)):
             self._fit_whole(solution, rough=onset is not None and not self.driven)
         elif onset is None:
             if solution.is_learning and not self.filter.is_linear():

@@ -78,7 +78,7 @@ class RunningFilter:
         self._rows, count = rows_of(priors.covariances, size), len(self.model.states)
         # From the states to the estimated parameters as they are now, with the inertia's drift.
         self._present = np.eye(count)[: len(self._rows)]
-        learned = np.repeat(levels.drifts, [1, size - 1])
+        learned = levels.drift_densities(size)
         self.drift = np.pad(self.noise.drift**2 + learned, (0, len(self._rows) - size))
         """The variance that each parameter gains in a second."""
         if self.drift.any():
@@ -200,7 +200,7 @@ class RunningFilter:
         return recentred(data.about(self._centre), point, self._w)[0]
 
     def is_linear(self) -> bool:
-        """Whether its shape is still so near that of the fit that the fit's likelihood holds."""
+        """Whether the inertia is still so near the fitted one that the fit's likelihood holds."""
         shape, belief = slice(1, self._setup.size), self.head.belief
         moved = (belief.mean - self._snapshots[0].belief.mean)[: self._setup.size]
         count = len(self._rows)

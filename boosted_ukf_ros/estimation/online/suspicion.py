@@ -98,7 +98,7 @@ class Suspicion:
             return self._confirm(present, change.solution, buffer, end, centre)
         if lasting:  # such steps rule out too little to restore the earlier sigma
             before = _with_levels(before, change.solution.hypothesis.levels)
-            before = before.with_rival(change.offset, change.odds)
+            before = before.with_rival(change.offset, change.log_odds)
         tail = fit_tail(before, buffer, end, centre, True)
         same = change.is_negligible and self._fits_since(tail)
         return Outcome.SAME if same else Outcome.UNCLEAR, tail

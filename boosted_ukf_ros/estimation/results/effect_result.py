@@ -95,7 +95,7 @@ def noise_effects(solution: Solution, wheel_sigma: float, scale: float) -> Itera
     levels, values = solution.hypothesis.levels, {}
     if wheel_sigma and solution.setup.wheel_noise_share(solution.hypothesis) > _NOTABLE_NOISE:
         values["wheel_noise"] = wheel_sigma * math.sqrt(levels.wheels)
-    drifting = np.count_nonzero(np.repeat(levels.drifts, [1, solution.setup.size - 1]))
+    drifting = np.count_nonzero(levels.drift_densities(solution.setup.size))
     if drifting and solution.explained_by(*DRIFTS) > _NOTABLE_DRIFT * drifting:
         values["inertia_drift"] = math.sqrt(max(levels.drifts))
     if levels.coloured_attitude:
