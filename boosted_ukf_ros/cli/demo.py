@@ -152,9 +152,9 @@ def _write_report(
 def _comparison(heard: "Heard", truth: Array) -> str:
     lines = [f"{'':6}{'estimate':>12}{'sigma':>10}{'truth':>12}{'error/sigma':>13}"]
     names, units = (*mass.NAMES, *ELEMENT_NAMES), (*mass.UNITS, *["kg m²"] * 6)
-    for name, unit, value, sigma, true in zip(
-        names, units, heard.values, heard.sigma, truth, strict=True
-    ):
+    rows = list(zip(names, units, heard.values, heard.sigma, truth, strict=True))
+    first = 0 if truth[0] else len(mass.NAMES)  # a body with no simulated mass has no centre either
+    for name, unit, value, sigma, true in rows[first:]:
         found = f"{value:12.4f}{sigma:10.4f}" if sigma else f"{'not observed':>22}"
         off = f"{(value - true) / sigma:.1f}" if sigma else ""
         lines.append(f"{name:<6}{found}{true:12.4f}{off:>13}  {unit}")

@@ -37,6 +37,7 @@ def test_an_example_is_flown_over_dds(example, duration, shown, probe, tmp_path)
     sigmas = [float(each) for each in re.findall(r"(?m)^i[xyz]{2} .* (\S+)  kg m²$", demo.output)]
     assert len(sigmas) == 6 and np.abs(sigmas).max() < 4
     assert shown in (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert bool(re.search(r"(?m)^mass ", demo.output)) == (example == "free_flyer")
     if example == "free_flyer":
         mass = float(re.findall(r"payload is found to be (\S+) kg", demo.output)[0])
         assert mass == pytest.approx(4, rel=0.1)
