@@ -11,6 +11,8 @@ from boosted_ukf_ros.simulation.scenario import Scenario
 
 MOMENTS = np.array([100.0, 80.0, 70.0])
 TENSOR = [100.0, 6.0, -4.0, 80.0, 8.0, 70.0]
+# For comparing sigmas, which otherwise allow for a hidden disturbance by a factor that is random.
+UNDISTURBED = {"disturbance.density": 0.0}
 
 
 class Outcome(NamedTuple):

@@ -80,7 +80,11 @@ def test_a_result_says_what_it_was_made_from():
 
 def test_the_budget_predicts_the_sigma_without_a_source():
     def estimate(sigma):
-        flags = ["-peffects.find:=false", f"-ptorque.scale_sigma:={sigma}"]
+        flags = [
+            "-peffects.find:=false",
+            "-pdisturbance.density:=0",
+            f"-ptorque.scale_sigma:={sigma}",
+        ]
         result = run("estimate", "ideal.csv", *flags)[1]
         return result["budget"], np.diag(result["covariance"]) @ [1, 2, 2, 1, 2, 1]
 

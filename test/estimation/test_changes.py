@@ -37,6 +37,13 @@ def test_a_small_change_is_declared_and_not_taken_for_a_disturbance(change):
 
 
 @pytest.mark.slow
+def test_a_small_change_between_rare_pulses_is_not_absorbed_by_new_effects():
+    change = LONG | PERSISTENT | {"change.time": 200, "change.factor": 1.01}
+    results = [fly(change | {"seed": seed}) for seed in range(500, 510)]
+    assert sum(each.events == ["inertia_change"] and each.sigmas < 4 for each in results) >= 8
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(50, 56))
 def test_a_change_that_takes_a_minute_is_not_taken_for_a_long_push(seed):
     ramp = {"change.time": 200, "change.factor": 1.05, "change.ramp": 60, "seed": seed}

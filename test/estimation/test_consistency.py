@@ -21,7 +21,7 @@ ROUGH = {
 }
 LAGGING = {"effects.actuator_lag.value": 0.09, "gyro.sigma": 0.001}
 FAINT = pytest.mark.xfail(
-    reason="a disturbance that the noise hides is taken for none; see the limits in docs/method.md",
+    reason="the parameters can absorb a faint disturbance whole; see the limits in docs/method.md",
     strict=True,
 )
 
@@ -58,6 +58,16 @@ def test_the_covariance_is_never_too_small(kind):
     assert kind or sum(ends) > chi2.ppf(0.001, 6 * len(seeds))  # nor too large, with no effect
 
 
+def test_sigma_usually_covers_a_disturbance_that_is_too_faint_to_be_found():
+    def nees(seed):
+        flight = scenario(FLIGHT | {"disturbance.density": 0.01, "seed": seed})
+        estimate = fed(flight.rows()).estimate()
+        error = estimate.elements - flight.truth(estimate.t)
+        return error @ np.linalg.solve(estimate.covariance, error)
+
+    assert np.median([*map(nees, range(100, 116))]) < chi2.ppf(0.85, 6)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_change_is_covered_and_not_called_measured_while_it_is_suspected(seed):
     change = {"change.time": 30.0, "change.inertia": [120.0, 6.0, -4.0, 85.0, 8.0, 80.0]}
@@ -72,6 +82,7 @@ def test_a_change_is_covered_and_not_called_measured_while_it_is_suspected(seed)
         if estimator.status().phase == "suspecting":
             suspected += 1
             assert sigmas.max() < 4 and estimate.verdict != "measured"
+            assert "more axes" not in " ".join(estimate.warnings)
         elif sigmas[1] > 4:
             uncovered.append(estimate.t)
     assert suspected > 4 and max(uncovered, default=30) < 31

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import MOMENTS, TENSOR, Outcome, fed, fly, outcome, prior, scenario
+from flights import MOMENTS, TENSOR, UNDISTURBED, Outcome, fed, fly, outcome, prior, scenario
 
 from boosted_ukf_ros import Estimator, InputError, refine
 from boosted_ukf_ros.estimation.intake.averaging import _average
@@ -58,7 +58,9 @@ def assert_reported_rightly(estimate, truths):
 @pytest.mark.parametrize("name", [name for name in PLAIN if name != "actuator_scale"])
 def test_each_effect_is_found_and_does_not_reach_the_inertia(name):
     truth = {name: VALUES[name]}
-    result = fly(FLIGHT | given(truth) | (WHEELS if name.startswith("wheel") else {}))
+    # A steady torque cannot be told from a slow disturbance, unless that is stated.
+    stated = UNDISTURBED if name == "slow_torque" else None
+    result = fly(FLIGHT | given(truth) | (WHEELS if name.startswith("wheel") else {}), stated)
     result.assert_within(0.03 if name in ("wheel_gain", "torque_gain") else 2e-3)
     assert name in named(result.estimate) and not result.events and result.estimate.model_fits
     assert named(result.estimate)[name].unit == EFFECTS[name].unit

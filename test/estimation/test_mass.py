@@ -4,16 +4,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from flights import TENSOR, fed, scenario
+from flights import TENSOR, UNDISTURBED, fed, scenario
 
 from boosted_ukf_ros import Estimator, refine
 from boosted_ukf_ros.estimation.inference import accelerometer
 from boosted_ukf_ros.samples import ACCELEROMETER, FORCE, ROW_WIDTH, TIME
 
 MASS, CENTRE = 150.0, [0.05, -0.02, 0.08]
-PLACED = {"imu.position": [0.4, 0.3, -0.5]}
+IMU = {"imu.position": [0.4, 0.3, -0.5]}
+PLACED = IMU | UNDISTURBED
 BODY = {"body.inertia": TENSOR, "truth.mass": MASS, "truth.centre_of_mass": CENTRE}
-PUSHED = BODY | PLACED | {"accelerometer.enabled": True, "force.profile": "full"}
+PUSHED = BODY | IMU | {"accelerometer.enabled": True, "force.profile": "full"}
 PUSHED |= {"duration": 40, "rate": 50, "gyro.sigma": 1e-3, "attitude.sigma": 2e-3}
 PUSHED |= {"accelerometer.bias": [0.02, -0.01, 0.03], "accelerometer.sigma": 1e-3}
 
@@ -30,7 +31,7 @@ def weighed():
 
 @cache
 def unweighed():
-    return fed(pushed(), parameters={"imu.accelerometer": False}).estimate()
+    return fed(pushed(), parameters=UNDISTURBED | {"imu.accelerometer": False}).estimate()
 
 
 def errors(estimate, truth):

@@ -12,19 +12,17 @@ FLEXING = {"body.inertia": TENSOR, "duration": 150, "rate": 20, "torque.scale": 
 FLEXING |= {"body.initial_rate": [0, 0, 0], "gyro.sigma": 2e-5, "attitude.sigma": 1e-3}
 CAMERA = {"body.inertia": TENSOR, "profile": "none", "gyro.rate": 0, "rate": 2, "duration": 600}
 CAMERA |= {"body.initial_rate": [0.04, 0.03, -0.05]}
+MODES = [
+    pytest.param([[0.33, 0.02, 0.3, 0.1, -0.1]], id="a panel"),
+    pytest.param([[0.26, 0.03, 0.2, 0, 0], [0.26, 0.03, 0, 0.2, 0]], id="a round tank"),
+]
 
 
 def named(estimate):
     return {each.name: each for each in estimate.effects}
 
 
-@pytest.mark.parametrize(
-    "modes",
-    [
-        pytest.param([[0.33, 0.02, 0.3, 0.1, -0.1]], id="a panel"),
-        pytest.param([[0.26, 0.03, 0.2, 0, 0], [0.26, 0.03, 0, 0.2, 0]], id="a round tank"),
-    ],
-)
+@pytest.mark.parametrize("modes", MODES)
 @pytest.mark.parametrize("seed", [0, 5])
 def test_modes_are_found_and_the_result_is_the_locked_inertia(modes, seed):
     stated = {f"effects.mode_{n}.value": each for n, each in enumerate(modes, 1)}
@@ -35,6 +33,14 @@ def test_modes_are_found_and_the_result_is_the_locked_inertia(modes, seed):
     assert found["mode_damping"].values == pytest.approx(true[:, 1], rel=0.15)
     assert found["mode_share"].values == pytest.approx((true[:, 2:] ** 2).sum(axis=1), rel=0.05)
     assert not result.events
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("modes", MODES)
+def test_neither_a_drift_nor_a_disturbance_stands_in_for_the_modes(modes):
+    stated = {f"effects.mode_{n}.value": each for n, each in enumerate(modes, 1)}
+    for seed in (1, 2, 3, 4, 8, 9):
+        fly(FLEXING | stated | {"seed": seed}).assert_within(2e-3)
 
 
 def turned(rows, errors):

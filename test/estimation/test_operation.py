@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import MOMENTS, fed, outcome, scenario
+from flights import MOMENTS, UNDISTURBED, fed, outcome, scenario
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.samples import GYRO
@@ -83,16 +83,19 @@ def test_a_looped_recording_is_counted_once(thirds):
 
 
 def test_a_second_lap_that_goes_further_teaches_the_rest(thirds):
-    result = outcome(fed(thirds[0], *thirds), FLIGHT)
+    result = outcome(fed(thirds[0], *thirds, parameters=UNDISTURBED), FLIGHT)
     result.assert_within(1e-3)
-    assert (result.estimate.sigma >= 0.99 * fed(*thirds).estimate().sigma).all()
+    once = fed(*thirds, parameters=UNDISTURBED).estimate()
+    assert (result.estimate.sigma >= 0.99 * once.sigma).all()
     assert (result.estimate.sigma < 0.5 * fed(thirds[0]).estimate().sigma).all()
 
 
 def test_another_flight_on_the_same_clock_is_new_data(thirds):
-    result = outcome(fed(*thirds, scenario({"duration": 60, "seed": 1}).rows()), FLIGHT)
+    other = scenario({"duration": 60, "seed": 1}).rows()
+    result = outcome(fed(*thirds, other, parameters=UNDISTURBED), FLIGHT)
     result.assert_within(1e-3)
-    assert (result.estimate.sigma < 0.8 * fed(*thirds).estimate().sigma).all()
+    once = fed(*thirds, parameters=UNDISTURBED).estimate()
+    assert (result.estimate.sigma < 0.8 * once.sigma).all()
 
 
 @pytest.mark.parametrize("axis", range(3))

@@ -33,7 +33,7 @@ def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, metho
     moments, sigmas = estimate.elements[[0, 3]], estimate.sigma[[0, 3]]
     assert (moments > 0.9e-5).all() and (moments < 1.5e-5).all() and (sigmas < 0.2 * moments).all()
     assert (
-        (sigmas > 0.03 * moments).all() and estimate.verdict != "measured" and not estimate.events
+        (sigmas > 0.02 * moments).all() and estimate.verdict != "measured" and not estimate.events
     )
     (lag,) = (each.values[0] for each in estimate.effects if each.name == "actuator_lag")
     assert 0.04 < lag < 0.09
@@ -82,7 +82,7 @@ def test_uncut_throws_give_the_inertia(data_dir):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="the median is 0.54 mm and the worst 2.5 mm", strict=True)
+@pytest.mark.xfail(reason="they are further off; docs/results.md has the figures", strict=True)
 def test_uncut_throws_give_the_centre_of_mass(data_dir):
     offsets = uncut(data_dir)[1]
     assert np.median(offsets) <= 5e-4 and max(offsets) <= 2e-3

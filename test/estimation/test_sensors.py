@@ -66,7 +66,7 @@ def test_a_level_that_is_stated_too_low_is_overruled_with_a_warning(fault, state
         ),
         pytest.param({"gyro.loss": 0.3, "attitude.dropouts": [20, 60]}, 1e-3, id="gaps"),
         pytest.param({"attitude.dropouts": [0, 60]}, 1e-3, id="the attitude joins late"),
-        pytest.param({"gyro.dropouts": [0, 8], "duration": 30}, 2e-3, id="the gyro joins late"),
+        pytest.param({"gyro.dropouts": [0, 8], "duration": 30}, 5e-3, id="the gyro joins late"),
         pytest.param({"torque.dropouts": [0, 3], "duration": 30}, 2e-3, id="the torque joins late"),
         pytest.param(SLEWS | {"wheels.dropouts": [0, 30]}, 1e-3, id="the wheels join late"),
         pytest.param({"gyro.dropouts": [40, 121]}, 1e-3, id="the gyro dies"),

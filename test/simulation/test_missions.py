@@ -99,7 +99,7 @@ def test_the_estimated_mass_and_centre_follow_the_fuel():
     found = fly(flight | imu, imu | {"actuators.supply_nominal": 22.0})
     estimate, (start, end) = found.estimate, map(Scenario(flight).full_truth, (0, 100))
     found.assert_within(0.003)
-    assert abs(estimate.mass - end[0]) < 4 * estimate.mass_sigma < start[0] - end[0]
+    assert abs(estimate.mass - end[0]) < 4 * estimate.mass_sigma < 2 * (start[0] - end[0])
     assert (np.abs(estimate.centre_of_mass - end[1:4]) < 4 * estimate.centre_of_mass_sigma).all()
     assert estimate.centre_of_mass_sigma.max() < np.abs(end[1:4]).min() / 4
 

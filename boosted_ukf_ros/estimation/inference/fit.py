@@ -5,7 +5,6 @@ kept if its marginal likelihood is decisively higher: that the inputs drive the 
 start, a faster disturbance, a lag, a damper, a mode.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +13,11 @@ from ...model import coordinates
 from ...samples import Array
 from ..belief.likelihood import DECISIVE
 from . import proposals, starts
+from .disturbance import averaged_over_disturbance
 from .hypothesis import Hypothesis
 from .multirotor import flying, usual_inertia
 from .solution import Solution
-from .solver import evaluate, inertia_prior, solve
+from .solver import inertia_prior, solve
 from .window import Window
 
 _IMPOSSIBLE = 1e300  # a cost
@@ -39,12 +39,7 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         best = other if sure or _log_odds(other, best, centre) > DECISIVE else best
     if not window.is_whole:
         return best
-    while proposal := proposals.louder(best):
-        other = evaluate(window, proposal, centre)
-        if not (odds := _log_odds(other, best, centre)) > -math.log(proposals.LOUDER) / 2:
-            best = best.with_rival(other.hypothesis.point - best.hypothesis.point, odds)
-            break
-        best = other._replace(explained={**best.explained, **other.explained})
+    best = averaged_over_disturbance(window, best, centre)
     others = () if rotors else (proposals.corner, proposals.lag, proposals.damper, proposals.modes)
     for propose in (starts.afresh, *others):
         if proposal := propose(window, best):
@@ -55,10 +50,16 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
             break
         best = other
     if proposal := proposals.drift(window, best):
-        # A drift only widens sigma, so even odds are enough.
-        other = solve(window, proposal, centre)
-        best = other if _log_odds(other, best, centre) > 0 else best
+        best = _drifting_or_steady(solve(window, proposal, centre), best, centre)
+    if proposal := starts.without_drift(window, start):
+        best = _drifting_or_steady(best, fit(window, proposal, centre, rough=True), centre)
     return best
+
+
+def _drifting_or_steady(drifting: Solution, steady: Solution, centre: Array | None) -> Solution:
+    """A drift mostly widens sigma, so even odds are enough, unless it makes the parts disagree."""
+    harms = drifting.misfits and not steady.misfits
+    return steady if harms or not _log_odds(drifting, steady, centre) > 0 else drifting
 
 
 def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array | None) -> Solution:

@@ -18,24 +18,13 @@ from .signals import rate_series
 from .solution import Solution
 from .window import Window
 
-LOUDER = 16.0  # a factor on a density
 _YOUNG, _SEARCHED = 4096, 16384  # steps
 _COLOUR_LEFT = 0.1  # of a coloured torque that stands in for modes, the share that they would leave
 _CLEAR_CORNER = 32.0  # in rad over the window, a corner whose gradient shows the way
 _POOR_FIT = 2.0  # a factor on the variance
 _UNEXPLAINED = 40.0  # samples that a disturbance explains, beyond which it may be missing physics
-_ABSORBED = 160.0  # and beyond which no effects can absorb much more of it
 _FIRST_DRIFT = 4.0  # a walk starts this far below the trend, as scoring is quicker from below
 _STOOD_IN = 30.0  # and the density of a disturbance that may have stood in for it
-
-
-def louder(solution: Solution) -> Hypothesis | None:
-    """With more slow disturbance, which effects can absorb so well that scoring never raises it."""
-    start, levels = solution.hypothesis, solution.hypothesis.levels
-    if not (start.found and 0 < solution.explained_by(*TORQUES[1:]) < _ABSORBED):
-        return None
-    raised = {name: LOUDER * getattr(levels, name) for name in TORQUES[1:]}
-    return replace(start, levels=levels._replace(**raised))
 
 
 def corner(window: Window, solution: Solution) -> Hypothesis | None:
@@ -102,7 +91,11 @@ def modes(window: Window, solution: Solution) -> Hypothesis | None:
     white = levels.white_torque + colour / (2 * math.pi * peaks[:, 0].min()) ** 2
     levels = levels._replace(white_torque=white, coloured_torque=0.0, turning_torque=0.0)
     start = replace(start, levels=levels, regimes=())
-    return _with(window, start, dict(zip(names, peaks, strict=False)))
+    start = _with(window, start, dict(zip(names, peaks, strict=False)))
+    # The spectrum is that of a body with no effects, so they cause peaks too. Where the model
+    # already fits, such a peak shows by a cost that is far higher.
+    most = solution.checkpoints[-1].cost + len(window.steps)
+    return start if hidden or window.run(start, ()).cost < most else None
 
 
 def without_weakest_mode(window: Window, solution: Solution) -> Hypothesis | None:

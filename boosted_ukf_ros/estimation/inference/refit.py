@@ -83,6 +83,7 @@ def fit_tail(
     return solution._replace(
         monitor=before.monitor,
         explained=before.explained,
+        disturbance_factor=before.disturbance_factor,
         rivals=before.rivals,
         earlier_pushes=before.earlier_pushes,
     )

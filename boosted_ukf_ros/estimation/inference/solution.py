@@ -48,6 +48,8 @@ class Solution(NamedTuple):
     """The relative drift of size and shape over its steps, if they hint at one that it lacks."""
     explained: Mapping[str, float] = MappingProxyType({})
     """For each noise level, the effective number of samples that it explains."""
+    disturbance_factor: float = 1.0
+    """The factor on the variance for a louder disturbance that the data has not ruled out."""
     rivals: tuple[Array, ...] = ()
     """The offsets to the points of other hypotheses that the data has not ruled out."""
     accelerometer: float = 0.0
@@ -185,7 +187,7 @@ class Solution(NamedTuple):
         size, wheels = self.setup.size, self.explained_by("wheels")
         error = model_error(data, self.setup, self.hypothesis, opposed, wheels, seconds)
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
-        data = data.discounted(self.variance_factor)
+        data = data.discounted(self.variance_factor * self.disturbance_factor)
         return data.blurred(error) if error.any() else data
 
     def learned(self, data: Likelihood, ledger: Ledger) -> Learned:

@@ -13,7 +13,6 @@ from ...filters.innovations import ALARMS
 from ...model import coordinates
 from ...model.effects import EFFECTS, PLACES
 from ...model.effects.modes import DAMPER
-from ...model.noise import TORQUES
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.faults import allowing_for_faults
@@ -81,7 +80,7 @@ def solve(
 
 def evaluate(window: Window, start: Hypothesis, centre: Array | None) -> Solution:
     """One step of the parameters, with the noise as it is."""
-    done = window.run(start, free=TORQUES[1:])
+    done = window.run(start)
     return _solution(window, _step(window, done, centre, 1.0)[0], done, centre)
 
 
@@ -149,13 +148,13 @@ def _step(
     setup, hypothesis, settled = window.setup, done.hypothesis, True
     if setup.stats.moved or hypothesis.driven:
         inertia = inertia_prior(hypothesis.point[: setup.size], centre)
-        hypothesis = _averaged(window, done, inertia)
+        hypothesis = with_effects_selected(window, done, inertia)
         hypothesis, settled = _gauss_newton(setup, hypothesis, done.likelihood, inertia, share)
     rise = recentred(done.likelihood, hypothesis.point, setup.apparent_scale)[1]
     return hypothesis, settled, -rise
 
 
-def _averaged(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
+def with_effects_selected(window: Window, done: Pass, inertia: Likelihood) -> Hypothesis:
     """The hypothesis with each effect's prior set by its posterior odds."""
     setup, hypothesis, data = window.setup, done.hypothesis, done.likelihood
     flight, scales = window.flight(hypothesis), window.prior_scales(hypothesis)

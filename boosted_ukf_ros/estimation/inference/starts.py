@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model import steps as st
 from ...model.effects import EFFECTS, OF_THE_BODY, PLACES
+from ...model.noise import DRIFTS
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from .articulated import Start, articulated_start
@@ -64,12 +65,19 @@ def afresh(window: Window, solution: Solution) -> Hypothesis | None:
             return segment(window, Hypothesis(start.point, driven=True))[0]
     if solution.misfits and hypothesis.driven:
         return segment(window, _bare(window, hypothesis))[0]
-    if solution.usual_density:  # regimes are found with the parameters held, and hide their error
+    if hypothesis.regimes:  # regimes are found with the parameters held, and hide their error
         return replace(hypothesis, regimes=())
     if doubted and solution.is_learning and not hypothesis.driven:
         shape = solution.posterior().marginal(range(1, window.setup.size))
         return _regressed(window, hypothesis) if shape.covariance.max() > _OPEN**2 else None
     return None
+
+
+def without_drift(window: Window, start: Hypothesis) -> Hypothesis | None:
+    """A drift can stand in for a mode or for noisy inputs, and then hides the need for them."""
+    if window.origin.has_data or not any(start.levels.drifts):
+        return None
+    return replace(start, levels=start.levels._replace(**dict.fromkeys(DRIFTS, 0.0)))
 
 
 def _bare(window: Window, start: Hypothesis) -> Hypothesis:

@@ -1,7 +1,8 @@
 """Steps in, knowledge out: runs the filter, decides when to fit, and acts on alarms.
 
-A fit is due on an alarm, when the steps have grown by a set factor, and when the filter has moved
-far from the last fit. Every decision is taken at a step number that the data alone determines.
+A fit is due on an alarm, when the steps or the information have grown by a set factor, and when the
+filter has moved far from the last fit. Every decision is taken at a step number that the data alone
+determines.
 """
 
 import copy
@@ -40,6 +41,7 @@ _FEWEST_SAMPLES = 12
 _GLANCE, _LONGEST_INTERVAL = 128, 1024  # steps to the next look: after an alarm, and without one
 _YOUNG = 1024  # steps, up to which every fit is of all of them
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
+_GAIN = 10.0  # of the information on the inertia between them, in any direction
 _MOST_WEIGHED = 1 << 16  # steps
 
 
@@ -273,6 +275,8 @@ class Learner:
         fresh = onset is not None and self._meet_alarm(solution, onset := max(onset, start))
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
+        if solution.is_learning and not self.is_suspecting:
+            grown |= self.filter.gain_in_information > _GAIN
         grown |= onset is None and not young and self.filter.has_strayed(solution.variance_factor)
         refine |= (
             ending
@@ -281,12 +285,10 @@ class Learner:
             and not solution.is_clean
         )
         rest, lasted = now - self._fitted_at, now - max(self._news, start)
+        overdue = not self.changes.suspicion and rest >= lasted // 3
         if refine or (grown and not self.changes.has_fresh_suspicion(self.ledger.elapsed)):
             self._fit_whole(solution, rough=onset is not None and not self.driven)
-        elif onset is None:
-            if solution.is_learning and not self.filter.is_linear():
-                self._fit_from(solution, self._news, rough=False)
-        elif fresh or ending or (not self.changes.suspicion and rest >= lasted // 3):
+        elif onset is not None and (fresh or ending or overdue):
             self._fit_from(solution, min(onset, solution.disturbed_since), rough=not self.driven)
         assert self.solution
         # A fit may find a lasting disturbance that crept in with no alarm, and that hides a change.
@@ -295,7 +297,8 @@ class Learner:
             self._meet_alarm(self.solution, crept)
         if suspicion := self.changes.suspicion:
             reached = self.buffer.time_at(reach(self.solution, self.buffer))
-            if self._fitted_at == now and suspicion.is_explained_by(self.solution):
+            just_fitted, centre = self._fitted_at == now, self.ledger.centre()
+            if just_fitted and suspicion.is_explained_by(self.solution, self.buffer, centre):
                 self.changes.suspicion = None
             elif ending or reached >= suspicion.due:
                 self._decide(self.solution, suspicion)

@@ -27,7 +27,7 @@ from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.likelihood import Gaussian, Likelihood, block, hinted, invert, likelihood_ratio
 from ..inference.buffer import StepBuffer
-from ..inference.mobility import holds_at, offset_to, point_at, recentred
+from ..inference.mobility import offset_to, point_at, recentred
 from ..inference.solution import Solution
 
 _ANCHOR_WIDTH = 100.0  # in variance
@@ -199,12 +199,18 @@ class RunningFilter:
         point = point_at(self._centre, data.centre - self._centre, self._w)
         return recentred(data.about(self._centre), point, self._w)[0]
 
-    def is_linear(self) -> bool:
-        """Whether the inertia is still so near the fitted one that the fit's likelihood holds."""
-        shape, belief = slice(1, self._setup.size), self.head.belief
-        moved = (belief.mean - self._snapshots[0].belief.mean)[: self._setup.size]
-        count = len(self._rows)
-        return holds_at(moved, invert(belief.covariance[:count, :count])[shape, shape])
+    @property
+    def gain_in_information(self) -> float:
+        """The largest factor by which the information on the inertia has grown since the fit.
+
+        The effects count as known, since those that are in doubt may be ruled out at any time.
+        """
+        size, count = self._setup.size, len(self._rows)
+        then, now = (
+            invert(each.belief.covariance[:count, :count])[:size, :size]
+            for each in (self._snapshots[0], self.head)
+        )
+        return float(np.linalg.eigvals(invert(then) @ now).real.max())
 
     def has_strayed(self, variance_factor: float) -> bool:
         """Whether the inertia has moved further than the new information allows (Hausman)."""

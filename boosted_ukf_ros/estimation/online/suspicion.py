@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from ...model.noise import TORQUES, Levels
 from ...samples import Array
-from ..belief.likelihood import DECISIVE, Gaussian
+from ..belief.likelihood import DECISIVE, UNUSUAL, Gaussian, Likelihood
 from ..inference.buffer import StepBuffer
 from ..inference.change import fit_change
+from ..inference.hypothesis import Hypothesis
 from ..inference.refit import fit_tail, fit_whole
 from ..inference.solution import NOT_FITTING, Solution
 from ..inference.solver import inertia_prior, solve
@@ -50,10 +51,33 @@ class Suspicion:
         wait = _PATIENCE * self.before.setup.settings["change.confirm_time"]
         return now - self.before.checkpoints[-1].time < wait
 
-    def is_explained_by(self, solution: Solution) -> bool:
-        """Whether one inertia explains the steps since the alarm as well as those before it."""
-        fits = self._fits_since(solution, self.before.checkpoints[-1].at)
-        return fits or solution.hypothesis.driven != self.before.hypothesis.driven
+    def is_explained_by(self, solution: Solution, buffer: StepBuffer, centre: Array | None) -> bool:
+        """Whether one inertia explains the steps since the alarm as well as those before it.
+
+        New effects or more noise can absorb a small change, so they must be about as probable as it
+        is. That comparison needs a model that fitted before: any misfit favours a second inertia.
+        """
+        old, onset = self.before.hypothesis, self.before.checkpoints[-1].at
+        if solution.hypothesis.driven != old.driven:
+            return True
+        fits, end = self._fits_since(solution, onset), solution.checkpoints[-1].at
+        if not (fits and self.before.is_clean) or end - onset < _FEWEST_STEPS:
+            return fits
+        earlier, same = self.before, solution.cost(self._anywhere)
+        if solution.setup.stats.sensors is not earlier.setup.stats.sensors:
+            earlier = self._earlier(solution, buffer, old, centre)
+        return not fit_change(earlier, buffer, onset, end, old).cost + UNUSUAL < same
+
+    @property
+    def _anywhere(self) -> Likelihood:
+        return inertia_prior(self.before.hypothesis.point[: self.before.setup.size], None)
+
+    def _earlier(
+        self, whole: Solution, buffer: StepBuffer, start: Hypothesis, centre: Array | None
+    ) -> Solution:
+        """The steps before the alarm, with the sensor noise of a `whole` fit, so costs compare."""
+        onset = self.before.checkpoints[-1].at
+        return solve(Window(whole.setup, buffer, whole.checkpoints[:1], onset), start, centre)
 
     def _fits_since(self, solution: Solution, step: int | None = None) -> bool:
         """Whether the steps from that one, or else the last, bear out the solution's inertia.
@@ -116,15 +140,14 @@ class Suspicion:
         old = replace(self.before.hypothesis, levels=present.hypothesis.levels, regimes=())
         start = replace(new, levels=old.levels, regimes=())
         one = fit_whole(present._replace(hypothesis=start), buffer, end, centre, True)
-        earlier = solve(Window(one.setup, buffer, one.checkpoints[:1], onset), old, centre)
+        earlier = self._earlier(one, buffer, old, centre)
         # A change does not end the disturbance, and must also explain more than a long push does.
         kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
         kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
         new = replace(new, levels=new.levels._replace(**kept))
         two = fit_change(earlier, buffer, onset, end, new)
         pushed = fit_tail(earlier, buffer, end, centre, True)
-        anywhere = inertia_prior(old.point[: present.setup.size], None)
-        same = min(each.cost(anywhere) for each in (one, pushed))
+        same = min(each.cost(self._anywhere) for each in (one, pushed))
         odds = same - two.cost if two.is_decisive else -math.inf
         if odds > DECISIVE:
             return Outcome.CHANGED, changed

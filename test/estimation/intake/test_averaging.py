@@ -8,7 +8,7 @@ from boosted_ukf_ros.evaluation.bound import cramer_rao_bound
 from boosted_ukf_ros.samples import GYRO, TIME
 
 FAST = {"rate": 2000, "duration": 8}
-KNOWN = {"effects.find": False, "gyro.bias_sigma": 0.0}
+KNOWN = {"effects.find": False, "gyro.bias_sigma": 0.0, "disturbance.density": 0.0}
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import fed, outcome, scenario
+from flights import UNDISTURBED, fed, outcome, scenario
 
 from boosted_ukf_ros import Estimator
 from boosted_ukf_ros.estimation.intake.saturation import SaturationGuard
@@ -76,12 +76,12 @@ def test_absent_and_broken_rows_between_the_samples_hide_no_clipping(between):
 @pytest.mark.slow
 def test_a_clipped_gyro_is_no_worse_than_none(case):
     flight, rows, at_limit = clipped(case)
-    result = outcome(fed(as_messages(rows)), flight)
+    result = outcome(fed(as_messages(rows), parameters=UNDISTURBED), flight)
     gyro = result.status.inputs["gyro"]
     assert gyro.saturated == pytest.approx(at_limit.sum(), rel=0.05)
     assert gyro.received == present(rows, GYRO).sum()
     rows[:, GYRO] = np.nan
-    without = outcome(fed(rows), flight)
+    without = outcome(fed(rows, parameters=UNDISTURBED), flight)
     result.assert_within(max(2 * without.error, 5e-4))
     assert result.estimate.sigma.max() < 1.1 * without.estimate.sigma.max()
     assert not result.events and "saturated" in result.warnings
