@@ -98,11 +98,12 @@ def estimate(
     if own.driven:
         setup = replace(learner.setup, hinge=learned.hinge)
         parameters = with_heavy_tail(parameters, setup.apparent_scale, learned.size)
+    one_body = parameters.marginal(range(learned.size))
     parameters = _covering(parameters, own.other_bodies)
     if solution and solution.lift:
         period = float(timeline.streams["period"][list(INPUTS).index("torque")])
         parameters = with_rotor_errors(parameters, solution.setup.stats, period, learned.size)
-    data, posterior = learned.on_inertia(), parameters.marginal(range(learned.size))
+    data = learned.on_inertia()
     hinge, known_before = learned.hinge, bool(prior_belief.claims) or ledger.saved is not None
     alone = data.plus(any_body(data.centre, scale_weight=1e-6)).gaussian()
     one_axis = hinge and about_axis(alone, hinge)
@@ -111,7 +112,7 @@ def estimate(
     size = math.sqrt(abs(min(alone.covariance[0, 0], np.median(variances))))
     size = one_axis.sigma / (one_axis.moment + 1e-300) if one_axis else size
     observed = own.driven and size < _OBSERVED_SCALE
-    result_warnings = about_result(known_before, data, posterior, conflicts, observed, bool(hinge))
+    result_warnings = about_result(known_before, data, one_body, conflicts, observed, bool(hinge))
     result_warnings = iter(()) if learner.screen.blocks else result_warnings
     whole = _whole(learner, parameters, own.driven, hinge)
     posterior = whole.marginal(range(learned.size))
