@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-4
 _REMEDIES = {
     "noise": "Fly for longer, turn faster, plan the manoeuvre, or lessen noise and disturbance.",
     "prior": "The result leans on the guess or the prior. Drive the body about all three axes.",
-    "model": "The model fits only roughly. See the warnings and the residuals.",
+    "model": "Allows for a misfit or a hidden disturbance. See the residuals and any warning.",
     "actuator_scale": "No flight shows it. Calibrate the actuators, and lower torque.scale_sigma.",
 }
 _GAINS = ("wheel_gain", "torque_gain", "actuator_gain")
