@@ -11,10 +11,9 @@ from boosted_ukf_ros.estimation.inference import accelerometer
 from boosted_ukf_ros.samples import ACCELEROMETER, FORCE, ROW_WIDTH, TIME
 
 MASS, CENTRE = 150.0, [0.05, -0.02, 0.08]
-IMU = {"imu.position": [0.4, 0.3, -0.5]}
-PLACED = IMU | UNDISTURBED
+PLACED = {"imu.position": [0.4, 0.3, -0.5]}
 BODY = {"body.inertia": TENSOR, "truth.mass": MASS, "truth.centre_of_mass": CENTRE}
-PUSHED = BODY | IMU | {"accelerometer.enabled": True, "force.profile": "full"}
+PUSHED = BODY | PLACED | {"accelerometer.enabled": True, "force.profile": "full"}
 PUSHED |= {"duration": 40, "rate": 50, "gyro.sigma": 1e-3, "attitude.sigma": 2e-3}
 PUSHED |= {"accelerometer.bias": [0.02, -0.01, 0.03], "accelerometer.sigma": 1e-3}
 
@@ -31,7 +30,7 @@ def weighed():
 
 @cache
 def unweighed():
-    return fed(pushed(), parameters=UNDISTURBED | {"imu.accelerometer": False}).estimate()
+    return fed(pushed(), parameters={"imu.accelerometer": False}).estimate()
 
 
 def errors(estimate, truth):
@@ -110,9 +109,13 @@ UNREPORTED = {
 def test_what_nobody_reports_does_not_corrupt_the_result(fault):
     rows, truth = pushed().copy(), scenario(PUSHED).full_truth(0)
     rows[:, ACCELEROMETER] = UNREPORTED[fault](rows, rows[:, ACCELEROMETER])
-    estimate, without = fed(rows, parameters=PLACED).estimate(), unweighed()
+    untold = fed(rows, parameters=PLACED).estimate()
+    assert (abs(untold.elements - truth[4:]) < 4 * untold.sigma).all() and not untold.events
+    steady = PLACED | UNDISTURBED | {"change.detect": False}  # so that the sigmas compare
+    estimate = fed(rows, parameters=steady).estimate()
+    without = fed(rows, parameters=steady | {"imu.accelerometer": False}).estimate()
     assert (abs(estimate.elements - without.elements) < without.sigma / 2).all()
-    assert (estimate.sigma < 1.1 * without.sigma).all() and not estimate.events
+    assert (estimate.sigma < 1.1 * without.sigma).all()
     if fault == "vibration":
         assert abs(estimate.mass - MASS) < 4 * estimate.mass_sigma
         assert (abs(estimate.centre_of_mass - truth[1:4]) < 4 * estimate.centre_of_mass_sigma).all()
