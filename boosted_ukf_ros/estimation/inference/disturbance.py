@@ -16,7 +16,7 @@ from ...filters.innovations import SCORED
 from ...model.noise import TORQUES, Levels
 from ...samples import Array
 from ..belief.likelihood import DECISIVE
-from .noise_levels import explained_samples
+from .noise_levels import explained_shares
 from .solution import Solution
 from .solver import evaluate, inertia_prior, with_effects_selected
 from .window import Window
@@ -43,7 +43,7 @@ def averaged_over_disturbance(window: Window, best: Solution, centre: Array | No
         # An effect that stood in for the disturbance may no longer be needed.
         found = with_effects_selected(window, done, inertia) if start.found else done.hypothesis
         other = Solution(window.setup, found, done.checkpoints, done.monitor)
-        other = other._replace(explained={**best.explained, **explained_samples(done)})
+        other = other._replace(explained={**best.explained, **explained_shares(done)})
         tried.append(_without_doubtful(other))
         logs.append(log_prior - tried[-1].cost(inertia))
     if len(tried) == 1:

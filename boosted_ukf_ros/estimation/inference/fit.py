@@ -21,7 +21,6 @@ from .solver import inertia_prior, solve
 from .window import Window
 
 _IMPOSSIBLE = 1e300  # a cost
-_FURTHEST = 100.0  # a gain beyond which the quadratic likelihood of a pass is not believed
 
 
 def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) -> Solution:
@@ -63,10 +62,7 @@ def _drifting_or_steady(drifting: Solution, steady: Solution, centre: Array | No
 
 
 def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array | None) -> Solution:
-    to_beat = best.checkpoints[-1].cost + DECISIVE
-    other = solve(window, proposal, centre, to_beat)
-    if other.checkpoints[-1].cost > to_beat + _FURTHEST:
-        return best
+    other = solve(window, proposal, centre, to_beat=best.checkpoints[-1].cost + DECISIVE)
     odds = _log_odds(other, best, centre)
     if odds > DECISIVE:
         return other

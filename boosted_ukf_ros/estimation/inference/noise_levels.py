@@ -117,13 +117,10 @@ def free_levels(
     return levels._replace(**corners), free
 
 
-def explained_samples(done: Pass) -> dict[str, float]:
-    """For each level, the effective number of samples that its noise explains.
-
-    Those before the window count as much as those in it.
-    """
+def explained_shares(done: Pass) -> dict[str, float]:
+    """For each level, the degrees of freedom that its noise takes from a sample, of at most 3."""
     last, levels = done.checkpoints[-1], done.hypothesis.levels._asdict()
-    scale = 2 * last.samples / max(done.monitor[:2, SCORED].sum(), 1.0)
+    scale = 2 / max(done.monitor[:2, SCORED].sum(), 1.0)
     slopes = zip(done.free, last.belief.volume_slopes.tolist(), strict=True)
     return {name: scale * slope * levels[name] for name, slope in slopes}
 

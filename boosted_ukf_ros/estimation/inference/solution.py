@@ -47,7 +47,7 @@ class Solution(NamedTuple):
     trend: tuple[float, float] = (0.0, 0.0)
     """The relative drift of size and shape over its steps, if they hint at one that it lacks."""
     explained: Mapping[str, float] = MappingProxyType({})
-    """For each noise level, the effective number of samples that it explains."""
+    """For each noise level, the effective number of samples that it explains, for each sample."""
     disturbance_factor: float = 1.0
     """The factor on the variance for a louder disturbance that the data has not ruled out."""
     rivals: tuple[Array, ...] = ()
@@ -164,17 +164,20 @@ class Solution(NamedTuple):
     def disturbance_share(self) -> float:
         """The RMS of the usual disturbance that the sensors show, over the angular acceleration."""
         levels, stats = self.hypothesis.levels, self.setup.stats
-        share = self.explained_by("white_torque") / (3 * self.checkpoints[-1].samples + 1)
+        share = self.explained.get("white_torque", 0.0) / 3
         white = levels.white_torque * share * sum(1 / each for each in stats.periods if each)
         coloured = levels.slow_density and levels.slow_density / (2 * levels.torque_corner)
         return math.sqrt(white + coloured) / stats.acceleration
 
     def explained_by(self, *levels: str) -> float:
         """The effective number of samples that some noise levels explain."""
-        return sum(self.explained.get(name, 0.0) for name in levels)
+        return sum(self.explained.get(name, 0.0) for name in levels) * self.checkpoints[-1].samples
 
-    def inflated(self, data: Likelihood) -> Likelihood:
-        """A likelihood of this flight, as far as it can be trusted."""
+    def inflated(self, data: Likelihood, growth: float = 1.0) -> Likelihood:
+        """A likelihood of this flight, as far as it can be trusted.
+
+        It may hold `growth` times as many samples as the fit. Each adds to a bias.
+        """
         if not self.is_learning:
             return flat_likelihood(self.hypothesis.point)
         # A controller opposes a disturbance only in the band in which the body moves, on 3 axes.
@@ -185,16 +188,17 @@ class Solution(NamedTuple):
         # A multirotor's disturbance has a model of its own, which removes half of that bias.
         opposed = min(disturbed, band) / (2 if self.setup.rotors else 1)
         size, wheels = self.setup.size, self.explained_by("wheels")
-        error = model_error(data, self.setup, self.hypothesis, opposed, wheels, seconds)
+        totals = growth * opposed, growth * wheels, growth * seconds
+        error = model_error(data, self.setup, self.hypothesis, *totals)
         error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
         data = data.discounted(self.variance_factor * self.disturbance_factor)
         return data.blurred(error) if error.any() else data
 
-    def learned(self, data: Likelihood, ledger: Ledger) -> Learned:
+    def learned(self, data: Likelihood, ledger: Ledger, growth: float = 1.0) -> Learned:
         """The same with the effects' priors, about the result that it gives with the ledger."""
         setup, hypothesis, w = self.setup, self.hypothesis, self.setup.apparent_scale
         effects = setup.priors(hypothesis), setup.size, hypothesis.found, hypothesis.doubtful
-        learned = Learned(self.inflated(data), *effects, hinge=setup.hinge)
+        learned = Learned(self.inflated(data, growth), *effects, hinge=setup.hinge)
         # The priors are in the log of the scale, so the likelihood must meet them at the result.
         for _ in range(3 * hypothesis.driven):
             point = coordinates.physical_point(*ledger.place(learned), setup.size)
@@ -214,4 +218,5 @@ class Solution(NamedTuple):
         )
         data, cost = recentred(last.likelihood, hypothesis.point, self.setup.apparent_scale)
         evidence = self.setup.priors(hypothesis).negative_log_evidence(data, inertia)
-        return last.cost + cost + evidence + odds + UNUSUAL * len(hypothesis.found)
+        # The pass's quadratic can promise any gain. No mean exceeds the likelihood that it found.
+        return last.cost + max(cost + evidence, 0.0) + odds + UNUSUAL * len(hypothesis.found)

@@ -29,7 +29,7 @@ from .inflation import Parts
 from .mobility import LINEAR, point_at, recentred
 from .noise_levels import (
     added_noise,
-    explained_samples,
+    explained_shares,
     free_levels,
     improved_levels,
     is_noisy,
@@ -95,7 +95,7 @@ def _solution(window: Window, hypothesis: Hypothesis, done: Pass, centre: Array 
         done.monitor,
         parts.sandwich_factor(is_noisy(hypothesis)),
         parts.trend() if window.may_drift else (0.0, 0.0),
-        explained_samples(done),
+        explained_shares(done),
     )
 
 

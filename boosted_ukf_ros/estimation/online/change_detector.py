@@ -49,7 +49,8 @@ class ChangeDetector:
         buffer, wait = self._buffer, self._settings["change.confirm_time"]
         time = buffer.time_at(onset)
         settled = time - began >= wait and onset - first >= _SETTLED and solution.is_learning
-        if not (self._settings["change.detect"] and (settled or self.last_change > -math.inf)):
+        has_changed = self.last_change > -math.inf
+        if not (self._settings["change.detect"] and (settled or has_changed)):
             return False
         if suspicion := self.suspicion:
             if suspicion.body:
@@ -59,7 +60,8 @@ class ChangeDetector:
         if self.load_change(solution, now) < _LEAST_LOAD:
             return False
         before = up_to(solution, buffer, min(onset, reach(solution, buffer) - 1))
-        self.suspicion = Suspicion(before, time + wait, before.checkpoints[-1].at, buffer.end)
+        calm = before.checkpoints[-1].at
+        self.suspicion = Suspicion(before, time + wait, calm, buffer.end, has_changed)
         return True
 
     def record(self, ledger: Ledger, before: Solution, since: Reference, driven: bool) -> None:

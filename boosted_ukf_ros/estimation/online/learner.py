@@ -82,7 +82,7 @@ class Learner:
     def present(self, weighed: bool = True) -> Learned:
         """What the steps of the present inertia say; if not `weighed`, in the inputs' own unit."""
         if (solution := self.solution) and not self.screen.blocks:
-            learned = solution.learned(self.filter.likelihood(), self.ledger)
+            learned = solution.learned(self.filter.likelihood(), self.ledger, self.filter.growth)
             if not (weighed and solution.lift):
                 return learned
             return with_lift(learned, solution.lift, len(self.setup.actuators), self.settings)

@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.belief import Belief
-from ...filters.innovations import ALARM_SAMPLES, ALARM_TIME, ALARMS, FAILURES, STARTED, colour_of
+from ...filters.innovations import (
+    ALARM_SAMPLES,
+    ALARM_TIME,
+    ALARMS,
+    FAILURES,
+    SCORED,
+    STARTED,
+    colour_of,
+)
 from ...filters.method import make_method
 from ...filters.run import run_steps
 from ...model import coordinates
@@ -126,6 +134,7 @@ class RunningFilter:
             information=np.zeros((1, 0)),
             members=np.zeros(self.method.members),
         )
+        self._fitted_samples = last.samples
         self._snapshots = [Snapshot(last.at, last.time, belief)]
         self.head = Snapshot(last.at, last.time, belief.copy())
 
@@ -198,6 +207,12 @@ class RunningFilter:
         data = likelihood_ratio(known, anchor).among(self._centre, self._rows)
         point = point_at(self._centre, data.centre - self._centre, self._w)
         return recentred(data.about(self._centre), point, self._w)[0]
+
+    @property
+    def growth(self) -> float:
+        """The factor by which the number of samples has grown since the fit."""
+        now = self.head.belief.monitor[:2, SCORED].sum()
+        return float(now / max(self._fitted_samples, 1.0))
 
     @property
     def gain_in_information(self) -> float:

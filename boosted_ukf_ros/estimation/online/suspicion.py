@@ -10,7 +10,7 @@ from ..belief.likelihood import DECISIVE, UNUSUAL, Gaussian, Likelihood
 from ..inference.buffer import StepBuffer
 from ..inference.change import fit_change
 from ..inference.hypothesis import Hypothesis
-from ..inference.refit import fit_tail, fit_whole
+from ..inference.refit import fit_tail, fit_whole, up_to
 from ..inference.solution import NOT_FITTING, Solution
 from ..inference.solver import inertia_prior, solve
 from ..inference.window import Window
@@ -39,6 +39,8 @@ class Suspicion:
     """The step from which a changed body has explained the motion. Before it, parts moved."""
     raised: int
     """The step of the alarm, by which any change had begun."""
+    has_changed: bool
+    """Whether the vehicle has changed before, which makes another change likely."""
     body: Gaussian | None = None
     """What the steps since then say of that body."""
 
@@ -61,7 +63,7 @@ class Suspicion:
         if solution.hypothesis.driven != old.driven:
             return True
         fits, end = self._fits_since(solution, onset), solution.checkpoints[-1].at
-        if not (fits and self.before.is_clean) or end - onset < _FEWEST_STEPS:
+        if not (fits and (self.before.is_clean or self.has_changed)) or end - onset < _FEWEST_STEPS:
             return fits
         earlier, same = self.before, solution.cost(self._anywhere)
         if solution.setup.stats.sensors is not earlier.setup.stats.sensors:
@@ -145,15 +147,38 @@ class Suspicion:
         kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
         kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
         new = replace(new, levels=new.levels._replace(**kept))
-        two = fit_change(earlier, buffer, onset, end, new)
-        pushed = fit_tail(earlier, buffer, end, centre, True)
-        same = min(each.cost(self._anywhere) for each in (one, pushed))
-        odds = same - two.cost if two.is_decisive else -math.inf
-        if odds > DECISIVE:
+        two = fit_change(earlier, buffer, self.calm, end, new)
+        refitted, pushed = (
+            self._cost_when_calm(each, buffer, end, centre) - two.cost
+            for each in (up_to(one, buffer, onset), earlier)
+        )
+        if self.calm > onset:
+            # Both switch regime where the move ends, but a long disturbance may just go on.
+            pushed -= DECISIVE * (1 if self.is_fresh(buffer.time_at(end)) else 2)
+            # A drift would smear a step over all the flight, and cover neither body.
+            refitted = math.inf if any(one.hypothesis.levels.drifts) else refitted
+        if two.is_decisive and min(refitted, pushed) > DECISIVE:
             return Outcome.CHANGED, changed
-        if odds > -DECISIVE or not self._fits_since(one, self.calm):
+        margin = -DECISIVE if two.is_decisive else DECISIVE
+        if refitted > margin or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
+
+    def _cost_when_calm(
+        self, earlier: Solution, buffer: StepBuffer, end: int, centre: Array | None
+    ) -> float:
+        """For one inertia, before the alarm and once the motion is calm again.
+
+        Parts that move disturb the body in a way that no regime models, and a comparison over those
+        steps would only show which hypothesis has the louder noise.
+        """
+        *kept, last = earlier.checkpoints
+        regimes = tuple(each for each in earlier.hypothesis.regimes if each.first < last.at)
+        earlier = earlier._replace(
+            hypothesis=replace(earlier.hypothesis, regimes=regimes),
+            checkpoints=[*kept, last.resumed(buffer, self.calm)],
+        )
+        return fit_tail(earlier, buffer, end, centre, True).cost(self._anywhere)
 
 
 def _with_levels(solution: Solution, levels: Levels) -> Solution:
