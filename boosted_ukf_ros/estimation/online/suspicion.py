@@ -153,8 +153,8 @@ class Suspicion:
             for each in (up_to(one, buffer, onset), earlier)
         )
         if self.calm > onset:
-            # Both switch regime where the move ends, but a long disturbance may just go on.
-            pushed -= DECISIVE * (1 if self.is_fresh(buffer.time_at(end)) else 2)
+            # Both switch regime where the move ends, unless the calm is only a lull in a long push.
+            pushed -= DECISIVE * (2 if self.calm - onset > end - self.calm else 1)
             # A drift would smear a step over all the flight, and cover neither body.
             refitted = math.inf if any(one.hypothesis.levels.drifts) else refitted
         if two.is_decisive and min(refitted, pushed) > DECISIVE:
