@@ -29,21 +29,20 @@ _ABSORBED = 160.0  # samples that a disturbance explains, beyond which scoring f
 def averaged_over_disturbance(window: Window, best: Solution, centre: Array | None) -> Solution:
     """The solution at the most probable level, with a variance that covers the other levels."""
     start, size = best.hypothesis, window.setup.size
-    names = TORQUES[1:] if start.levels.slow_density else TORQUES[:1]
-    most = min(_ABSORBED, best.monitor[:2, SCORED].sum()) * best.is_learning
+    raised = TORQUES[1:] if start.levels.slow_density else TORQUES[:1]
+    enough = min(_ABSORBED, best.monitor[:2, SCORED].sum()) * best.is_learning
     inertia, tried = inertia_prior(start.point[:size], centre), [_without_doubtful(best)]
-    logs = [-tried[0].cost(inertia)]
-    for log_prior, levels in _louder_levels(window, start.levels, names):
-        if logs[-1] < max(logs) - DECISIVE / 2 or tried[-1].explained_by(*names) >= most:
+    logs, estimated = [-tried[0].cost(inertia)], window.setup.priors(start).covariances
+    for log_prior, levels in _louder_levels(window, start.levels, raised):
+        if logs[-1] < max(logs) - DECISIVE / 2 or tried[-1].explained_by(*raised) >= enough:
             break
-        estimated = window.setup.priors(start).covariances
-        done = window.run(replace(start, levels=levels), estimated, names)
+        done = window.run(replace(start, levels=levels), estimated, raised)
         if done.cost == math.inf:
             break
         # An effect that stood in for the disturbance may no longer be needed.
-        found = with_effects_selected(window, done, inertia) if start.found else done.hypothesis
-        other = Solution(window.setup, found, done.checkpoints, done.monitor)
-        other = other._replace(explained={**best.explained, **explained_shares(done)})
+        louder = with_effects_selected(window, done, inertia) if start.found else done.hypothesis
+        explained = {**best.explained, **explained_shares(done)}
+        other = Solution(window.setup, louder, done.checkpoints, done.monitor, explained=explained)
         tried.append(_without_doubtful(other))
         logs.append(log_prior - tried[-1].cost(inertia))
     if len(tried) == 1:
@@ -74,6 +73,6 @@ def _louder_levels(
 
 def _without_doubtful(solution: Solution) -> Solution:
     """Such effects would hide a disturbance, and new data may rule them out before the next fit."""
-    found = solution.hypothesis
-    sure = {name: each for name, each in found.covariances.items() if name not in found.doubtful}
-    return solution._replace(hypothesis=replace(found, covariances=sure))
+    whole = solution.hypothesis
+    sure = {name: each for name, each in whole.covariances.items() if name not in whole.doubtful}
+    return solution._replace(hypothesis=replace(whole, covariances=sure))

@@ -38,7 +38,6 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         best = other if sure or _log_odds(other, best, centre) > DECISIVE else best
     if not window.is_whole:
         return best
-    best = averaged_over_disturbance(window, best, centre)
     others = () if rotors else (proposals.corner, proposals.lag, proposals.damper, proposals.modes)
     for propose in (starts.afresh, *others):
         if proposal := propose(window, best):
@@ -50,6 +49,7 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
         best = other
     if proposal := proposals.drift(window, best):
         best = _drifting_or_steady(solve(window, proposal, centre), best, centre)
+    best = averaged_over_disturbance(window, best, centre)
     if proposal := starts.without_drift(window, start):
         best = _drifting_or_steady(best, fit(window, proposal, centre, rough=True), centre)
     return best

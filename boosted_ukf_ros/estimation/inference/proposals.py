@@ -23,6 +23,7 @@ _COLOUR_LEFT = 0.1  # of a coloured torque that stands in for modes, the share t
 _CLEAR_CORNER = 32.0  # in rad over the window, a corner whose gradient shows the way
 _POOR_FIT = 2.0  # a factor on the variance
 _UNEXPLAINED = 40.0  # samples that a disturbance explains, beyond which it may be missing physics
+_LOUD = 0.05  # the same for each step, beyond which a mode's first guess may fit badly
 _FIRST_DRIFT = 4.0  # a walk starts this far below the trend, as scoring is quicker from below
 _STOOD_IN = 30.0  # and the density of a disturbance that may have stood in for it
 
@@ -95,7 +96,8 @@ def modes(window: Window, solution: Solution) -> Hypothesis | None:
     # The spectrum is that of a body with no effects, so they cause peaks too. Where the model
     # already fits, such a peak shows by a cost that is far higher.
     most = solution.checkpoints[-1].cost + len(window.steps)
-    return start if hidden or window.run(start, ()).cost < most else None
+    loud = solution.hypothesis.regimes or solution.misfits or rough > _LOUD * len(window.steps)
+    return start if loud or window.run(start, ()).cost < most else None
 
 
 def without_weakest_mode(window: Window, solution: Solution) -> Hypothesis | None:
