@@ -164,10 +164,13 @@ class Diagnostics:
         self._logged, self._events = set(kinds), set(events)
 
     def _log_effects(self, effects: tuple[FoundEffect, ...]) -> None:
+        names = {effect.name for effect in effects}
         for effect in effects:
             if effect.name not in self._effects:
-                self._effects.add(effect.name)
                 self._log.info(f"Effect: {sentence(effect)}.")
+        for name in sorted(self._effects - names):
+            self._log.info(f"Effect withdrawn: the data no longer shows {name}.")
+        self._effects = names
 
     def _log_accelerometer(self, estimate: Estimate) -> None:
         """Each reason once, and as no warning: on a bearing, for one, it is always left out."""

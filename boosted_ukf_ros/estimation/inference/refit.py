@@ -103,3 +103,13 @@ def up_to(solution: Solution, buffer: StepBuffer, index: int) -> Solution:
         window = Window(solution.setup, buffer, checkpoints, index, whole=False)
         checkpoints = window.run(solution.hypothesis).checkpoints
     return solution._replace(checkpoints=checkpoints)
+
+
+def resumed_at(solution: Solution, buffer: StepBuffer, index: int) -> Solution:
+    """To go on from the later step `index`, leaving out those between."""
+    *kept, last = solution.checkpoints
+    regimes = tuple(each for each in solution.hypothesis.regimes if each.first < last.at)
+    return solution._replace(
+        hypothesis=replace(solution.hypothesis, regimes=regimes),
+        checkpoints=[*kept, last.resumed(buffer, index)],
+    )

@@ -41,7 +41,8 @@ _FEWEST_SAMPLES = 12
 _GLANCE, _LONGEST_INTERVAL = 128, 1024  # steps to the next look: after an alarm, and without one
 _YOUNG = 1024  # steps, up to which every fit is of all of them
 _GROWTH, _CLEAN_GROWTH = 2.0, 4.0  # of the steps between whole fits; and with no effect or noise
-_INFORMATION_GROWTH = 30.0  # of that on the inertia between them, in any direction
+_INFORMATION_GROWTH = 10.0  # of that on the inertia between them, in any direction
+_LONG = 2048  # steps, beyond which a fit costs enough to wait for more information than that
 _MOST_WEIGHED = 1 << 16  # steps
 
 
@@ -276,7 +277,7 @@ class Learner:
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
         if solution.is_learning and not self.is_suspecting:
-            cost = ((now - self.first) / _YOUNG) ** 2  # so that a long flight is seldom fitted
+            cost = ((now - self.first) / _LONG) ** 2
             grown |= self.filter.gain_in_information > _INFORMATION_GROWTH + cost
         grown |= onset is None and not young and self.filter.has_strayed(solution.variance_factor)
         refine |= (

@@ -10,13 +10,14 @@ from ..belief.likelihood import DECISIVE, UNUSUAL, Gaussian, Likelihood
 from ..inference.buffer import StepBuffer
 from ..inference.change import fit_change
 from ..inference.hypothesis import Hypothesis
-from ..inference.refit import fit_tail, fit_whole, up_to
+from ..inference.refit import fit_tail, fit_whole, resumed_at, up_to
 from ..inference.solution import NOT_FITTING, Solution
 from ..inference.solver import inertia_prior, solve
 from ..inference.window import Window
 
 _FEWEST_STEPS = 32
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
+_USUAL_MOVE = 20.0  # s
 
 
 class Outcome(enum.Enum):
@@ -147,14 +148,17 @@ class Suspicion:
         kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
         kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
         new = replace(new, levels=new.levels._replace(**kept))
+        # Parts that move disturb the body in a way that no regime models. Over those steps the
+        # louder noise would win, so they are left out.
         two = fit_change(earlier, buffer, self.calm, end, new)
-        refitted, pushed = (
-            self._cost_when_calm(each, buffer, end, centre) - two.cost
+        tails = (
+            fit_tail(resumed_at(each, buffer, self.calm), buffer, end, centre, True)
             for each in (up_to(one, buffer, onset), earlier)
         )
-        if self.calm > onset:
-            # Both switch regime where the move ends, unless the calm is only a lull in a long push.
-            pushed -= DECISIVE * (2 if self.calm - onset > end - self.calm else 1)
+        refitted, pushed = (each.cost(self._anywhere) - two.cost for each in tails)
+        if moved := buffer.time_at(self.calm) - buffer.time_at(onset):
+            # Both switch regime where the move ends. The longer it was, the likelier a mere lull.
+            pushed -= DECISIVE * (1 + moved / _USUAL_MOVE)
             # A drift would smear a step over all the flight, and cover neither body.
             refitted = math.inf if any(one.hypothesis.levels.drifts) else refitted
         if two.is_decisive and min(refitted, pushed) > DECISIVE:
@@ -163,22 +167,6 @@ class Suspicion:
         if refitted > margin or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
-
-    def _cost_when_calm(
-        self, earlier: Solution, buffer: StepBuffer, end: int, centre: Array | None
-    ) -> float:
-        """For one inertia, before the alarm and once the motion is calm again.
-
-        Parts that move disturb the body in a way that no regime models, and a comparison over those
-        steps would only show which hypothesis has the louder noise.
-        """
-        *kept, last = earlier.checkpoints
-        regimes = tuple(each for each in earlier.hypothesis.regimes if each.first < last.at)
-        earlier = earlier._replace(
-            hypothesis=replace(earlier.hypothesis, regimes=regimes),
-            checkpoints=[*kept, last.resumed(buffer, self.calm)],
-        )
-        return fit_tail(earlier, buffer, end, centre, True).cost(self._anywhere)
 
 
 def _with_levels(solution: Solution, levels: Levels) -> Solution:
