@@ -164,7 +164,7 @@ class Suspicion:
         if two.is_decisive and min(refitted, pushed) > DECISIVE:
             return Outcome.CHANGED, changed
         margin = -DECISIVE if two.is_decisive else DECISIVE
-        if refitted > margin or not self._fits_since(one, self.calm):
+        if refitted > margin or one.misfits or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
 
