@@ -191,8 +191,8 @@ def with_warnings(
     if unread and estimate.verdict == "unusable" and not estimate.fix:
         warnings.insert(0, f"Not read: {', '.join(unread):.200}. {_IF_DRIVES}")
     warnings += [
-        f"Wheel {each.name} is far off: its gain by {each.gain:+.1%} against the others, "
-        f"and its axis by {math.degrees(each.misalignment):.1f}°. Check its inertia and mounting."
+        f"Wheel {each.name} is far off: its gain is {1 + each.gain:.1%} of the others', and its "
+        f"axis is turned by {math.degrees(each.misalignment):.1f}°. Check its inertia and mounting."
         for each in wheel_errors(estimate, parameters)
         if each.faulty and estimate.free_body
     ]

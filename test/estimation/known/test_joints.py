@@ -56,6 +56,21 @@ def test_the_inertia_follows_the_arm_and_that_is_no_change():
     assert estimator.joints == JOINTS and found.status.inputs["joints"].received == len(flown.rows)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_an_arm_that_is_not_reported_makes_one_change_with_each_move(seed):
+    def stepping(t):
+        share = np.sin(np.pi / 2 * np.clip(t % 30 / 6, 0, 1)) ** 2
+        return waving(3 * np.maximum(t // 30 - 1 + share, 0))
+
+    flown = free_flyer(arm(payload=1.5), 120, stepping, torque=0.003, seed=seed)
+    flown.rows[:, samples.JOINTS] = np.nan
+    worst, estimator = sigmas_in_flight(flown, {})
+    found = Outcome(estimator.estimate(), estimator.status(), flown.inertias[-1])
+    found.assert_within(0.01)
+    assert (worst > 4).mean() < 0.05
+    assert [event.t // 30 for event in found.estimate.events] == [1, 2, 3]
+
+
 @pytest.mark.parametrize("torque", [0.01, 0.0])
 def test_links_within_the_tolerance_are_allowed_for_and_the_arm_alone_gives_the_size(torque):
     found = result(free_flyer(arm(heavier=1.05), torque=torque))

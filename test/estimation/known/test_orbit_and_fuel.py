@@ -124,6 +124,22 @@ def test_wheels_that_are_logged_slowly_do_not_shrink_the_inertia(seed):
     assert sigmas_off(found.estimate, "curvature", 1 / 12) < 4
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_bias_from_noisy_wheels_does_not_average_away_between_fits(seed):
+    """The wheels move little more than their noise, so they seem to drive a different inertia."""
+    t = half_steps(2000, 2)
+    wheels = 0.01 * np.sin(2 * np.pi * np.outer(t, [1, 1.37, 0.71]) / 40)
+    inertias = np.tile(thrusters.INERTIA, (len(t), 1, 1))
+    rows = integrate(t, inertias, wheels, lambda *_: 0.0, 2e-5, seed).rows
+    rows[:, samples.MOMENTUM] = np.random.default_rng(seed).normal(wheels[::2], 2e-3)
+    estimator, sigmas = Estimator(), []
+    for block in np.array_split(rows, 20):
+        estimator.add_rows(block)
+        sigmas.append(estimator.estimate().sigma[0])
+    assert min(sigmas[7:]) > 0.75 * max(sigmas[7:])
+    assert Outcome(estimator.estimate(), None, inertias[-1]).sigmas < 4
+
+
 @functools.cache
 def blowing_down():
     """Each thruster fires at random. The pressure falls by a fifth, and the inertia by over 1%."""
