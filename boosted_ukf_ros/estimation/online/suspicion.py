@@ -17,7 +17,7 @@ from ..inference.window import Window
 
 _FEWEST_STEPS = 32
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
-_USUAL_MOVE = 20.0  # s
+_LULL = 1.0  # what each second of a disturbance adds to the log odds that a calm is only a lull
 
 
 class Outcome(enum.Enum):
@@ -157,8 +157,7 @@ class Suspicion:
         )
         refitted, pushed = (each.cost(self._anywhere) - two.cost for each in tails)
         if moved := buffer.time_at(self.calm) - buffer.time_at(onset):
-            # Both switch regime where the move ends. The longer it was, the likelier a mere lull.
-            pushed -= DECISIVE * (1 + moved / _USUAL_MOVE)
+            pushed -= _LULL * moved
             # A drift would smear a step over all the flight, and cover neither body.
             refitted = math.inf if any(one.hypothesis.levels.drifts) else refitted
         if two.is_decisive and min(refitted, pushed) > DECISIVE:

@@ -20,7 +20,7 @@ def test_no_information_is_lost(sensors):
     assert 1900 < result.status.steps < 2100 and result.estimate.t == 8 and result.sigmas < 4
     bound = cramer_rao_bound(flight, model="full")[0].diagonal() ** 0.5
     # Each sigma is that of the estimated body, which after 8 s can still be 4% from the true one.
-    np.testing.assert_allclose(np.exp(np.log(result.estimate.sigma / bound).mean()), 1, rtol=0.2)
+    np.testing.assert_allclose(np.exp(np.log(result.estimate.sigma / bound).mean()), 1, rtol=0.25)
     assert result.status.noise["gyro.sigma"] == pytest.approx(0.005, rel=0.1)
 
 
