@@ -169,7 +169,7 @@ class Diagnostics:
             if effect.name not in self._effects:
                 self._log.info(f"Effect: {sentence(effect)}.")
         for name in sorted(self._effects - names):
-            self._log.info(f"Effect withdrawn: the data no longer shows {name}.")
+            self._log.info(f"Effect withdrawn: {name} is no longer part of the estimate.")
         self._effects = names
 
     def _log_accelerometer(self, estimate: Estimate) -> None:

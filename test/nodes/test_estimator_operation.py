@@ -46,17 +46,21 @@ def test_a_wrong_parameter_stops_it_by_name(probe, given, named, tmp_path, monke
     assert "Traceback" not in estimator.output
 
 
-def test_an_effect_is_in_the_diagnostics_and_is_logged_once(probe):
+def test_an_effect_is_in_the_diagnostics_and_is_logged_as_it_comes_and_goes(probe):
     estimator = probe.start_estimator(QUICK)
     assert probe.figures["effects"] == ""
     flight = Scenario({"duration": 30, "rate": 20, "effects.drag.value": [6, 5, 7]})
-    feed(probe, probe.discovered_publishers(), flight.rows())
+    publishers = probe.discovered_publishers()
+    feed(probe, publishers, flight.rows())
     probe.wait(lambda: probe.figures["effects"])
     probe.wait_for_reports(2)
     values, sigmas = (probe.figures[f"effect.drag{key}"].split() for key in ("", ".sigma"))
     assert (probe.figures["effects"], probe.figures["effect.drag.unit"]) == ("drag", "N m s")
     assert (abs(np.double(values) - [6, 5, 7]) < 4 * np.double(sigmas)).all()
     assert estimator.output.count("Effect: Drag (x y z): [") == 1
+    assert probe.call(Trigger, "estimator/reset").success
+    feed(probe, publishers, Scenario({"duration": 30, "rate": 20}).rows())
+    probe.wait(lambda: "Effect withdrawn: drag" in estimator.output)
 
 
 def test_numbers_are_read_however_they_are_written(probe, tmp_path):
