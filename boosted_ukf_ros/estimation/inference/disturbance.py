@@ -48,7 +48,8 @@ def averaged_over_disturbance(window: Window, best: Solution, centre: Array | No
     if len(tried) == 1:
         return best
     if chosen := int(np.argmax(logs)):
-        best = evaluate(window, replace(start, levels=tried[chosen].hypothesis.levels), centre)
+        start = replace(start, levels=tried[chosen].hypothesis.levels)
+        best = evaluate(window, start, centre)._replace(rivals=best.rivals)
     posteriors = [each.posterior().marginal(range(size)) for each in tried]
     (mean, own), shares = posteriors[chosen], np.exp(logs - np.logaddexp.reduce(logs))
     mixed = np.tensordot(shares, [c + np.outer(m - mean, m - mean) for m, c in posteriors], 1)

@@ -47,7 +47,7 @@ class Solution(NamedTuple):
     trend: tuple[float, float] = (0.0, 0.0)
     """The relative drift of size and shape over its steps, if they hint at one that it lacks."""
     explained: Mapping[str, float] = MappingProxyType({})
-    """For each noise level, the effective number of samples that it explains, for each sample."""
+    """For each noise level, the degrees of freedom that it takes from a sample, of at most 3."""
     disturbance_factor: float = 1.0
     """The factor on the variance for a louder disturbance that the data has not ruled out."""
     rivals: tuple[Array, ...] = ()

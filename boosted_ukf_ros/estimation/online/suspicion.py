@@ -58,7 +58,8 @@ class Suspicion:
         """Whether one inertia explains the steps since the alarm as well as those before it.
 
         New effects or more noise can absorb a small change, so they must be about as probable as it
-        is. That comparison needs a model that fitted before: any misfit favours a second inertia.
+        is. Any misfit favours a second inertia, so that comparison needs a model that fitted
+        before, or a vehicle that is known to change.
         """
         old, onset = self.before.hypothesis, self.before.checkpoints[-1].at
         if solution.hypothesis.driven != old.driven:
