@@ -89,8 +89,13 @@ def fit_tail(
     )
 
 
-def is_linear(before: Solution, after: Solution) -> bool:
-    """Whether the likelihood of the steps `before` still holds at the shape found `after`."""
+def still_holds(before: Solution, after: Solution) -> bool:
+    """Whether the likelihood of the steps `before` is still valid for what was found `after`.
+
+    It is not if the shape has moved far, or if inputs that it ignored have turned out to act.
+    """
+    if before.hypothesis.driven != after.hypothesis.driven:
+        return False
     data, shape = before.checkpoints[-1].likelihood, slice(1, before.setup.size)
     return holds_at((after.hypothesis.point - data.centre)[shape], data.information[shape, shape])
 

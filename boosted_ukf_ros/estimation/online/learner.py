@@ -26,7 +26,7 @@ from ..inference.accelerometer import with_accelerometer
 from ..inference.buffer import StepBuffer
 from ..inference.hypothesis import Hypothesis, Setup
 from ..inference.lift import measure_lift, with_lift
-from ..inference.refit import MOST_SPARE, fit_tail, fit_whole, is_linear, reach, unfitted, up_to
+from ..inference.refit import MOST_SPARE, fit_tail, fit_whole, reach, still_holds, unfitted, up_to
 from ..inference.signals import flagged, rate_series, varies
 from ..inference.single_axis import leaves
 from ..inference.solution import NOT_FITTING, Solution
@@ -239,9 +239,6 @@ class Learner:
     def _fit_from(self, previous: Solution, index: int, rough: bool) -> None:
         """Fit the latest steps; or all, if that costs little more or the rest no longer holds."""
         now, start, end = self.buffer.end, previous.checkpoints[0].at, reach(previous, self.buffer)
-        if not previous.hypothesis.driven:  # inputs that were ignored may have acted
-            acting = self.buffer[start:now][:, st.TORQUE : st.WHEELS_AFTER + 3].any(axis=1)
-            index = min([index, *(start - 1 + np.flatnonzero(acting)[:1]).tolist()])
         cheap = now - self.first < _YOUNG or index - start < (now - index) // 2
         suspected = self.changes.has_fresh_suspicion(self.ledger.elapsed)
         if index > start and (suspected or not cheap):
@@ -249,7 +246,7 @@ class Learner:
             solution = fit_tail(before, self.buffer, end, self.ledger.centre(), rough)
             nothing_new = solution.hypothesis.found <= previous.hypothesis.found
             agrees = solution.variance_factor < NOT_FITTING * self._whole_factor
-            if is_linear(before, solution) and (suspected or (nothing_new and agrees)):
+            if still_holds(before, solution) and (suspected or (nothing_new and agrees)):
                 self._adopt(solution, before.checkpoints[-1].at)
                 return
             previous = solution
@@ -331,8 +328,12 @@ class Learner:
             setup = replace(solution.setup, reference=since)
             self._begin(setup, replace(after.hypothesis, regimes=()))
             self._fit_whole(self.solution or solution, rough=True)
+        elif outcome is Outcome.REFITTED:
+            self._adopt(after, after.checkpoints[0].at)
+        elif after is not solution and still_holds(suspicion.before, after):
+            self._adopt(after, onset.at)
         elif after is not solution:
-            self._adopt(after, after.checkpoints[0].at if outcome is Outcome.REFITTED else onset.at)
+            self._fit_whole(after, rough=False)
 
     def _slide(self) -> None:
         """Keep the buffer within its bound. Its older half lives on in the first checkpoint."""
