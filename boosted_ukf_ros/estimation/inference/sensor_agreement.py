@@ -13,6 +13,7 @@ from .frame_error import REMAPS, UNITS, FrameError, conventions
 from .signals import integral, interpolate, turns
 
 _PAIRS = 200
+_CLEAR_TURN, _LONGEST_TURN = 0.2, 1.0  # rad
 _AGREED, _FAR_BETTER, _NEAR = 0.02, 3.0, 0.3  # residuals, as shares of the turn; and a ratio of two
 _ALIKE = 1.5  # a ratio of residuals within which only the odds choose
 
@@ -52,7 +53,7 @@ def find_mismatch(
         return Mismatch(errors[0].sensor or 0, errors=tuple(errors))
     if plain > _NEAR / _FAR_BETTER and (offset := _clock_offset(t, angles, start, end, seen)):
         return Mismatch(1, _OFFSET.format(offset))
-    fast = _size(sensed) > max(0.05 * float(np.median(end - start)), 0.2)
+    fast = _size(sensed) > max(0.05 * float(np.median(end - start)), _CLEAR_TURN)
     return Mismatch(1, _UNEXPLAINED) if fast and plain > 0.7 and len(first) >= 50 else None
 
 
@@ -94,11 +95,12 @@ def _clock_offset(t: Array, angles: Array, start: Array, end: Array, seen: Array
 def _lag(attitudes: Array) -> int:
     """Enough samples for the body to turn clearly, but not so far that turns stop adding up."""
     lag, stride = 1, max(len(attitudes) // _PAIRS, 1)
-    while 9 * lag < len(attitudes):
-        if _size(turns(attitudes[:-lag:stride], attitudes[lag::stride])) > 0.2:
-            break
+    while True:
+        turn = _size(turns(attitudes[:-lag:stride], attitudes[lag::stride]))
+        if turn > _CLEAR_TURN or 9 * lag >= len(attitudes):
+            # The turn grows by a leap where the body has mostly been at rest.
+            return lag if turn < _LONGEST_TURN else max(lag // 3, 1)
         lag *= 3
-    return lag
 
 
 def _size(vectors: Array) -> float:
