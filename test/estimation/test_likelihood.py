@@ -62,7 +62,7 @@ def test_an_effect_is_found_ruled_out_or_left_to_widen_the_result():
     assert selected(1e-3, 1e-3, 0.5) == ({}, frozenset())
     assert selected(0.0, 10.0, 0.0) == ({}, frozenset())  # unseen, but harmless
     covariances, found = selected(0.0, 0.1, 0.9999)
-    assert not found and 0.01 / 100 < covariances["attitude_delay"].item() < 0.01 / 10
+    assert not found and 0.01 / 10 < covariances["attitude_delay"].item() < 0.01
 
 
 @given(seeds)

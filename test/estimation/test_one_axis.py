@@ -60,7 +60,7 @@ def test_a_noisy_wheel_gives_its_axis_s_moment_at_all_times(seed):
         if count > 1:
             estimate = estimator.estimate()
             assert estimate.verdict == "partial" and not estimate.fix
-            assert abs(estimate.one_axis.moment - 100) < 4 * estimate.one_axis.sigma < 10
+            assert abs(estimate.one_axis.moment - 100) < 4 * estimate.one_axis.sigma < 13
 
 
 def test_the_saved_state_keeps_it(tmp_path):

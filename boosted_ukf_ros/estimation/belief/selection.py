@@ -23,6 +23,10 @@ _INSTRUMENT = np.array([[3.0, 1.0, 0.3], [0.1, 0.45, 0.45]])
 _TORQUE = np.array([[3.0, 1.0, 0.3, 0.1, 0.03], [0.1, 0.3, 0.2, 0.2, 0.2]])
 _TAIL = np.array([[10.0], [0.01]])
 _NEGLIGIBLE = 0.1  # of a variance; an effect that adds less in all directions together is left out
+# By the model average's variance, an effect with a chance of 1 in 20 adds under a quarter of its
+# sigma, and a vehicle that has it would be far off. So where it would more than quadruple the
+# variance, its chance counts 12 times.
+_CAUTION, _COVERED = 12.0, 4.0
 _USUAL = {"gyro_gain"}  # what every real vehicle has; one that shows any effect is a real one
 _WATCHED = 1e-4  # the least size of an effect that may fail, which is never left out
 _NARROWER = np.geomspace(1.0, 1e-10, 41)
@@ -76,7 +80,7 @@ def _weigh(
 
 
 def _doubt(odds: _Odds, influence: Array, support: float) -> float:
-    """The size of a Gaussian prior that inflates the result as the doubtful effect does, or 0.
+    """The size of a Gaussian prior under which the result covers a doubtful effect, or 0.
 
     `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas.
     `support` adds to the log of its prior odds.
@@ -85,7 +89,8 @@ def _doubt(odds: _Odds, influence: Array, support: float) -> float:
     variances = 1 / (1 / odds.sizes[:, None] + odds.sharpness)
     means = variances * odds.pull
     added = odds.shares @ (variances @ moves.diagonal() + ((means @ moves) * means).sum(axis=1))
-    added *= math.exp(-np.logaddexp(0.0, -odds.log - support))
+    chance = math.exp(-np.logaddexp(0.0, -odds.log - support))
+    added = max(chance * added, min(_CAUTION * chance, 1.0) * (added + _COVERED) - _COVERED)
     if not added > _NEGLIGIBLE:
         return 0.0
     sizes = odds.size * _NARROWER
