@@ -17,7 +17,9 @@ from ..inference.window import Window
 
 _FEWEST_STEPS = 32
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
-_LULL = 1.0  # what each second of a disturbance adds to the log odds that a calm is only a lull
+# A slow torque can mimic a change for a while, and the longer it has been seen to act, the likelier
+# it still does. Each second of it asks for this much more in the log odds of a change.
+_LULL = 1.0
 
 
 class Outcome(enum.Enum):
@@ -139,7 +141,10 @@ class Suspicion:
         end: int,
         centre: Array | None,
     ) -> tuple[Outcome, Solution]:
-        """The earlier steps may have been fitted wrongly, so each hypothesis gets them afresh."""
+        """Weigh a change against one inertia throughout, and against a long push.
+
+        The earlier steps may have been fitted wrongly, so each hypothesis gets them afresh.
+        """
         onset, new = self.before.checkpoints[-1].at, changed.hypothesis
         old = replace(self.before.hypothesis, levels=present.hypothesis.levels, regimes=())
         start = replace(new, levels=old.levels, regimes=())
@@ -149,22 +154,22 @@ class Suspicion:
         kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
         kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
         new = replace(new, levels=new.levels._replace(**kept))
-        # Parts that move disturb the body in a way that no regime models. Over those steps the
-        # louder noise would win, so they are left out.
         two = fit_change(earlier, buffer, self.calm, end, new)
-        tails = (
-            fit_tail(resumed_at(each, buffer, self.calm), buffer, end, centre, True)
-            for each in (up_to(one, buffer, onset), earlier)
-        )
-        refitted, pushed = (each.cost(self._anywhere) - two.cost for each in tails)
-        if moved := buffer.time_at(self.calm) - buffer.time_at(onset):
-            pushed -= _LULL * moved
-            # A drift would smear a step over all the flight, and cover neither body.
-            refitted = math.inf if any(one.hypothesis.levels.drifts) else refitted
-        if two.is_decisive and min(refitted, pushed) > DECISIVE:
+
+        def log_odds_over(unchanged: Solution) -> float:
+            """Of the change. Both leave out the steps in which parts moved, as no regime fits."""
+            tail = fit_tail(resumed_at(unchanged, buffer, self.calm), buffer, end, centre, True)
+            return tail.cost(self._anywhere) - two.cost
+
+        moved = buffer.time_at(self.calm) - buffer.time_at(onset)
+        # A drift would smear a move over all the flight, and cover neither body.
+        smeared = moved and any(one.hypothesis.levels.drifts)
+        odds = math.inf if smeared else log_odds_over(up_to(one, buffer, onset))
+        likely = two.is_decisive and odds > DECISIVE
+        if likely and log_odds_over(earlier) > DECISIVE + _LULL * moved:
             return Outcome.CHANGED, changed
         margin = -DECISIVE if two.is_decisive else DECISIVE
-        if refitted > margin or one.misfits or not self._fits_since(one, self.calm):
+        if odds > margin or one.misfits or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
 
