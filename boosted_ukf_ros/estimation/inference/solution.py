@@ -91,8 +91,9 @@ class Solution(NamedTuple):
         hypothesis, size = self.hypothesis, self.setup.size
         if self.lift and self.setup.rotors:
             usual = self.setup.rotors.usual_inertia(GRAVITY / self.lift.per_mass).trace() / 3
-            heavy = self.setup.apparent_scale @ hypothesis.point > math.log(_IMPLAUSIBLE * usual)
-            thin = coordinates.least_moment(hypothesis.point[:size]) < 1 / _IMPLAUSIBLE
+            found = self.posterior().mean
+            heavy = self.setup.apparent_scale @ found > math.log(_IMPLAUSIBLE * usual)
+            thin = coordinates.least_moment(found[:size]) < 1 / _IMPLAUSIBLE
             return not (heavy or thin)
         disturbed = (
             hypothesis.levels.white_torque + hypothesis.levels.slow_density + self.usual_density
