@@ -38,6 +38,11 @@ def new_monitor() -> Array:
     return monitor
 
 
+def samples_in(monitor: Array) -> float:
+    """The number of gyro and attitude samples that it has scored."""
+    return float(monitor[:2, SCORED].sum())
+
+
 def colour_of(monitor: Array) -> Array:
     """How much larger than for white noise the innovations' averages are, beyond doubt."""
     count = np.maximum(monitor[:, ACCEPTED, None], 1)

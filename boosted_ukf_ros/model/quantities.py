@@ -7,8 +7,8 @@ points lie side by side so that the compiler propagates several at once.
 
 import itertools
 
-LANES = 456  # the most points, with the mean
-MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 176, 64, 414
+LANES = 464  # the most points, with the mean
+MOST_PARAMETERS, MOST_COLUMNS, MOST_KNOWN = 178, 64, 414
 _numbers = itertools.count()
 
 
@@ -19,7 +19,7 @@ def _take(count: int) -> int:
 # What a filter can estimate.
 INERTIA = _take(MOST_PARAMETERS)  # six coordinates of the inertia, then each effect's parameters
 DRIFT = _take(6)  # how far each of those coordinates has walked from its first value
-BIAS = _take(3)  # the gyro's
+BIAS = _take(3)  # the same of the gyro's bias
 DISTURBANCE = _take(3)  # the angular acceleration from the coloured torque
 ATTITUDE_BIAS = _take(3)  # the coloured part of the attitude sensor's noise
 VIBRATION = _take(6)  # the same of the gyro's, which is of second order: its drive, then itself

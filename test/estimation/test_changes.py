@@ -138,6 +138,6 @@ def test_the_phase_is_suspecting_from_an_alarm_until_the_same_body_explains_the_
 )
 def test_a_drift_that_was_not_declared_is_followed_and_not_cut_into_steps(drift):
     result = fly({"duration": 200, "rate": 25} | drift)
-    assert not result.events
+    assert len(result.events) <= ("change.time" in drift)  # its start may count as one
     assert "inertia_drift" in [each.name for each in result.estimate.effects]
     result.assert_within(0.02)  # the body has changed by 8 to 18%

@@ -11,6 +11,7 @@ from boosted_ukf_ros import Estimator, refine
 from boosted_ukf_ros.evaluation.scores import tensor_error
 from boosted_ukf_ros.physics.inertia import DIAGONAL
 from boosted_ukf_ros.samples import ATTITUDE, MOMENTUM, TIME, TORQUE, present
+from boosted_ukf_ros.simulation.profiles import table_profile
 from boosted_ukf_ros.simulation.scenario import Scenario
 
 FLIGHT = {"body.inertia": TENSOR, "duration": 40, "rate": 50}
@@ -197,6 +198,41 @@ def test_a_satellite_at_rest_between_two_star_fixes_is_not_taken_to_move(tmp_pat
         result = fly(flight | {"seed": seed})
         assert "gyro_gain" not in [effect.name for effect in result.estimate.effects]
         assert result.sigmas < 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_slews_from_rest_leave_the_third_moment_open(seed):
+    """The attitude is slow to fix the gyro's bias, and that must not pass for motion."""
+    slews = {"profile": "wheel_slew", "torque.scale": 4, "body.initial_rate": [0, 0, 0]}
+    sensors = {"gyro.sigma": 3e-4, "attitude.sigma": 4e-3, "rate": 100, "seed": seed}
+    estimate = fly(FLIGHT | slews | sensors | {"duration": 38}).estimate
+    assert estimate.verdict == "partial" and estimate.sigma[5] > TENSOR[5] / 2
+
+
+def pulsed(pulses, changes):
+    """A flight whose torque is on for 2 s from each time."""
+    t = np.arange(0, changes["duration"] + 1, 1 / changes["rate"])
+    torque = sum(np.outer((t > at) & (t < at + 2), each) for at, each in pulses.items())
+    columns = dict(zip(("tx", "ty", "tz"), torque.T, strict=True))
+    return Scenario(changes, table_profile({"t": t} | columns))
+
+
+def test_misaligned_thrusters_are_covered_before_the_motion_can_show_them():
+    """From rest, a pulse that is off its axis looks like a product of inertia."""
+    skewed = {"effects.torque_axes.value": [0.015, -0.01, 0.02, 0.012, -0.018, 0.008]}
+    sensors = {"gyro.sigma": 1e-4, "attitude.rate": 0, "body.initial_rate": [0, 0, 0]}
+    pulses = dict(zip(range(3, 21, 3), 0.1 * np.kron(np.eye(3), [[1], [-1]]), strict=True))
+    for seed in range(3):
+        flight = pulsed(pulses, FLIGHT | skewed | sensors | {"duration": 24, "seed": seed})
+        result = outcome(fed(flight.rows()), flight)
+        assert result.estimate.scale_observed and result.sigmas < 4
+
+
+def test_the_start_of_a_first_torque_counts_though_the_alarm_comes_later():
+    told = {"gyro.bias_sigma": 0.0, "inertia.model": "principal", "disturbance.density": 0.0}
+    told |= {"gyro.sigma": 0.005, "attitude.sigma": 0.01}
+    flight = {"profile": "windowed", "duration": 230, "seed": 398408583}  # one in a hundred
+    fly(flight, told).assert_within(2e-3)
 
 
 @pytest.mark.slow

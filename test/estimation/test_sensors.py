@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from flights import TENSOR, assert_sound, fed, fly, outcome, scenario
 
+from boosted_ukf_ros import refine
 from boosted_ukf_ros.samples import ATTITUDE, ATTITUDE_VARIANCE, GYRO, GYRO_VARIANCE, TIME
+from boosted_ukf_ros.simulation.profiles import full, table_profile
+from boosted_ukf_ros.simulation.scenario import Scenario
 
 RPY = [0.3, -0.8, 2.0]
 SLEWS = {"profile": "wheel_slew"}
@@ -100,6 +103,23 @@ def test_the_filtered_motion_is_better_than_the_sensors():
     assert estimate.t == truth.t[-1]
     assert np.abs(estimate.rate - truth.rate[-1]).max() < 0.005 / 3
     assert 2 * np.arccos(abs(estimate.attitude @ truth.attitude[-1])) < 0.01 / 3
+
+
+def test_the_bias_of_a_gyro_at_rest_is_told_from_a_rate():
+    bias, still = [0.02, -0.01, 0.005], {"profile": "none", "body.initial_rate": [0, 0, 0]}
+    estimate = fly(still | {"duration": 30, "gyro.bias": bias, "gyro.sigma": 1e-3}).estimate
+    np.testing.assert_allclose(estimate.gyro_bias, bias, atol=3e-4)
+    np.testing.assert_allclose(estimate.rate, 0, atol=3e-4)
+
+
+def test_a_fast_turn_after_a_long_rest_is_no_mismatch_of_the_sensors():
+    flight = {"duration": 220, "rate": 20, "attitude.rate": 5, "body.initial_rate": [0, 0, 0]}
+    t = np.arange(0, 221, 0.05)
+    torque = dict(zip(("tx", "ty", "tz"), (3 * full(t) * (t > 140)[:, None]).T, strict=True))
+    rows = Scenario(flight, table_profile({"t": t} | torque)).rows()
+    for end in range(185, 205, 5):
+        warnings = refine([[rows[rows[:, TIME] < end]]]).warnings
+        assert "left out" not in " ".join(warnings)
 
 
 def test_the_sign_of_a_quaternion_changes_nothing():

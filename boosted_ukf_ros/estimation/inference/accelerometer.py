@@ -77,9 +77,7 @@ def with_accelerometer(solution: Solution, buffer: StepBuffer, since: int, in_g:
 
 
 def _with_priors(setup: Setup, covariances: dict[str, Array]) -> Setup:
-    priors, on = setup.statements.priors, tuple(dict.fromkeys([*setup.statements.on, *covariances]))
-    priors = priors._replace(covariances={**priors.covariances, **covariances})
-    return replace(setup, statements=setup.statements._replace(priors=priors, on=on))
+    return replace(setup, statements=setup.statements.under(covariances))
 
 
 class _Refused(Exception):

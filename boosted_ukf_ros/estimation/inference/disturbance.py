@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...filters.innovations import SCORED
+from ...filters.innovations import samples_in
 from ...model.noise import TORQUES, Levels
 from ...samples import Array
 from ..belief.likelihood import DECISIVE
@@ -30,7 +30,7 @@ def averaged_over_disturbance(window: Window, best: Solution, centre: Array | No
     """The solution at the most probable level, with a variance that covers the other levels."""
     start, size = best.hypothesis, window.setup.size
     raised = TORQUES[1:] if start.levels.slow_density else TORQUES[:1]
-    enough = min(_ABSORBED, best.monitor[:2, SCORED].sum()) * best.is_learning
+    enough = min(_ABSORBED, samples_in(best.monitor)) * best.is_learning
     inertia, tried = inertia_prior(start.point[:size], centre), [_without_doubtful(best)]
     logs, estimated = [-tried[0].cost(inertia)], window.setup.priors(start).covariances
     for log_prior, levels in _louder_levels(window, start.levels, raised):

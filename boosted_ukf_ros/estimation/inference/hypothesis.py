@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +91,11 @@ class Setup:
         slopes[:6] = self.hinge.slopes if self.hinge else np.eye(6)[0]
         return slopes
 
+    def measured(self, stats: SignalStats) -> "Setup":
+        """With those signals, which also set the prior of the gyro's bias."""
+        bias = {"gyro_bias": stats.bias_sigma**2 * np.eye(3)} if stats.bias_sigma else {}
+        return replace(self, stats=stats, statements=self.statements.under(bias))
+
     def wheel_noise_share(self, hypothesis: Hypothesis) -> float:
         """The rate that the wheels' error stands for, over what the sensors resolve in a step."""
         stats = self.stats
@@ -113,6 +118,7 @@ class Setup:
         settings, levels = self.settings, hypothesis.levels
         on = {*self.statements.on, *hypothesis.covariances, *also}
         on -= set() if hypothesis.driven else {"links", "payload", "fuel_inertia"}
+        walks = settings["gyro.bias_walk"] or levels.bias_walk
         position = tuple(settings["imu.position"] or (0.0, 0.0, 0.0))
         about_origin = settings["torque.about"] == "origin"
         spin = spin_slopes(
@@ -125,7 +131,7 @@ class Setup:
             self.statements.in_units,
             tuple(rows_of(self.priors(hypothesis).covariances, self.size)) if as_states else (),
             self.size if settings["inertia.drift"] or any(levels.drifts) else 0,
-            bias=settings["gyro.bias_sigma"] != 0,
+            bias=bool(self.stats.bias_sigma and (walks or "bias_walk" in on)),
             wheel_error=self.wheels_are_noisy(hypothesis),
             coloured_torque=bool(levels.coloured_torque) or "coloured_torque" in on,
             coloured_attitude=bool(levels.coloured_attitude) or "coloured_attitude" in on,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...filters.innovations import ALARMS, SCORED, is_white
+from ...filters.innovations import ALARMS, is_white, samples_in
 from ...model.noise import Levels
 from ...samples import Array, Mask
 from ..belief.likelihood import DECISIVE, UNUSUAL, block, invert, symmetric
@@ -120,7 +120,7 @@ def free_levels(
 def explained_shares(done: Pass) -> dict[str, float]:
     """For each level, the degrees of freedom that its noise takes from a sample, of at most 3."""
     last, levels = done.checkpoints[-1], done.hypothesis.levels._asdict()
-    scale = 2 / max(done.monitor[:2, SCORED].sum(), 1.0)
+    scale = 2 / max(samples_in(done.monitor), 1.0)
     slopes = zip(done.free, last.belief.volume_slopes.tolist(), strict=True)
     return {name: scale * slope * levels[name] for name, slope in slopes}
 

@@ -27,8 +27,8 @@ def unfitted(setup: Setup, buffer: StepBuffer, first: int, start: Hypothesis) ->
     steps = buffer.free(first, buffer.end)
     stats = measure_signals(steps, setup.settings, setup.stats, bool(setup.rotors))
     reference = setup.reference or reference_of(buffer[first : first + 1][0])
-    setup = replace(setup, stats=stats, reference=reference)
-    origin = first_checkpoint(setup, buffer, first, start.point)
+    setup = replace(setup, reference=reference).measured(stats)
+    origin = first_checkpoint(buffer, first, start.point)
     return Solution(setup, start, [origin], origin.belief.monitor)
 
 
@@ -47,12 +47,13 @@ def fit_whole(
     """Measure the signals again, and fit all steps since the first checkpoint."""
     origin, start, old = previous.checkpoints[0], previous.hypothesis, previous.setup
     steps = buffer.free(origin.at, buffer.end)
-    setup = replace(old, stats=measure_signals(steps, old.settings, old.stats, bool(old.rotors)))
+    stats = measure_signals(steps, old.settings, old.stats, bool(old.rotors))
+    statements = old.statements if origin.has_data else read_statements(old.settings)
+    setup = replace(old, statements=statements).measured(stats)
     if not origin.has_data:
-        axis = fixed_axis(steps, setup.stats.usable)
-        hinge = None if axis is None else hinge_about(axis, centre)
-        setup = replace(setup, hinge=hinge, statements=read_statements(setup.settings))
-        origin = first_checkpoint(setup, buffer, origin.at, start.point)
+        axis = fixed_axis(steps, stats.usable)
+        setup = replace(setup, hinge=None if axis is None else hinge_about(axis, centre))
+        origin = first_checkpoint(buffer, origin.at, start.point)
     elif old.hinge and leaves(steps, setup.stats.usable, old.hinge.axis):
         setup = replace(setup, hinge=None)
     if (old.stats.usable, old.hinge is None) != (setup.stats.usable, setup.hinge is None):

@@ -12,8 +12,6 @@ from ...samples import Array
 from .sensor_agreement import find_mismatch
 from .signals import (
     MOST_DIFFERENCED,
-    integral,
-    interpolate,
     rate_series,
     series,
     turns,
@@ -25,7 +23,6 @@ from .signals import (
 _UNDERSTATED = 1.5  # a stated sigma is overruled when the samples show this many times as much
 _OVERSTATED = 30.0  # and one in the messages when it is this many times what they show
 _SURVEYED_STEPS, _COMPARED_SAMPLES = 16384, 4096
-_FIRST_STEPS, _BLOCKS = 512, 3  # in which the bias is sized up
 _FINEST = 3e-5  # of the signal; data without noise would expose the filter's linearisation
 ANY_BIAS = 0.02  # rad/s, as of an uncalibrated MEMS gyro
 
@@ -123,8 +120,7 @@ def measure_signals(
     periods = (steps[:, st.DURATION].sum() / np.maximum(counts, 1) * (counts > 5)).tolist()
     bias_sigma = settings["gyro.bias_sigma"]
     if bias_sigma is None:
-        shown = _bias_shown(whole[:_FIRST_STEPS]) if all(usable) else math.inf
-        bias_sigma = min(usual_bias(bool(counts[1]), rate), shown)
+        bias_sigma = usual_bias(bool(counts[1]), rate)
     acceleration = max(_acceleration(times, rates), rate / max(span, 1 / rate) / 10)
     warnings = tuple(each.warning for each in (mismatch, *found) if each and each.warning)
     moved = (
@@ -145,25 +141,11 @@ def measure_signals(
 
 
 def usual_bias(has_attitude: bool, rate: float) -> float:
-    """Without an attitude, only the dynamics tell a bias from a rate, so less is allowed."""
-    return ANY_BIAS if has_attitude else min(ANY_BIAS / 2, 0.1 * rate)
+    """The prior sigma of the gyro's bias, which cannot be far above the RMS `rate` that it reads.
 
-
-def _bias_shown(steps: Array) -> float:
-    """A sigma that covers the bias, from how fast the gyro and the attitude drift apart.
-
-    A far wider one lets the rate wander until the attitude has fixed it. The derivatives by the
-    sensors' effects would take that for motion, and so show effects that are not there.
+    Without an attitude, only the dynamics tell a bias from a rate, so less is allowed.
     """
-    (t, rates), (at, attitudes) = series(steps, st.GYRO), series(steps, st.QUATERNION, 4)
-    if len(t) < 2 or (inside := (t[0] <= at) & (at <= t[-1])).sum() <= _BLOCKS:
-        return math.inf
-    at, attitudes = at[inside], attitudes[inside]
-    drift = np.diff(interpolate(at, t, integral(t, rates)), axis=0)
-    drift -= turns(attitudes[:-1], attitudes[1:])
-    firsts = np.arange(_BLOCKS) * len(drift) // _BLOCKS
-    angles, spans = (np.add.reduceat(each, firsts) for each in (drift, np.diff(at)))
-    return 3 * math.sqrt((angles**2).sum() / ((spans**2).sum() + 1e-300)) + _FINEST**2
+    return min(ANY_BIAS, 3 * rate) if has_attitude else min(ANY_BIAS / 2, 0.1 * rate)
 
 
 def wheel_sigma(steps: Array) -> float:

@@ -150,6 +150,12 @@ def _step(
         inertia = inertia_prior(hypothesis.point[: setup.size], centre)
         hypothesis = with_effects_selected(window, done, inertia)
         hypothesis, settled = _gauss_newton(setup, hypothesis, done.likelihood, inertia, share)
+    elif setup.stats.bias_sigma:  # a body at rest still shows that
+        rows, point = PLACES["gyro_bias"], hypothesis.point.copy()
+        prior = setup.priors(hypothesis).gaussian().marginal(rows).likelihood()
+        point[rows] = done.likelihood.only(rows).plus(prior).gaussian().mean
+        settled = done.likelihood.cost_at(point) > -DECISIVE
+        hypothesis = replace(hypothesis, point=point)
     rise = recentred(done.likelihood, hypothesis.point, setup.apparent_scale)[1]
     return hypothesis, settled, -rise
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...filters.belief import Belief, make_belief
-from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED, STARTED
+from ...filters.innovations import ALARMS, AVERAGES, COST, SCORED, STARTED, samples_in
 from ...filters.method import make_batch_method
 from ...filters.run import run_steps
 from ...filters.sensitivity import with_sole_points
@@ -64,7 +64,7 @@ class Checkpoint:
     @property
     def samples(self) -> float:
         """The number of gyro and attitude samples so far."""
-        return float(self.belief.monitor[:2, SCORED].sum())
+        return samples_in(self.belief.monitor)
 
     @functools.cached_property
     def likelihood(self) -> Likelihood:
@@ -106,11 +106,10 @@ class Checkpoint:
         return belief
 
 
-def first_checkpoint(setup: Setup, buffer: StepBuffer, at: int, point: Array) -> Checkpoint:
+def first_checkpoint(buffer: StepBuffer, at: int, point: Array) -> Checkpoint:
     """A start without data."""
-    model = make_model(Choice(bias=True))
+    model = make_model(Choice())
     belief, none = make_belief(model), np.zeros(0, dtype=np.int64)
-    belief.covariance[:3, :3] = setup.stats.bias_sigma**2 * np.eye(3)
     return Checkpoint(
         at, buffer.time_at(at), 0.0, flat_likelihood(point), none, model.states, belief
     )

@@ -274,8 +274,8 @@ class Learner:
         growth = _CLEAN_GROWTH if solution.is_clean and not solution.hypothesis.found else _GROWTH
         grown = now - self.first >= growth * (self._whole_fit_at - self.first)
         if solution.is_learning and not self.is_suspecting:
-            cost = ((now - self.first) / _LONG) ** 2
-            grown |= self.filter.gain_in_information > _INFORMATION_GROWTH + cost
+            worth_a_fit = _INFORMATION_GROWTH + ((now - self.first) / _LONG) ** 2
+            grown |= self.filter.gain_in_information > worth_a_fit
         grown |= onset is None and not young and self.filter.has_strayed(solution.variance_factor)
         refine |= (
             ending
@@ -330,10 +330,10 @@ class Learner:
             self._fit_whole(self.solution or solution, rough=True)
         elif outcome is Outcome.REFITTED:
             self._adopt(after, after.checkpoints[0].at)
-        elif after is not solution and still_holds(suspicion.before, after):
-            self._adopt(after, onset.at)
+        elif after.hypothesis.driven != solution.hypothesis.driven:
+            self._fit_whole(after, rough=False)  # the inputs may have acted before the onset
         elif after is not solution:
-            self._fit_whole(after, rough=False)
+            self._adopt(after, onset.at)
 
     def _slide(self) -> None:
         """Keep the buffer within its bound. Its older half lives on in the first checkpoint."""

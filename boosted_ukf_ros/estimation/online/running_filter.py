@@ -19,9 +19,9 @@ from ...filters.innovations import (
     ALARM_TIME,
     ALARMS,
     FAILURES,
-    SCORED,
     STARTED,
     colour_of,
+    samples_in,
 )
 from ...filters.method import make_method
 from ...filters.run import run_steps
@@ -29,13 +29,13 @@ from ...model import coordinates
 from ...model import quantities as q
 from ...model import steps as st
 from ...model.alignment import Timing
-from ...model.effects import CARRIED
+from ...model.effects import CARRIED, PLACES
 from ...model.noise import ATTITUDE
 from ...samples import Array
 from ..belief.effect_priors import rows_of
 from ..belief.likelihood import Gaussian, Likelihood, block, hinted, invert, likelihood_ratio
 from ..inference.buffer import StepBuffer
-from ..inference.mobility import offset_to, point_at, recentred
+from ..inference.mobility import moment_slopes, offset_to, point_at, recentred
 from ..inference.solution import Solution
 
 _ANCHOR_WIDTH = 100.0  # in variance
@@ -134,7 +134,6 @@ class RunningFilter:
             information=np.zeros((1, 0)),
             members=np.zeros(self.method.members),
         )
-        self._fitted_samples = last.samples
         self._snapshots = [Snapshot(last.at, last.time, belief)]
         self.head = Snapshot(last.at, last.time, belief.copy())
 
@@ -206,13 +205,28 @@ class RunningFilter:
         anchor = Gaussian(self._anchor.mean, self._anchor.covariance + np.diag(grown))
         data = likelihood_ratio(known, anchor).among(self._centre, self._rows)
         point = point_at(self._centre, data.centre - self._centre, self._w)
-        return recentred(data.about(self._centre), point, self._w)[0]
+        data = recentred(data.about(self._centre), point, self._w)[0]
+        if not self._setup.settings["replay.enabled"]:
+            return data
+        return data.blurred(self._linearisation_error(belief))
+
+    def _linearisation_error(self, now: Belief) -> Array:
+        """Its covariance, for the inertia. Only a fit can undo it.
+
+        The filter has learned since the fit about a point that was off by some d. If that is a
+        share e of a principal moment, it leaves an error of about e d, and E e⁴ = 3 (E e²)².
+        """
+        size, then = self._setup.size, self._snapshots[0].belief
+        moved = (now.mean - then.mean)[:size]
+        learned = np.outer(moved, moved) + (then.covariance - now.covariance)[:size, :size]
+        slopes = moment_slopes(Gaussian(self._centre[:size], np.eye(size)), size, principal=True)[1]
+        return np.asarray(3 * np.diag(slopes @ learned @ slopes.T).max() * learned)
 
     @property
     def growth(self) -> float:
         """The factor by which the number of samples has grown since the fit."""
-        now = self.head.belief.monitor[:2, SCORED].sum()
-        return float(now / max(self._fitted_samples, 1.0))
+        then, now = (samples_in(each.belief.monitor) for each in (self._snapshots[0], self.head))
+        return now / max(then, 1.0)
 
     @property
     def gain_in_information(self) -> float:
@@ -238,16 +252,15 @@ class RunningFilter:
 
     def states(self, estimate: Gaussian) -> Gaussian:
         """The head's states, after the virtual-sensor update that gives the `estimate`."""
-        mean, p, seen = (
-            self.head.belief.mean[self.model.states],
-            self.head.belief.covariance,
-            self._present,
-        )
+        mean, p = self.head.belief.mean[self.model.states], self.head.belief.covariance
+        # The estimate of a body at rest holds no data, so the gyro's bias stays the filter's own.
+        others = np.isin(self._rows, PLACES["gyro_bias"], invert=True)
+        rows, seen = np.array(self._rows)[others], self._present[others]
         old, offset = (
             Gaussian(seen @ mean, seen @ p @ seen.T),
             offset_to(estimate.mean, self._centre, self._w)[0],
         )
-        new = Gaussian(self._centre + offset, estimate.covariance).marginal(self._rows)
+        new = Gaussian(self._centre + offset, estimate.covariance).marginal(rows)
         gain = p @ seen.T @ invert(old.covariance)
         change = gain @ (new.covariance - old.covariance) @ gain.T
         return Gaussian(mean + gain @ (new.mean - old.mean), p + (change + change.T) / 2)

@@ -262,7 +262,12 @@ def _effects(
     weighed: bool,
 ) -> Iterator[FoundEffect]:
     statements, shown = learner.setup.statements, learned.data.information.diagonal()
-    stated = statements.priors.covariances.keys() - {"centre_of_mass", "links", "payload"}
+    stated = statements.priors.covariances.keys() - {
+        "centre_of_mass",
+        "links",
+        "payload",
+        "gyro_bias",
+    }
     if not (weighed or learner.settings["effects.fuel_mass.value"]):
         stated.discard("fuel_mass")  # only an accelerometer shows it
     stated |= learned.priors.covariances.keys() & {"accelerometer_bias"} if weighed else set()
@@ -292,6 +297,6 @@ def with_motion(estimate: Estimate, running: RunningFilter, states: Gaussian) ->
         t=float(running.last_step[st.STAMP]),
         attitude=head.belief.attitude.copy() if head.belief.monitor[1, STARTED] else None,
         rate=mean[q.RATE : q.RATE + 3],
-        gyro_bias=mean[q.BIAS : q.BIAS + 3],
+        gyro_bias=mean[q.BIAS : q.BIAS + 3] + mean[PLACES["gyro_bias"]],
         motion_covariance=states.marginal([-3, -2, -1, -6, -5, -4]).covariance,
     )

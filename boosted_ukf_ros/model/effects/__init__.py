@@ -15,6 +15,7 @@ from .drag import DRAG, QUADRATIC_DRAG
 from .frame_rate import FRAME_RATE
 from .fuel import FUEL_CENTRE, FUEL_INERTIA, FUEL_MASS
 from .gravity_offset import GRAVITY_OFFSET
+from .gyro_bias import GYRO_BIAS
 from .gyro_gain import GYRO_GAIN
 from .links import LINKS, PAYLOAD
 from .magnetic import MAGNETOMETER_BIAS, RESIDUAL_DIPOLE
@@ -67,6 +68,7 @@ EFFECTS = {
         *ROTOR_EFFECTS,
         WHEEL_LEAD,
         FUEL_MASS,
+        GYRO_BIAS,
     )
 }
 
@@ -79,7 +81,7 @@ OPTIONAL = {
 
 OF_THE_BODY = frozenset(
     {"payload", *(name for name, each in EFFECTS.items() if each.per_moment or each.certain)}
-)
+) - {GYRO_BIAS.name}
 """Those that change with the inertia. The others are the instruments'."""
 
 _EDGES = [*itertools.accumulate((effect.size for effect in EFFECTS.values()), initial=6)]

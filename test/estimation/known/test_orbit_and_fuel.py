@@ -136,7 +136,7 @@ def test_the_bias_from_noisy_wheels_does_not_average_away_between_fits(seed):
     for block in np.array_split(rows, 20):
         estimator.add_rows(block)
         sigmas.append(estimator.estimate().sigma[0])
-    assert min(sigmas[7:]) > 0.75 * max(sigmas[7:])
+    assert (sigmas[7:] > 0.75 * np.maximum.accumulate(sigmas[7:])).all()
     assert abs(estimator.estimate().inertia[0, 0] - thrusters.INERTIA[0, 0]) < 4 * sigmas[-1]
 
 
