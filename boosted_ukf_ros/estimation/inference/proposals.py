@@ -23,9 +23,7 @@ _COLOUR_LEFT = 0.1  # of a coloured torque that stands in for modes, the share t
 _CLEAR_CORNER = 32.0  # in rad over the window, a corner whose gradient shows the way
 _POOR_FIT = 2.0  # a factor on the variance
 _UNEXPLAINED = 40.0  # samples that a disturbance explains, beyond which it may be missing physics
-_LOUD = (
-    0.05  # of the steps; beside a disturbance that explains more, a true mode may start badly
-)
+_LOUD = 0.05  # of the steps; where a disturbance explains more, a true mode may start badly
 _FIRST_DRIFT = 4.0  # a walk starts this far below the trend, as scoring is quicker from below
 _STOOD_IN = 30.0  # and the density of a disturbance that may have stood in for it
 

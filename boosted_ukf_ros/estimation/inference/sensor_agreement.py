@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.layout import Indices
 from ...parameters.definition import Values
 from ...samples import Array
 from ..intake.conditioning import CONJUGATE
@@ -13,7 +14,9 @@ from .frame_error import REMAPS, UNITS, FrameError, conventions
 from .signals import integral, interpolate, turns
 
 _PAIRS = 200
-_CLEAR_TURN, _LONGEST_TURN = 0.2, 1.0  # rad
+# Three times the lag gives about three times the turn. Far more means that it reaches from a long
+# rest into fast motion, whose turns are too large to add up.
+_LEAP = 6.0
 _AGREED, _FAR_BETTER, _NEAR = 0.02, 3.0, 0.3  # residuals, as shares of the turn; and a ratio of two
 _ALIKE = 1.5  # a ratio of residuals within which only the odds choose
 
@@ -33,14 +36,14 @@ def find_mismatch(
     """Compare the turn between attitudes with the gyro's integral, under each error."""
     if len(t) < 8 or len(at) < 24:
         return None
-    lag = _lag(attitudes)
-    first = np.unique(np.linspace(0, len(at) - lag - 1, _PAIRS).astype(int))
-    first = first[(at[first] >= t[0]) & (at[first + lag] <= t[-1])]
+    lag, angles = _lag(attitudes), integral(t, rates)
+    first, sensed = _gyro_turns(t, angles, at, lag)
     if len(first) < 5:
         return None
-    angles = integral(t, rates)
+    shorter = _gyro_turns(t, angles, at, max(lag // 3, 1))
+    if len(shorter[0]) >= 5 and _size(sensed) > _LEAP * _size(shorter[1]):
+        lag, (first, sensed) = lag // 3, shorter
     start, end = at[first], at[first + lag]
-    sensed = interpolate(end, t, angles) - interpolate(start, t, angles)
     seen = turns(attitudes[first], attitudes[first + lag])
     plain = _residual(seen, sensed)
     if plain < _AGREED:
@@ -53,8 +56,15 @@ def find_mismatch(
         return Mismatch(errors[0].sensor or 0, errors=tuple(errors))
     if plain > _NEAR / _FAR_BETTER and (offset := _clock_offset(t, angles, start, end, seen)):
         return Mismatch(1, _OFFSET.format(offset))
-    fast = _size(sensed) > max(0.05 * float(np.median(end - start)), _CLEAR_TURN)
+    fast = _size(sensed) > max(0.05 * float(np.median(end - start)), 0.2)
     return Mismatch(1, _UNEXPLAINED) if fast and plain > 0.7 and len(first) >= 50 else None
+
+
+def _gyro_turns(t: Array, angles: Array, at: Array, lag: int) -> tuple[Indices, Array]:
+    """Some attitudes, by number, and the gyro's integral from each to that `lag` later."""
+    first = np.unique(np.linspace(0, len(at) - lag - 1, _PAIRS).astype(int))
+    first = first[(at[first] >= t[0]) & (at[first + lag] <= t[-1])]
+    return first, interpolate(at[first + lag], t, angles) - interpolate(at[first], t, angles)
 
 
 def _candidates(
@@ -95,12 +105,11 @@ def _clock_offset(t: Array, angles: Array, start: Array, end: Array, seen: Array
 def _lag(attitudes: Array) -> int:
     """Enough samples for the body to turn clearly, but not so far that turns stop adding up."""
     lag, stride = 1, max(len(attitudes) // _PAIRS, 1)
-    while True:
-        turn = _size(turns(attitudes[:-lag:stride], attitudes[lag::stride]))
-        if turn > _CLEAR_TURN or 9 * lag >= len(attitudes):
-            # The turn grows by a leap where the body has mostly been at rest.
-            return lag if turn < _LONGEST_TURN else max(lag // 3, 1)
+    while 9 * lag < len(attitudes):
+        if _size(turns(attitudes[:-lag:stride], attitudes[lag::stride])) > 0.2:
+            break
         lag *= 3
+    return lag
 
 
 def _size(vectors: Array) -> float:

@@ -91,7 +91,7 @@ def _bare(window: Window, start: Hypothesis) -> Hypothesis:
         for name, each in start.covariances.items()
         if EFFECTS[name].proposed or name in sensors
     }
-    stated = setup.statements.priors.covariances if start.driven else {"gyro_bias"}
+    stated = setup.statements.priors.covariances if start.driven else ["gyro_bias"]
     point, rows = setup.statements.priors.centre.copy(), rows_of([*kept, *stated], 6)
     point[rows] = start.point[rows]
     return Hypothesis(point, covariances=kept, found=frozenset(kept), driven=True)

@@ -262,12 +262,8 @@ def _effects(
     weighed: bool,
 ) -> Iterator[FoundEffect]:
     statements, shown = learner.setup.statements, learned.data.information.diagonal()
-    stated = statements.priors.covariances.keys() - {
-        "centre_of_mass",
-        "links",
-        "payload",
-        "gyro_bias",
-    }
+    reported_elsewhere = {"centre_of_mass", "links", "payload", "gyro_bias"}
+    stated = statements.priors.covariances.keys() - reported_elsewhere
     if not (weighed or learner.settings["effects.fuel_mass.value"]):
         stated.discard("fuel_mass")  # only an accelerometer shows it
     stated |= learned.priors.covariances.keys() & {"accelerometer_bias"} if weighed else set()
