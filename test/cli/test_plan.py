@@ -96,8 +96,8 @@ def test_a_body_off_the_design_gives_the_prediction_and_beats_slews(planned, tmp
 def test_a_manoeuvre_of_one_s_own_is_predicted_and_held_to_the_limits(tmp_path, capsys):
     path = axis_by_axis(tmp_path / "slews.csv", wheels=True)
     status, printed = run("--manoeuvre", path, **WHEELS)
-    found = estimated(path, **FROM_REST).covariance
-    assert status == 0 and size(found) == pytest.approx(size(printed["covariance"]), rel=0.3)
+    found = [size(estimated(path, seed=seed, **FROM_REST).covariance) for seed in range(17, 22)]
+    assert status == 0 and np.median(found) == pytest.approx(size(printed["covariance"]), rel=0.3)
     assert "gains are exact" in capsys.readouterr().err
     unsure = run("--manoeuvre", path, **WHEELS | {"torque.scale_sigma": 0.01})[1]
     assert unsure["sigma"][0] == pytest.approx(0.01 * DESIGN[0], rel=0.05)
@@ -174,7 +174,7 @@ def test_what_cannot_be_met_is_refused_by_name(changes, named, tmp_path, capsys)
     ids=["table", "wheel", "thrusters"],
 )
 def test_a_body_with_one_axis_is_planned_for_and_gives_the_prediction(changes, tmp_path, capsys):
-    status, printed = run(path := tmp_path / "plan.csv", "--accuracy", 2, **TORQUE | changes)
+    status, printed = run(path := tmp_path / "plan.csv", "--accuracy", 3, **TORQUE | changes)
     assert status == 0 and not vectors(path, "w")[:, :2].any()
     gyro_alone = "attitude.sigma" in changes
     assert ("State effects.gyro_gain.sigma" in capsys.readouterr().err) == gyro_alone

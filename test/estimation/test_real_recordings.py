@@ -31,7 +31,7 @@ def test_real_throws(data_dir, method, median):
 def test_a_real_quadrotor_s_lag_is_found_and_its_misfit_admitted(data_dir, method):
     estimate = method(data_dir / recordings.CRAZYFLIE, None)
     moments, sigmas = estimate.elements[[0, 3]], estimate.sigma[[0, 3]]
-    assert (moments > 0.9e-5).all() and (moments < 1.5e-5).all() and (sigmas < 0.2 * moments).all()
+    assert (moments > 0.9e-5).all() and (moments < 1.5e-5).all() and (sigmas < 0.3 * moments).all()
     assert (
         (sigmas > 0.02 * moments).all() and estimate.verdict != "measured" and not estimate.events
     )

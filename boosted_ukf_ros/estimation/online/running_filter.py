@@ -215,12 +215,13 @@ class RunningFilter:
 
         The filter has learned since the fit about a point that was off by some d. If that is a
         share e of a principal moment, it leaves an error of about e d, and E e⁴ = 3 (E e²)².
+        At worst, all that it has learned is void.
         """
         size, then = self._setup.size, self._snapshots[0].belief
         moved = (now.mean - then.mean)[:size]
         learned = np.outer(moved, moved) + (then.covariance - now.covariance)[:size, :size]
         slopes = moment_slopes(Gaussian(self._centre[:size], np.eye(size)), size, principal=True)[1]
-        return np.asarray(3 * np.diag(slopes @ learned @ slopes.T).max() * learned)
+        return np.asarray(min(3 * np.diag(slopes @ learned @ slopes.T).max(), 1.0) * learned)
 
     @property
     def growth(self) -> float:
