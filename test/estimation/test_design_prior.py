@@ -44,12 +44,13 @@ def test_a_tumble_gives_the_size_the_fuel_and_the_configuration():
 
 
 @pytest.mark.slow
-def test_fifty_servicers(data_dir, tmp_path):
+def test_two_hundred_servicers(data_dir, tmp_path):
+    """The RMS error of the fuel scatters by a fifth between samples of fifty."""
     design = data_dir / "servicer" / "design.yaml"
     assert main(["train", str(tmp_path / "p.yaml"), "-p", f"design.file:={design}"]) == 0
     prior = read_parameter_file(tmp_path / "p.yaml", "estimator")
-    size, fuel, named, honest = tumbles(design, prior, 50)
-    assert size < 0.02 and fuel < 6 and named >= 48 and honest >= 49
+    size, fuel, named, honest = tumbles(design, prior, 200)
+    assert size < 0.02 and fuel < 6 and named >= 192 and honest >= 196
 
 
 def test_before_any_data_the_reading_is_the_design():
