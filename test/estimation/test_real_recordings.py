@@ -140,6 +140,13 @@ def test_ten_flights_of_one_quadrotor_agree(data_dir):
     assert all(abs(each.mass - 0.038) < 0.002 for each in estimates)
 
 
+@pytest.mark.slow
+def test_a_quadrotor_whose_yaw_is_hardly_driven_does_not_become_a_rod(data_dir):
+    (estimate,) = recordings.multirotors(data_dir, "iris")
+    errors = estimate.inertia.diagonal() - [0.0291, 0.0291, 0.0552]
+    assert estimate.verdict != "unusable" and (abs(errors) < 4 * estimate.sigma[[0, 3, 5]]).all()
+
+
 def test_a_px4_log_needs_only_the_mass(data_dir):
     recording = open_recording(data_dir / "autopilots" / "quad.ulg")
     estimate = refine([recording.blocks()], recording.implied | {"body.mass": 1.2})

@@ -5,6 +5,7 @@ kept if its marginal likelihood is decisively higher: that the inputs drive the 
 start, a faster disturbance, a lag, a damper, a mode.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -62,7 +63,8 @@ def _drifting_or_steady(drifting: Solution, steady: Solution, centre: Array | No
 
 
 def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array | None) -> Solution:
-    other = solve(window, proposal, centre, to_beat=best.checkpoints[-1].cost + DECISIVE)
+    to_beat = math.inf if best.is_thin_multirotor else best.checkpoints[-1].cost + DECISIVE
+    other = solve(window, proposal, centre, to_beat)
     odds = _log_odds(other, best, centre)
     if odds > DECISIVE:
         return other
@@ -71,7 +73,7 @@ def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array 
 
 def _log_odds(new: Solution, old: Solution, centre: Array | None) -> float:
     def cost(solution: Solution) -> float:
-        if proposals.has_negative_damper(solution):
+        if proposals.has_negative_damper(solution) or solution.is_thin_multirotor:
             return _IMPOSSIBLE
         inertia = solution.hypothesis.point[: solution.setup.size]
         return solution.cost(inertia_prior(inertia, centre))

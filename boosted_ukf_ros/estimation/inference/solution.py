@@ -82,6 +82,13 @@ class Solution(NamedTuple):
         return self.setup.priors(self.hypothesis).posterior(self.likelihood, inertia)
 
     @property
+    def is_thin_multirotor(self) -> bool:
+        """Whether it has all its mass on one line. A weakly driven yaw has such a false optimum."""
+        if not self.setup.rotors:
+            return False
+        return coordinates.least_moment(self.posterior().mean[: self.setup.size]) < 1 / _IMPLAUSIBLE
+
+    @property
     def is_free_body(self) -> bool:
         """False if the motion is no likelier for this body than under the disturbance alone.
 
@@ -91,10 +98,8 @@ class Solution(NamedTuple):
         hypothesis, size = self.hypothesis, self.setup.size
         if self.lift and self.setup.rotors:
             usual = self.setup.rotors.usual_inertia(GRAVITY / self.lift.per_mass).trace() / 3
-            found = self.posterior().mean
-            heavy = self.setup.apparent_scale @ found > math.log(_IMPLAUSIBLE * usual)
-            thin = coordinates.least_moment(found[:size]) < 1 / _IMPLAUSIBLE
-            return not (heavy or thin)
+            scale = self.setup.apparent_scale @ self.posterior().mean
+            return not (scale > math.log(_IMPLAUSIBLE * usual) or self.is_thin_multirotor)
         disturbed = (
             hypothesis.levels.white_torque + hypothesis.levels.slow_density + self.usual_density
         )

@@ -57,8 +57,9 @@ def afresh(window: Window, solution: Solution) -> Hypothesis | None:
     """
     hypothesis = solution.hypothesis
     if (usual := usual_inertia(window)) is not None:
-        return flying(window, usual) if len(window.steps) < _YOUNG or solution.misfits else None
-    doubted = hypothesis.found or not solution.is_clean
+        doubted = len(window.steps) < _YOUNG or solution.misfits or solution.is_thin_multirotor
+        return flying(window, usual) if doubted else None
+    doubted = bool(hypothesis.found) or not solution.is_clean
     if doubted and (start := _articulated(window)) and start.driven:
         offset = np.abs(start.point - hypothesis.point)[: window.setup.size].max()
         if not hypothesis.driven or offset > _ASTRAY:
