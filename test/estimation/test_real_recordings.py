@@ -142,7 +142,8 @@ def test_ten_flights_of_one_quadrotor_agree(data_dir):
 
 @pytest.mark.slow
 def test_a_quadrotor_whose_yaw_is_hardly_driven_does_not_become_a_rod(data_dir):
-    (estimate,) = recordings.multirotors(data_dir, "iris")
+    folder = data_dir / "multirotors"
+    estimate = recordings.multirotor(folder / "iris.csv.gz", folder / "iris.yaml")[0]
     errors = estimate.inertia.diagonal() - [0.0291, 0.0291, 0.0552]
     assert estimate.verdict != "unusable" and (abs(errors) < 4 * estimate.sigma[[0, 3, 5]]).all()
 
