@@ -95,6 +95,12 @@ def test_the_budget_predicts_the_sigma_without_a_source():
     assert load("first")["budget"]["wheel_gain"] > 0.99 and load("tumble")["budget"]["prior"] > 0.9
 
 
+def test_the_budget_counts_the_gyro_s_bias_as_noise():
+    flags = ["-pduration:=40", "-prate:=10", "-pattitude.rate:=0", "-ptorque.scale:=0.2"]
+    assert main(["simulate", "gyro.csv", *flags]) == 0
+    assert "gyro_bias" not in run("estimate", "gyro.csv", "-peffects.find:=false")[1]["budget"]
+
+
 def test_the_calibration_that_a_prior_shares_is_not_blamed_on_the_model():
     for seed in (1, 2):
         assert (

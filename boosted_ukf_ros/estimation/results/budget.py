@@ -48,11 +48,12 @@ class ErrorSources(NamedTuple):
         return np.asarray(slopes @ self.posterior.covariance[:size])
 
     def effects(self, elements: Array) -> dict[str, Consider]:
-        """Each one that was estimated beside these elements."""
+        """Each one that was estimated beside these elements. The gyro's bias counts as noise."""
         response = self._response(elements)
         return {
             name: Consider(-response[:, PLACES[name]] @ invert(prior), prior)
             for name, prior in self.learned.priors.covariances.items()
+            if name != "gyro_bias"
         }
 
     def covariances(self, elements: Array) -> dict[str, Array]:
