@@ -104,7 +104,7 @@ def _score(
 ) -> tuple[Hypothesis, Pass]:
     """Fisher scoring, with shorter steps where a full one does harm."""
     best, share, predicted, detour, near = None, 1.0, 0.0, False, False
-    lowest, idle = math.inf, 0
+    lowest, idle, first_point = math.inf, 0, hypothesis.point
     for left in reversed(range(_MOST_PASSES)):
         levels, free = free_levels(window, hypothesis, best if near else None)
         done = window.run(replace(hypothesis, levels=levels), free=free)
@@ -121,6 +121,11 @@ def _score(
             share, detour = share / 3, True
         if best.cost == math.inf:
             raise np.linalg.LinAlgError("the filter diverged")
+        may_fail = any(EFFECTS[name].may_fail for name in best.hypothesis.covariances)
+        if may_fail and share < _LEAST_SHARE and best.hypothesis.point is not first_point:
+            # A fault's wide prior can ask for a long step. If even a part of it does harm, the
+            # fault is refuted, and must not reach the result through that prior.
+            return best.hypothesis, best
         hypothesis, settled, predicted = _step(window, best, centre, share)
         levels, gain = improved_levels(window, best, hypothesis, share)
         if near := settled or gain > predicted:  # or else it is a misfit that is about to go
