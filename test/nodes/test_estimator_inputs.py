@@ -137,7 +137,9 @@ def test_a_silent_topic_is_named_with_the_likely_cause(probe):
 @pytest.mark.slow
 def test_it_logs_no_warning_while_it_starts_but_does_if_the_scale_stays_unknown(probe):
     estimator = probe.start_estimator({**NOISE, "input.expected": ["gyro"]})
-    probe.send(probe.publishers(), Scenario({"profile": "none", "duration": 3}).rows())
+    rows = Scenario({"profile": "none", "duration": 3}).rows()
+    rows[:, ATTITUDE] = rows[:, TORQUE] = np.nan  # a topic that DDS matches late would be warned of
+    probe.send(probe.publishers(), rows)
     probe.wait(lambda: "Learning" in probe.words)
     assert "The scale is not observed" in probe.words
     logged = [line for line in estimator.output.splitlines() if "[WARN]" in line]
