@@ -29,6 +29,8 @@ class Learned(NamedTuple):
     """Whether their priors are by the odds that this very likelihood gives."""
     hinge: Hinge | None = None
     """If all the motion was about one axis."""
+    expected: Mapping[str, Array] = MappingProxyType({})
+    """Once they are weighed, the priors of the doubtful effects that give the mean."""
 
     def reweighed(self) -> "Learned":
         """With the doubtful effects' priors by their odds now, which more data has changed."""
@@ -48,10 +50,12 @@ class Learned(NamedTuple):
             return self
         kept = {name: each for name, each in covariances.items() if name not in doubtful}
         sure, inertia = Priors(self.priors.centre, kept), any_body(self.data.centre[: self.size])
-        chosen, found = select(self.data, sure, inertia, doubtful, self.found)
+        chosen, found, expected = select(self.data, sure, inertia, doubtful, self.found)
         priors, found = sure.including(chosen), self.found | found
         left = {name: self.doubtful[name] for name in self.doubtful if name in priors.covariances}
-        return self._replace(priors=priors, found=found, doubtful=left, weighed=True)
+        return self._replace(
+            priors=priors, found=found, doubtful=left, weighed=True, expected=expected
+        )
 
     def on_inertia(self) -> Likelihood:
         """What the data says of the inertia, whatever the effects are."""
@@ -62,9 +66,20 @@ class Learned(NamedTuple):
         return self.priors.posterior(self.data, any_body(self.data.centre[: self.size]))
 
     def posterior(self, prior_belief: PriorBelief, age: float = 0.0) -> tuple[Gaussian, list[str]]:
-        """All parameters after the virtual sensor, and the claims that the data contradicts."""
+        """All parameters after the virtual sensor, and the claims that the data contradicts.
+
+        A doubtful effect moves the mean only by its chance, but the covariance covers it.
+        """
         sensor, conflicts = prior_belief.virtual_sensor(self.on_inertia(), age)
-        return self.priors.posterior(self.data, sensor), conflicts
+        covering = self.priors.posterior(self.data, sensor)
+        if not self.expected:
+            return covering, conflicts
+        narrow = {
+            name: self.expected.get(name, own) for name, own in self.priors.covariances.items()
+        }
+        mean = Priors(self.priors.centre, narrow).posterior(self.data, sensor).mean
+        offset = covering.mean - mean
+        return Gaussian(mean, covering.covariance + np.outer(offset, offset)), conflicts
 
     def blurred(self, variance: float) -> "Learned":
         """After each coordinate of the inertia has moved at random."""

@@ -37,6 +37,8 @@ class Selection(NamedTuple):
 
     covariances: dict[str, Array]
     found: frozenset[str]
+    expected: dict[str, Array]
+    """For the doubtful ones, the narrower priors under which the mean is the model average's."""
 
 
 class _Odds(NamedTuple):
@@ -79,8 +81,10 @@ def _weigh(
     return _Odds(log, sizes, shares, sharpness, pull, axes)
 
 
-def _doubt(odds: _Odds, influence: Array, support: float) -> float:
-    """The size of a Gaussian prior under which the result covers a doubtful effect, or 0.
+def _doubt(odds: _Odds, influence: Array, support: float) -> tuple[float, float]:
+    """The sizes of two Gaussian priors for a doubtful effect; 0 if it is harmless.
+
+    Under the first the variance covers it, and under the second the mean is the model average's.
 
     `influence` is the square of how far a unit of it moves the rest, in the rest's sigmas.
     `support` adds to the log of its prior odds.
@@ -88,14 +92,17 @@ def _doubt(odds: _Odds, influence: Array, support: float) -> float:
     moves = odds.axes.T @ influence @ odds.axes
     variances = 1 / (1 / odds.sizes[:, None] + odds.sharpness)
     means = variances * odds.pull
-    added = odds.shares @ (variances @ moves.diagonal() + ((means @ moves) * means).sum(axis=1))
+    spread = odds.shares @ variances @ moves.diagonal()
+    added = spread + odds.shares @ ((means @ moves) * means).sum(axis=1)
     chance = math.exp(-np.logaddexp(0.0, -odds.log - support))
     added = max(chance * added, min(_CAUTION * chance, 1.0) * (added + _COVERED) - _COVERED)
     if not added > _NEGLIGIBLE:
-        return 0.0
+        return 0.0, 0.0
     sizes = odds.size * _NARROWER
     inflated = 1 / (1 / sizes[:, None] + odds.sharpness) @ moves.diagonal()
-    return float(sizes[max(int(np.count_nonzero(inflated >= added)) - 1, 0)])
+    # The mean moves by the share of the full variance that a prior adds, so that is the chance.
+    wide, narrow = (np.count_nonzero(inflated >= each) for each in (added, chance * spread))
+    return float(sizes[max(wide - 1, 0)]), float(sizes[max(narrow - 1, 0)])
 
 
 class _Search:
@@ -153,8 +160,8 @@ class _Search:
         traits = name in self._indirect, name in self._tailed
         return _weigh(EFFECTS[name], *alone, self._totals[name], *traits)
 
-    def doubt(self, name: str, odds: _Odds, support: float) -> float:
-        """The size at which to estimate an effect that is off, or 0."""
+    def doubt(self, name: str, odds: _Odds, support: float) -> tuple[float, float]:
+        """The sizes at which to estimate an effect that is off, as `_doubt` gives them."""
         return _doubt(odds, self._absorbed[self._own[name], self._own[name]], support)
 
     def is_negative(self, name: str) -> bool:
@@ -218,9 +225,9 @@ def select(
     # By Laplace's rule of succession, each effect that a vehicle shows makes another likelier.
     shown = len(found | ({*on} - scales.keys()))
     support = {name: DECISIVE if shown and name in _USUAL else math.log1p(shown) for name in scales}
-    chosen = {
-        name: sizes.get(name) or search.doubt(name, odds[name], support[name]) for name in scales
-    }
+    off = [name for name in scales if name not in sizes]
+    doubts = {name: search.doubt(name, odds[name], support[name]) for name in off}
+    chosen = sizes | {name: doubts[name][0] for name in off}
     chosen |= {name: max(chosen[name], _WATCHED) for name in scales if EFFECTS[name].may_fail}
 
     # One of a pair can stand in for much of the other, so they come together, unless the other
@@ -243,4 +250,9 @@ def select(
             sure = {each for each in both if search.together([each])}
             found = found - {*both} | (sure or ({*both} if search.together(both) else set()))
     covariances = {name: chosen[name] * each for name, each in scales.items() if chosen[name]}
-    return Selection(covariances, frozenset(found & covariances.keys()))
+    expected = {
+        name: narrow * scales[name]
+        for name, (wide, narrow) in doubts.items()
+        if narrow < wide == chosen[name]
+    }
+    return Selection(covariances, frozenset(found & covariances.keys()), expected)

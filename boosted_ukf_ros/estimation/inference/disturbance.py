@@ -49,7 +49,7 @@ def averaged_over_disturbance(window: Window, best: Solution, centre: Array | No
         return best
     if chosen := int(np.argmax(logs)):
         start = replace(start, levels=tried[chosen].hypothesis.levels)
-        best = evaluate(window, start, centre)._replace(rivals=best.rivals)
+        best = evaluate(window, start, centre)
     posteriors = [each.posterior().marginal(range(size)) for each in tried]
     (mean, own), shares = posteriors[chosen], np.exp(logs - np.logaddexp.reduce(logs))
     mixed = np.tensordot(shares, [c + np.outer(m - mean, m - mean) for m, c in posteriors], 1)

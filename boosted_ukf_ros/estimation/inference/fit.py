@@ -2,7 +2,8 @@
 
 The solver weighs all effects that are linear about zero. What is far from linear is proposed, and
 kept if its marginal likelihood is decisively higher: that the inputs drive the body, a fresh
-start, a faster disturbance, a lag, a damper, a mode.
+start, a faster disturbance, a lag, a damper, a mode. One that loses but is not ruled out is a
+rival, and widens sigma.
 """
 
 import math
@@ -36,46 +37,62 @@ def fit(window: Window, start: Hypothesis, centre: Array | None, rough: bool) ->
     if not (start.driven or rotors) and (driven := starts.driven(window, start, centre)):
         other = solve(window, driven, centre)
         sure = starts.follows_its_joints(window)
-        best = other if sure or _log_odds(other, best, centre) > DECISIVE else best
+        best = other if sure or _cost(best, centre) - _cost(other, centre) > DECISIVE else best
     if not window.is_whole:
         return best
+    contest = _Contest(best, centre)
     others = () if rotors else (proposals.corner, proposals.lag, proposals.damper, proposals.modes)
     for propose in (starts.afresh, *others):
-        if proposal := propose(window, best):
-            best = _better(window, best, proposal, centre)
-    while proposal := proposals.without_weakest_mode(window, best):
-        other = solve(window, proposal, centre)
-        if not _log_odds(other, best, centre) > -DECISIVE:
+        if proposal := propose(window, contest.best):
+            contest.enter(solve(window, proposal, centre, contest.to_beat), DECISIVE)
+    while proposal := proposals.without_weakest_mode(window, contest.best):
+        if not contest.enter(solve(window, proposal, centre), -DECISIVE):
             break
-        best = other
-    if proposal := proposals.drift(window, best):
-        best = _drifting_or_steady(solve(window, proposal, centre), best, centre)
-    best = averaged_over_disturbance(window, best, centre)
+    if proposal := proposals.drift(window, contest.best):
+        drifting = solve(window, proposal, centre)
+        contest.enter(drifting, _odds_against_drift(drifting, contest.best))
+    best = contest.with_rivals(averaged_over_disturbance(window, contest.best, centre))
     if proposal := starts.without_drift(window, start):
-        best = _drifting_or_steady(best, fit(window, proposal, centre, rough=True), centre)
+        steady = fit(window, proposal, centre, rough=True)
+        odds = _cost(steady, centre) - _cost(best, centre)
+        return best if odds > _odds_against_drift(best, steady) else steady
     return best
 
 
-def _drifting_or_steady(drifting: Solution, steady: Solution, centre: Array | None) -> Solution:
+class _Contest:
+    """The solutions that have been tried on the same steps, and the one that is believed."""
+
+    def __init__(self, first: Solution, centre: Array | None) -> None:
+        self.best, self._centre, self._cost = first, centre, _cost(first, centre)
+        self._losers: list[tuple[Solution, float]] = []
+
+    @property
+    def to_beat(self) -> float:
+        """The cost of a pass, above which a start is not worth solving."""
+        possible = self._cost < _IMPOSSIBLE
+        return self.best.checkpoints[-1].cost + DECISIVE if possible else math.inf
+
+    def enter(self, other: Solution, margin: float) -> bool:
+        """Believe the `other` if its log odds exceed the `margin`, and return whether they do."""
+        cost = _cost(other, self._centre)
+        if wins := self._cost - cost > margin:
+            self.best, self._cost, other, cost = other, cost, self.best, self._cost
+        self._losers.append((other, cost))
+        return wins
+
+    def with_rivals(self, solution: Solution) -> Solution:
+        """The best one's final form, with a sigma that covers each loser that is not ruled out."""
+        for loser, cost in self._losers:
+            solution = solution.with_rival(loser.inertia - solution.inertia, self._cost - cost)
+        return solution
+
+
+def _odds_against_drift(drifting: Solution, steady: Solution) -> float:
     """A drift mostly widens sigma, so even odds are enough, unless it makes the parts disagree."""
-    harms = drifting.misfits and not steady.misfits
-    return steady if harms or not _log_odds(drifting, steady, centre) > 0 else drifting
+    return math.inf if drifting.misfits and not steady.misfits else 0.0
 
 
-def _better(window: Window, best: Solution, proposal: Hypothesis, centre: Array | None) -> Solution:
-    to_beat = math.inf if best.is_thin_multirotor else best.checkpoints[-1].cost + DECISIVE
-    other = solve(window, proposal, centre, to_beat)
-    odds = _log_odds(other, best, centre)
-    if odds > DECISIVE:
-        return other
-    return best.with_rival(other.hypothesis.point - best.hypothesis.point, odds)
-
-
-def _log_odds(new: Solution, old: Solution, centre: Array | None) -> float:
-    def cost(solution: Solution) -> float:
-        if proposals.has_negative_damper(solution) or solution.is_thin_multirotor:
-            return _IMPOSSIBLE
-        inertia = solution.hypothesis.point[: solution.setup.size]
-        return solution.cost(inertia_prior(inertia, centre))
-
-    return cost(old) - cost(new)
+def _cost(solution: Solution, centre: Array | None) -> float:
+    if proposals.has_negative_damper(solution) or solution.is_thin_multirotor:
+        return _IMPOSSIBLE
+    return solution.cost(inertia_prior(solution.hypothesis.point[: solution.setup.size], centre))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import coordinates
+from ...model import quantities as q
 from ...physics.constants import GRAVITY
 from ...samples import Array
 from ..belief.learned import Learned
@@ -51,7 +52,7 @@ class Solution(NamedTuple):
     disturbance_factor: float = 1.0
     """The factor on the variance for a louder disturbance that the data has not ruled out."""
     rivals: tuple[Array, ...] = ()
-    """The offsets to the points of other hypotheses that the data has not ruled out."""
+    """The offsets to the inertias of other hypotheses that the data has not ruled out."""
     accelerometer: float = 0.0
     """The sigma with which that sensor is read; 0 if it is not."""
     accelerometer_refusal: str = ""
@@ -75,6 +76,14 @@ class Solution(NamedTuple):
     def misfits(self) -> bool:
         """Whether parts of the data disagree so much that the model cannot be said to fit."""
         return self.variance_factor >= NOT_FITTING
+
+    @property
+    def inertia(self) -> Array:
+        """Its coordinates after the last step, which a drift has moved from those of the point."""
+        setup, point = self.setup, self.hypothesis.point
+        model = setup.model(self.hypothesis)
+        states = self.checkpoints[-1].belief_at(model, point, setup.apparent_scale, ()).mean
+        return np.asarray(point[: setup.size] + states[q.DRIFT : q.DRIFT + setup.size])
 
     def posterior(self) -> Gaussian:
         """All parameters, by the data and the effects' priors."""
@@ -193,10 +202,9 @@ class Solution(NamedTuple):
         disturbed = self.explained_by("white_torque", "coloured_torque")
         # A multirotor's disturbance has a model of its own, which removes half of that bias.
         opposed = min(disturbed, band) / (2 if self.setup.rotors else 1)
-        size, wheels = self.setup.size, self.explained_by("wheels")
-        totals = growth * opposed, growth * wheels, growth * seconds
+        totals = growth * opposed, growth * self.explained_by("wheels"), growth * seconds
         error = model_error(data, self.setup, self.hypothesis, *totals)
-        error += sum(np.outer(offset[:size], offset[:size]) for offset in self.rivals)
+        error += sum(np.outer(offset, offset) for offset in self.rivals)
         data = data.discounted(self.variance_factor * self.disturbance_factor)
         return data.blurred(error) if error.any() else data
 

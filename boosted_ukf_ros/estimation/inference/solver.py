@@ -182,7 +182,7 @@ def with_effects_selected(window: Window, done: Pass, inertia: Likelihood) -> Hy
     tailed = {name for name in scales if EFFECTS[name].heavy_tailed and not flight.arm}
     weighed = hypothesis.found, indirect, tailed
     wide = allowing_for_faults(data, stated, inertia, scales)
-    covariances, found = select(data, stated, inertia, wide, *weighed)
+    covariances, found, _ = select(data, stated, inertia, wide, *weighed)
     if found - hypothesis.found and is_noisy(hypothesis):
         # A new effect must stand out from what no effect explains. The others stay as they are.
         factor = Parts(done.checkpoints, stated.including(scales), inertia).sandwich_factor(True)
@@ -190,7 +190,7 @@ def with_effects_selected(window: Window, done: Pass, inertia: Likelihood) -> Hy
             kept |= {name: covariances[name] for name in found & hypothesis.found}
             rest = {name: each for name, each in wide.items() if name not in kept}
             data, stated = data.discounted(factor), stated.including(kept)
-            covariances, found = select(data, stated, inertia, rest, *weighed)
+            covariances, found, _ = select(data, stated, inertia, rest, *weighed)
     if flight.arm and setup.settings["actuators.measured"] and "actuator_lag" not in found:
         # Speeds seldom lag. A doubtful lag can go below zero, and then foresees the controller.
         covariances.pop("actuator_lag", None)

@@ -52,18 +52,20 @@ def follows_its_joints(window: Window) -> bool:
 def afresh(window: Window, solution: Solution) -> Hypothesis | None:
     """Where earlier fits may have led this one astray.
 
-    The first fits of a multirotor or an arm rest on little. And a body that nutates slightly has a
-    narrow optimum at the right frequency, outside of which its shape seems open.
+    The first fits rest on little, and can explain a disturbance by a body that is nearly a rod. And
+    a body that nutates slightly has a narrow optimum at the right frequency, outside of which its
+    shape seems open.
     """
     hypothesis = solution.hypothesis
     if (usual := usual_inertia(window)) is not None:
         doubted = len(window.steps) < _YOUNG or solution.misfits or solution.is_thin_multirotor
         return flying(window, usual) if doubted else None
     doubted = bool(hypothesis.found) or not solution.is_clean
-    if doubted and (start := _articulated(window)) and start.driven:
+    drivable = doubted and (hypothesis.driven or follows_its_joints(window))
+    if drivable and (start := _regressed(window, _bare(window, hypothesis))):
         offset = np.abs(start.point - hypothesis.point)[: window.setup.size].max()
         if not hypothesis.driven or offset > _ASTRAY:
-            return segment(window, Hypothesis(start.point, driven=True))[0]
+            return segment(window, start)[0]
     if solution.misfits and hypothesis.driven:
         return segment(window, _bare(window, hypothesis))[0]
     if hypothesis.regimes:  # regimes are found with the parameters held, and hide their error
