@@ -103,6 +103,10 @@ class Suspicion:
 
         Either body must have explained the motion for `change.confirm_time`.
         """
+        # An alarm looks far back. Where the misfit begins, the change most likely did.
+        if self.calm == self.before.checkpoints[-1].at < present.disturbed_since < self.raised:
+            self.before = up_to(self.before, buffer, present.disturbed_since)
+            self.calm = present.disturbed_since
         first, now = self.calm, buffer.time_at(end)
         wait = present.setup.settings["change.confirm_time"]
         before = _with_levels(self.before, present.hypothesis.levels)
