@@ -5,6 +5,7 @@ from hypothesis import strategies as some
 from scipy import stats
 
 from boosted_ukf_ros.estimation.belief.effect_priors import Priors
+from boosted_ukf_ros.estimation.belief.learned import Learned
 from boosted_ukf_ros.estimation.belief.likelihood import (
     Gaussian,
     Likelihood,
@@ -12,7 +13,7 @@ from boosted_ukf_ros.estimation.belief.likelihood import (
     invert,
     likelihood_ratio,
 )
-from boosted_ukf_ros.estimation.belief.prior_belief import any_body
+from boosted_ukf_ros.estimation.belief.prior_belief import PriorBelief, any_body
 from boosted_ukf_ros.estimation.belief.selection import select
 from boosted_ukf_ros.filters.method import chi_square_limit
 from boosted_ukf_ros.model.effects import PARAMETER_COUNT, PLACES
@@ -47,22 +48,39 @@ def test_an_effect_is_integrated_out_under_its_prior(seed):
     np.testing.assert_allclose(found.covariance, wanted, atol=1e-7)
 
 
-def selected(value, sigma, correlation):
+NO_EFFECTS, DELAY = Priors(np.zeros(PARAMETER_COUNT), {}), {"attitude_delay": np.eye(1) / 100}
+
+
+def with_delay(value, sigma, correlation):
     """The data has the scale to 1e-3, and the attitude's delay, which is ordinarily 0.1 s."""
     covariance = np.diag([1e-6] * 6 + [sigma**2])
     covariance[0, 6] = covariance[6, 0] = correlation * 1e-3 * sigma
     data = Gaussian(np.append(np.zeros(6), value), covariance).likelihood()
-    none = Priors(np.zeros(PARAMETER_COUNT), {})
-    data = data.among(none.centre, [*range(6), *PLACES["attitude_delay"]])
-    return select(data, none, any_body(np.zeros(6)), {"attitude_delay": np.eye(1) / 100}, ())
+    return data.among(NO_EFFECTS.centre, [*range(6), *PLACES["attitude_delay"]])
+
+
+def selected(*delay):
+    return select(with_delay(*delay), NO_EFFECTS, any_body(np.zeros(6)), DELAY, ())
 
 
 def test_an_effect_is_found_ruled_out_or_left_to_widen_the_result():
     assert selected(0.05, 1e-3, 0.5).found == {"attitude_delay"}
-    assert selected(1e-3, 1e-3, 0.5) == ({}, frozenset())
-    assert selected(0.0, 10.0, 0.0) == ({}, frozenset())  # unseen, but harmless
-    covariances, found = selected(0.0, 0.1, 0.9999)
+    assert not any(selected(1e-3, 1e-3, 0.5))
+    assert not any(selected(0.0, 10.0, 0.0))  # unseen, but harmless
+    covariances, found, _ = selected(0.0, 0.1, 0.9999)
     assert not found and 0.01 / 10 < covariances["attitude_delay"].item() < 0.01
+
+
+def test_a_doubtful_effect_hardly_moves_the_estimate_but_is_covered():
+    data = with_delay(0.05, 0.05, 0.9999)
+    absent, present = (Learned(data, NO_EFFECTS.including(each), 6) for each in ({}, DELAY))
+    doubtful = present._replace(doubtful=DELAY).reweighed()
+    without, average, with_it = (
+        each.posterior(PriorBelief(6))[0].marginal([0]) for each in (absent, doubtful, present)
+    )
+    shift = (with_it.mean - without.mean).item()
+    assert 0 < (average.mean - without.mean).item() / shift < 0.1
+    assert average.covariance.item() > (shift / 2) ** 2
 
 
 @given(seeds)

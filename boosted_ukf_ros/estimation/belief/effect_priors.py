@@ -116,11 +116,6 @@ class Statements(NamedTuple):
     open: tuple[str, ...]
     """The effects that are left to the data."""
 
-    def under(self, covariances: Mapping[str, Array]) -> "Statements":
-        """With these effects on, under these priors."""
-        priors = Priors(self.priors.centre, {**self.priors.covariances, **covariances})
-        return self._replace(priors=priors, on=tuple(dict.fromkeys([*self.on, *covariances])))
-
 
 def read_statements(settings: Values) -> Statements:
     """A value alone is exact, a sigma makes it a prior, and a sigma of 0 alone rules it out."""

@@ -53,6 +53,8 @@ class Learned(NamedTuple):
         chosen, found, expected = select(self.data, sure, inertia, doubtful, self.found)
         priors, found = sure.including(chosen), self.found | found
         left = {name: self.doubtful[name] for name in self.doubtful if name in priors.covariances}
+        # A saved state holds no effect of one flight, and must give the same estimate.
+        expected = {name: each for name, each in expected.items() if EFFECTS[name].lasting}
         return self._replace(
             priors=priors, found=found, doubtful=left, weighed=True, expected=expected
         )

@@ -101,7 +101,7 @@ def _doubt(odds: _Odds, influence: Array, support: float) -> tuple[float, float]
     sizes = odds.size * _NARROWER
     inflated = 1 / (1 / sizes[:, None] + odds.sharpness) @ moves.diagonal()
     # The mean moves by the share of the full variance that a prior adds, so that is the chance.
-    wide, narrow = (np.count_nonzero(inflated >= each) for each in (added, chance * spread))
+    wide, narrow = (int((inflated >= each).sum()) for each in (added, chance * spread))
     return float(sizes[max(wide - 1, 0)]), float(sizes[max(narrow - 1, 0)])
 
 

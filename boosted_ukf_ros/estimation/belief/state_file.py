@@ -49,6 +49,7 @@ def save(
             "prior_mean": learned.priors.centre[PLACES[name]].tolist(),
             "prior_covariance": learned.priors.covariances[name].tolist(),
         }
+        | ({"expected": learned.expected[name].tolist()} if name in learned.expected else {})
         for name in EFFECTS
         if name in learned.priors.covariances
     ]
@@ -156,11 +157,14 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
         _numbers(data["information"], len(rows), len(rows)),
         _numbers(data["gradient"], len(rows)),
     )
-    doubtful = {
-        each["name"]: _covariance(each["ordinary"], EFFECTS[each["name"]].size)
-        for each in state["effects"]
-        if each["ordinary"] is not None and each["name"] in stated.open
-    }
+    doubtful, expected = (
+        {
+            each["name"]: _covariance(each[key], EFFECTS[each["name"]].size)
+            for each in state["effects"]
+            if each.get(key) is not None and each["name"] in stated.open
+        }
+        for key in ("ordinary", "expected")
+    )
     found = frozenset(effect["name"] for effect in state["effects"] if effect["found"])
     learned = Learned(
         likelihood.among(centre, rows),
@@ -170,6 +174,7 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
         doubtful,
         weighed=True,
         hinge=state["hinge"] and _hinge(*state["hinge"]),
+        expected=expected,
     )
     learned = learned.without(
         {

@@ -22,7 +22,7 @@ from ..belief.effect_priors import rows_of
 from ..belief.likelihood import DECISIVE_SIGMAS, Gaussian, decisive, likelihood_ratio
 from ..belief.prior_belief import any_body
 from .buffer import StepBuffer
-from .hypothesis import Hypothesis, Setup
+from .hypothesis import Hypothesis
 from .signals import series
 from .solution import Solution
 from .window import Pass, Window
@@ -76,10 +76,6 @@ def with_accelerometer(solution: Solution, buffer: StepBuffer, since: int, in_g:
     )
 
 
-def _with_priors(setup: Setup, covariances: dict[str, Array]) -> Setup:
-    return replace(setup, statements=setup.statements.under(covariances))
-
-
 class _Refused(Exception):
     """With the reason, if it is a fault of the accelerometer's."""
 
@@ -90,7 +86,7 @@ class _Trial:
     def __init__(self, window: Window, hypothesis: Hypothesis, readings: Array) -> None:
         self._window, self._readings, self.hypothesis = window, readings, hypothesis
         self._size = math.sqrt((readings**2).mean())
-        self.setup = _with_priors(window.setup, _priors(window, self._size))
+        self.setup = window.setup.under(_priors(window, self._size))
 
     def settle(self, variance_factor: float) -> tuple[float, Pass]:
         """Return its sigma, and the last pass."""
@@ -157,7 +153,7 @@ class _Trial:
         costs = np.array([data.negative_log_evidence(prior.likelihood()) for prior in priors])
         odds = np.exp(costs.min() - costs)
         chosen = float(odds @ variances / odds.sum()) * np.eye(3)
-        self.setup = _with_priors(self.setup, {_BIAS: chosen})
+        self.setup = self.setup.under({_BIAS: chosen})
 
 
 def _is_clipped(readings: Array) -> bool:

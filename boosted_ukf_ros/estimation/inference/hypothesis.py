@@ -94,7 +94,14 @@ class Setup:
     def measured(self, stats: SignalStats) -> "Setup":
         """With those signals, which also set the prior of the gyro's bias."""
         bias = {"gyro_bias": stats.bias_sigma**2 * np.eye(3)} if stats.bias_sigma else {}
-        return replace(self, stats=stats, statements=self.statements.under(bias))
+        return replace(self.under(bias), stats=stats)
+
+    def under(self, covariances: Mapping[str, Array]) -> "Setup":
+        """With these effects on, under these priors."""
+        old = self.statements
+        priors = Priors(old.priors.centre, {**old.priors.covariances, **covariances})
+        on = tuple(dict.fromkeys([*old.on, *covariances]))
+        return replace(self, statements=old._replace(priors=priors, on=on))
 
     def wheel_noise_share(self, hypothesis: Hypothesis) -> float:
         """The rate that the wheels' error stands for, over what the sensors resolve in a step."""
