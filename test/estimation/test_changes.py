@@ -37,10 +37,13 @@ def test_a_small_change_is_declared_and_not_taken_for_a_disturbance(change):
 
 
 @pytest.mark.slow
-def test_a_small_change_between_rare_pulses_is_not_absorbed_by_new_effects():
-    change = LONG | PERSISTENT | {"change.time": 200, "change.factor": 1.01}
+@pytest.mark.parametrize(
+    ("change", "least"), [({"change.factor": 1.01}, 8), ({"change.inertia": [101, 80, 70]}, 6)]
+)
+def test_a_small_change_between_rare_pulses_is_not_absorbed_by_new_effects(change, least):
+    change = LONG | PERSISTENT | {"change.time": 200} | change
     results = [fly(change | {"seed": seed}) for seed in range(500, 510)]
-    assert sum(each.events == ["inertia_change"] and each.sigmas < 4 for each in results) >= 8
+    assert sum(each.events == ["inertia_change"] and each.sigmas < 4 for each in results) >= least
 
 
 @pytest.mark.slow

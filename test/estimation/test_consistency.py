@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
+from benchmarks.random_flights import random_flight
 from boosted_ukf_ros import Estimator, refine
 from boosted_ukf_ros.evaluation.scores import tensor_error
 from boosted_ukf_ros.physics.inertia import DIAGONAL
@@ -207,6 +208,12 @@ def test_two_slews_from_rest_leave_the_third_moment_open(seed):
     sensors = {"gyro.sigma": 3e-4, "attitude.sigma": 4e-3, "rate": 100, "seed": seed}
     estimate = fly(FLIGHT | slews | sensors | {"duration": 38}).estimate
     assert estimate.verdict == "partial" and estimate.sigma[5] > TENSOR[5] / 2
+
+
+def test_a_disturbed_first_slew_is_not_explained_by_a_body_that_is_nearly_a_rod():
+    """That is a local optimum in one random flight of a few hundred, such as this."""
+    _, flight = random_flight(6047)
+    assert max(abs(error / each.sigma).max() for each, error in errors_on_the_way(flight, 50)) < 4
 
 
 def pulsed(pulses, changes):
