@@ -62,6 +62,13 @@ def test_a_vehicle_of_an_independent_simulator(data_dir, case):
     assert score.error < 5e-3 and score.sigmas < 4 and not score.changes
 
 
+@pytest.mark.slow
+def test_a_disturbance_that_swells_along_an_orbit_is_no_change(data_dir):
+    flight = next(vehicles.flights(data_dir / "flights", "cubesat"))
+    score = vehicles.score(recordings.online(flight.path, None), flight.truth, "cubesat")
+    assert score.error < 0.04 and score.sigmas < 4 and not score.changes
+
+
 def test_an_independent_simulator(data_dir):
     error, sigmas = recordings.basilisk(data_dir)
     assert error < 1e-3 and sigmas < 4

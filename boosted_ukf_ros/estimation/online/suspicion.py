@@ -17,9 +17,6 @@ from ..inference.window import Window
 
 _FEWEST_STEPS = 32
 _PATIENCE = 4  # confirm times, for which a suspected change is not offered to the noise levels
-# A slow torque can mimic a change for a while, and the longer it has been seen to act, the likelier
-# it still does. Each second of it asks for this much more in the log odds of a change.
-_LULL = 1.0
 
 
 class Outcome(enum.Enum):
@@ -67,8 +64,10 @@ class Suspicion:
         if solution.hypothesis.driven != old.driven:
             return True
         fits, end = self._fits_since(solution, onset), solution.checkpoints[-1].at
-        if not (fits and (self.before.is_clean or self.has_changed)) or end - onset < _FEWEST_STEPS:
+        if not (fits and (self.before.is_clean or self.has_changed)):
             return fits
+        if end - onset < _FEWEST_STEPS:  # too soon to tell
+            return False
         earlier, same = self.before, solution.cost(self._anywhere)
         if solution.setup.stats.sensors is not earlier.setup.stats.sensors:
             earlier = self._earlier(solution, buffer, old, centre)
@@ -131,7 +130,9 @@ class Suspicion:
         if change.is_decisive:
             return self._confirm(present, change.solution, buffer, end, centre)
         if lasting:  # such steps rule out too little to restore the earlier sigma
-            before = _with_levels(before, change.solution.hypothesis.levels)
+            before = _with_levels(
+                before, _still_disturbed(before.hypothesis, change.solution.hypothesis)
+            )
             before = before.with_rival(change.offset, change.log_odds)
         tail = fit_tail(before, buffer, end, centre, True)
         same = change.is_negligible and self._fits_since(tail)
@@ -145,7 +146,7 @@ class Suspicion:
         end: int,
         centre: Array | None,
     ) -> tuple[Outcome, Solution]:
-        """Weigh a change against one inertia throughout, and against a long push.
+        """Weigh a change against one inertia throughout, a long push and a louder disturbance.
 
         The earlier steps may have been fitted wrongly, so each hypothesis gets them afresh.
         """
@@ -154,28 +155,41 @@ class Suspicion:
         start = replace(new, levels=old.levels, regimes=())
         one = fit_whole(present._replace(hypothesis=start), buffer, end, centre, True)
         earlier = self._earlier(one, buffer, old, centre)
-        # A change does not end the disturbance, and must also explain more than a long push does.
-        kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
-        kept["torque_corner"] = new.levels.torque_corner or old.levels.torque_corner
-        new = replace(new, levels=new.levels._replace(**kept))
-        two = fit_change(earlier, buffer, self.calm, end, new)
+        two = fit_change(
+            earlier, buffer, self.calm, end, replace(new, levels=_still_disturbed(old, new))
+        )
 
-        def log_odds_over(unchanged: Solution) -> float:
-            """Of the change. Both leave out the steps in which parts moved, as no regime fits."""
-            tail = fit_tail(resumed_at(unchanged, buffer, self.calm), buffer, end, centre, True)
-            return tail.cost(self._anywhere) - two.cost
-
-        moved = buffer.time_at(self.calm) - buffer.time_at(onset)
         # A drift would smear a move over all the flight, and cover neither body.
-        smeared = moved and any(one.hypothesis.levels.drifts)
-        odds = math.inf if smeared else log_odds_over(up_to(one, buffer, onset))
-        likely = two.is_decisive and odds > DECISIVE
-        if likely and log_odds_over(earlier) > DECISIVE + _LULL * moved:
-            return Outcome.CHANGED, changed
+        smeared = self.calm > onset and any(one.hypothesis.levels.drifts)
+        log_odds = math.inf
+        if not smeared:
+            log_odds = self._pushed(up_to(one, buffer, onset), buffer, end, centre) - two.cost
+        if two.is_decisive and log_odds > DECISIVE:
+            costs = (rival(earlier, buffer, end, centre) for rival in (self._pushed, self._louder))
+            if all(cost - two.cost > DECISIVE for cost in costs):
+                return Outcome.CHANGED, changed
         margin = -DECISIVE if two.is_decisive else DECISIVE
-        if odds > margin or one.misfits or not self._fits_since(one, self.calm):
+        if log_odds > margin or one.misfits or not self._fits_since(one, self.calm):
             return Outcome.UNCLEAR, present
         return Outcome.REFITTED, one
+
+    def _pushed(self, same: Solution, buffer: StepBuffer, end: int, centre: Array | None) -> float:
+        """The cost of the `same` body going on, with regimes. Like a change, it skips the move."""
+        tail = fit_tail(resumed_at(same, buffer, self.calm), buffer, end, centre, True)
+        return tail.cost(self._anywhere)
+
+    def _louder(self, same: Solution, buffer: StepBuffer, end: int, centre: Array | None) -> float:
+        """The cost of the `same` body going on, with noise levels of the later steps' own."""
+        same = resumed_at(same, buffer, self.calm)
+        later = solve(Window(same.setup, buffer, same.checkpoints, end), same.hypothesis, centre)
+        return later.cost(self._anywhere)
+
+
+def _still_disturbed(old: Hypothesis, new: Hypothesis) -> Levels:
+    """The `new` levels with at least the `old` disturbance, which a changed body can absorb."""
+    kept = {name: max(getattr(each.levels, name) for each in (old, new)) for name in TORQUES}
+    corner = new.levels.torque_corner if new.levels.slow_density else old.levels.torque_corner
+    return new.levels._replace(**kept, torque_corner=corner)
 
 
 def _with_levels(solution: Solution, levels: Levels) -> Solution:
