@@ -124,7 +124,8 @@ def test_it_resumes_after_a_kill_with_its_pause_and_after_ctrl_c(probe, thirds, 
         assert second.figures["learning"] == "false"
         assert second.call(SetBool, "estimator/pause", data=False).success
         feed(second, second.discovered_publishers(), thirds[1])
-        assert (second.sigma < sigma).all()
+        # The moments' sigma may stay, if the first run left an effect in doubt.
+        assert np.delete(second.sigma < sigma / 2, DIAGONAL).all()
         elements = second.elements
         estimator.process.send_signal(signal.SIGINT)
         assert estimator.stop() == 0
