@@ -157,14 +157,11 @@ def _learned(path: str | Path, state: Any, learner: Learner) -> Learned:
         _numbers(data["information"], len(rows), len(rows)),
         _numbers(data["gradient"], len(rows)),
     )
-    doubtful, expected = (
-        {
-            each["name"]: _covariance(each[key], EFFECTS[each["name"]].size)
-            for each in state["effects"]
-            if each.get(key) is not None and each["name"] in stated.open
-        }
-        for key in ("ordinary", "expected")
-    )
+    doubtful, expected = dict[str, Array](), dict[str, Array]()
+    for each in state["effects"]:
+        for by_name, values in ((doubtful, each["ordinary"]), (expected, each.get("expected"))):
+            if values is not None and each["name"] in stated.open:
+                by_name[each["name"]] = _covariance(values, EFFECTS[each["name"]].size)
     found = frozenset(effect["name"] for effect in state["effects"] if effect["found"])
     learned = Learned(
         likelihood.among(centre, rows),
